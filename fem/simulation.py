@@ -87,6 +87,7 @@ class Simulation:
             self.measures = measures(self.scene)
         _Garbage.runs += 1 + self.domain.index_map.size_global // 5000
         self.timeline, self.pace, self.terms = timeline(model), Pace(), len(terms)
+        self.plan = plan(model, self.timeline, self.scene.envelope) if self.timeline else None
         self._cutoffs = [own for own in self.context.equation.triggers if isinstance(own, Cutoff)]
         self.recorder: Recorder | None = None
         self.state: State | None = None
@@ -134,10 +135,10 @@ class Simulation:
 
     def solve(self, progress: Callable[[float], None]) -> None:
         state = self.state or self._start()
-        if self.timeline is None:
+        if self.plan is None:
             return
-        march = March(self.solver, plan(self.model, self.timeline, self.scene.envelope), self.pace, self.scene.nodal)
-        steps, end, next_save = march.steps(state), self.timeline.stops[-1], 0.0
+        march = March(self.solver, self.plan, self.pace, self.scene.nodal)
+        steps, end, next_save = march.steps(state), self.plan.stops[-1], 0.0
         with interruption.deferred() as signals:
             while state.time < end:
                 if self.steps >= self.model.spec.limits.steps:

@@ -55,7 +55,24 @@ def test_a_freezing_front():
     summary = fem.converge(fem.load(REFERENCES / "freeze-long-steps.toml"))
     path = "regions.medium.frozen_volume"
     true, estimate = errors(summary, path, EXACT["freeze-long-steps"]()[path])
-    assert np.all(true <= estimate) and estimate[-1] < 0.01 * find(summary, path)[-1]
+    assert np.all(true <= estimate) and np.all(estimate <= 10 * true)
+    assert [run["step"] for run in summary["convergence"]["time"]["runs"][:3]] == [60, 30, 15]
+
+
+def test_a_front_is_refined_to_an_accuracy():
+    case = fem.load(REFERENCES / "freeze-tissue.toml", {"mesh.refine": -4, "time.step": "30 s"})
+    path, exact = "probes.b.temperature", EXACT["freeze-tissue"]()["probes.b.temperature"]
+    assert np.abs(find(fem.run(case).summary, path) - exact).max() > 1
+    true, estimate = errors(fem.converge(case, accuracy={path: 1}), path, exact)
+    assert np.all(true <= estimate) and estimate.max() <= 1
+
+
+def test_the_depth_of_a_burn_converges():
+    contact = {"boundary": [{"on": "surface", "temperature": "65 degC", "during": ["0 s", "2 s"]}]}
+    timed = {"initial.temperature": "34 degC", "time.end": "20 s", "damage": [{"model": "henriques"}]}
+    summary = fem.converge(make_case(contact | timed))
+    assert not [path for path in summary["convergence"]["untrusted"] if path.startswith("damage")]
+    assert 0 < summary["error"]["damage"]["henriques"]["depth"] < 0.01 * summary["damage"]["henriques"]["depth"]
 
 
 def test_a_mesh_file_is_halved():

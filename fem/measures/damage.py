@@ -37,8 +37,11 @@ class Injury(Measure):
         # A probe on the face of a living region counts as within it.
         self._living_probes = {name: scene.probes(1.0 * living) > 1 - 1e-6 for name, living in self._living.items()}
         self._stoppers = [damage for damage in self._models.values() if damage.stops_perfusion]
+        # Under a tight tolerance, the sub-steps must not become the larger error.
+        time = self.model.spec.time
+        self._straight = min(STRAIGHT, time.tolerance / 10) if time and time.tolerance else STRAIGHT
         self._last: tuple[Step | None, dict[str, Floats]] = (None, {})
-        if self._stoppers and self.model.spec.time and not self.model.spec.time.step:
+        if self._stoppers and time and not time.step:
             scene.context.equation.triggers.append(Shutdown(scene, self._destroyed_for))
 
     def start(self, state: State) -> None:
@@ -56,8 +59,8 @@ class Injury(Measure):
             return self._last[1]
         bounded, first, last = self.scene.bounded, step.polynomial[0], step.after.temperature
         bends = np.abs(step.polynomial[2:]).sum(axis=0) / 4
-        lively = np.flatnonzero((bends > STRAIGHT) | (np.abs(last - first) > 1.0))
-        pieces = max(math.sqrt(bends.max(initial=0) / STRAIGHT), np.abs(last - first).max(initial=0))
+        lively = np.flatnonzero((bends > self._straight) | (np.abs(last - first) > 1.0))
+        pieces = max(math.sqrt(bends.max(initial=0) / self._straight), np.abs(last - first).max(initial=0))
         shares = np.linspace(0, 1, min(math.ceil(pieces), 24) + 2)
         path = bounded(shares[:, None] ** np.arange(len(step.polynomial)) @ step.polynomial[:, lively])
         gains = {}

@@ -30,7 +30,6 @@ def plan(model: Model, timeline: Timeline, envelope: tuple[float, float]) -> Pla
     time = model.spec.time
     step, given = (time.step, time.tolerance) if time else (None, None)
 
-    averaged = model.changes_phase and not given
     heat_injures = any(damage.model != "cold" for damage in model.spec.damage)
 
     # Boiling comes with a source and with injury, whose errors do not fade as those of a cold boundary do.
@@ -50,6 +49,6 @@ def plan(model: Model, timeline: Timeline, envelope: tuple[float, float]) -> Pla
         tolerance,
         opening,
         envelope,
-        averaged,
+        model.changes_phase,
         not (step or given) and _few_phases(model),
     )

@@ -36,6 +36,13 @@ class Plan:
     averaged: bool
     modal: bool  # whether matrices and fixed temperatures change only at a few switches
 
+    def splitting(self, ends: Floats, pieces: int) -> "Plan":
+        """The steps that ended at these times, each cut into equal pieces."""
+        stops = np.linspace(np.append(0.0, ends[:-1]), ends, pieces + 1)[1:]
+        return replace(
+            self, stops=np.unique(stops), step=math.inf, tolerance=lambda change: self.tolerance(change) / pieces**2
+        )
+
 
 @dataclass
 class Pace:

@@ -74,38 +74,34 @@ def _tree(leaves: Mapping[Place, Any]) -> dict[str, Any]:
 
 class Estimate:
     def __init__(self, refinement: Refinement, base: Run) -> None:
-        self.base, time = base, refinement.in_time(base)
-        self.series = {"space": refinement.in_space(base, time)} | ({"time": time} if time else {})
-        self.values = _numbers(base.summary)
-        scales = _scales(self.values, base.summary["times"][-1] or 1.0)
+        self.base, self.series, self.values = base, refinement.series(base), _numbers(base.summary)
+        scales, space = _scales(self.values, base.summary["times"][-1] or 1.0), self.series["space"]
+        rows = {name: self._rows(series) for name, series in self.series.items()}
+        front = base.case._model.changes_phase
         self.trends = {
-            name: self._trends(series, scales, name == "space" and base.case._model.changes_phase)
+            name: {p: trend(rows[name][p], series.ratio, scales[p], front and name == "space") for p in self.values}
             for name, series in self.series.items()
         }
-        self.errors = {p: combined([own[p] for own in self.trends.values()], scales[p]) for p in self.values}
-        if time and base.case._model.changes_phase:
-            # A front's error in time depends on the mesh, so what the finer meshes kept of it does not cancel.
-            kept, finest = (_numbers(own.summary) for own in (self.series["space"].runs[0], time.runs[-1]))
-            for place in self.errors.keys() & kept.keys() & finest.keys():
-                self.errors[place] = self.errors[place] + np.abs(kept[place] - finest[place])
+        whole = {"space and time": self.trends["space"]} if space.joint else dict(self.trends)
+        if space.joint:
+            # The mesh's part is what is left beside the run with the same steps.
+            alone = {p: own - rows["time"][p] + own[0] for p, own in rows["space"].items()}
+            self.trends["space"] = {p: trend(own, space.ratio, scales[p], True) for p, own in alone.items()}
+        self.errors = {p: combined([own[p] for own in whole.values()], scales[p]) for p in self.values}
         self.doubts = {
             dotted(place): self._doubt(name, own)
-            for name, trends in self.trends.items()
+            for name, trends in whole.items()
             for place, own in trends.items()
             if not (own.trusted or np.max(own.remainder) < MINOR * np.max(self.errors[place]))
         }
-        first, _, last = (own.facts["cells"] for own in self.series["space"].runs)
+        first, *_, last = (own.facts["cells"] for own in space.runs)
         if last < 1.5 * first:
             self.doubts = dict.fromkeys(map(dotted, self.values), "the mesh hardly changes with mesh.refine")
 
-    def _trends(self, series: Series, scales: dict[Place, float], jittery: bool) -> dict[Place, Trend]:
+    def _rows(self, series: Series) -> dict[Place, Floats]:
+        """Each result in each run, and not a number where a run has none."""
         runs = [_numbers(own.summary) for own in series.runs]
-        return {
-            place: trend(
-                np.array([own.get(place, value * np.nan) for own in runs]), series.ratio, scales[place], jittery
-            )
-            for place, value in self.values.items()
-        }
+        return {p: np.array([own.get(p, value * np.nan) for own in runs]) for p, value in self.values.items()}
 
     @staticmethod
     def _doubt(name: str, own: Trend) -> str:

@@ -4,16 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from fem.case import Case
 from fem.errors import CaseError
 from fem.parallel import Comm
-from fem.resolution.steps import plan
 from fem.running import finish
 from fem.studies.common import Runner, as_written
 from meshes.files.body import FileBody
+from meshes.tagged import Floats
 
 HALVED_UP_TO = 150_000  # unknowns on the finest mesh, beyond which sizes shrink by √2 rather than 2
 AFFORDABLE = 5e6  # unknowns times steps on the finest mesh, up to which it takes the shorter steps too
+AFFORDABLE_FRONT = 2.5e7  # the same, up to which a front is refined more than twice
+MOST_LEVELS = 5
 MOST_CELLS = 2e6  # unless the case sets limits.cells
 
 
@@ -22,11 +26,13 @@ class Run:
     case: Case
     summary: dict[str, Any]
     tolerance: float | None  # that its steps had at their loosest
+    ends: Floats  # of its steps
+    pieces: int = 1  # into which it cut each step of the first run
 
     @property
     def facts(self) -> dict[str, Any]:
         mesh, time = self.case._model.spec.mesh, self.case._model.spec.time
-        control = {"step": time.step, "tolerance": time.tolerance} if time else {}
+        control = {"step": time.step and time.step / self.pieces, "tolerance": time.tolerance} if time else {}
         return {"refine": mesh.refine, **control} | {k: self.summary["solver"][k] for k in ("cells", "dofs", "steps")}
 
 
@@ -34,6 +40,7 @@ class Run:
 class Series:
     runs: list[Run]
     ratio: float  # of the sizes or steps in one of the last three runs to those in the next
+    joint: bool = False  # whether its finer meshes also take the shorter steps of the series in time
 
 
 def _finer_mesh(case: Case, by: float) -> Case:
@@ -47,19 +54,41 @@ class Refinement:
         self._runner, self._progress = Runner(comm), progress
         self.runs: dict[str, Run] = {}
 
-    def run(self, case: Case) -> Run:
+    def run(self, case: Case, following: Run | None = None, pieces: int = 1) -> Run:
+        """With steps of its own, or with those of the run that it is `following`, cut into `pieces`."""
         spec = case._model.spec
-        if (key := repr((float(spec.mesh.refine), spec.time))) not in self.runs:
-            simulation = self._runner.prepare(case)
-            summary, tolerance = finish(simulation).summary, None
-            if simulation.timeline:
-                steps = plan(case._model, simulation.timeline, simulation.scene.envelope)
-                tolerance = steps.tolerance(simulation.pace.greatest_change)
-            self.runs[key] = Run(case, summary, tolerance)
+        if (key := repr((float(spec.mesh.refine), spec.time, following and following.facts, pieces))) not in self.runs:
+            simulation, ends = self._runner.prepare(case), []
+            if following and simulation.plan:
+                simulation.plan = simulation.plan.splitting(following.ends, pieces)
+            summary = finish(simulation, lambda _: ends.append(simulation.state and simulation.state.time)).summary
+            tolerance = simulation.plan.tolerance(simulation.pace.greatest_change) if simulation.plan else None
+            self.runs[key] = Run(case, summary, tolerance, np.array(ends), pieces)
             self._progress(self.runs[key].facts)
         return self.runs[key]
 
-    def in_time(self, base: Run) -> Series | None:
+    def series(self, base: Run) -> dict[str, Series]:
+        stride = self._stride(base)
+        self._refuse_too_many_cells(base, stride)
+        if base.tolerance and base.case._model.changes_phase:
+            return self._of_a_front(base, stride)
+        time = self._in_time(base)
+        return {"space": self._in_space(base, time, stride)} | ({"time": time} if time else {})
+
+    def _of_a_front(self, base: Run, stride: float) -> dict[str, Series]:
+        """A front's error in time depends on the mesh, and a tighter tolerance would only chase it from node to node.
+
+        So the steps are cut in halves, once on the first mesh and once on ever finer ones.
+        """
+        growth, time, space = 2 * 2 ** (stride * base.case._model.body.dim), [base], [base]
+        for level in range(1, MOST_LEVELS + 1):
+            if level > 2 and space[-1].facts["dofs"] * space[-1].facts["steps"] * growth > AFFORDABLE_FRONT:
+                break
+            time.append(self.run(base.case, base, 2**level))
+            space.append(self.run(_finer_mesh(base.case, level * stride), base, 2**level))
+        return {"space": Series(space, 2**stride, joint=True), "time": Series(time, 2.0)}
+
+    def _in_time(self, base: Run) -> Series | None:
         case, time = base.case, base.case._model.spec.time
         if time is None or base.tolerance is None:
             return None
@@ -68,22 +97,24 @@ class Refinement:
             step = min(time.step, 2 * time.end / base.summary["solver"]["steps"])
             changes = [{"time.step": as_written(step / 2**n, "s")} for n in range(step == time.step, 3)]
         else:
-            # A factor that halves the steps of the scheme. The default control is no member of the series: it may
+            # A factor of 8 halves the steps. The default control is no member of the series: it may
             # use modes, and its tolerance follows the temperature.
-            factor, levels = (4, [0, 1, 2]) if case._model.changes_phase else (8, [1, 2, 3])
-            levels = [1, 2] if time.tolerance else levels
-            changes = [{"time.tolerance": as_written(base.tolerance / factor**n, "K")} for n in levels]
+            levels = [1, 2] if time.tolerance else [1, 2, 3]
+            changes = [{"time.tolerance": as_written(base.tolerance / 8**n, "K")} for n in levels]
         return Series([base, *(self.run(case.replace(own)) for own in changes)], 2.0)
 
-    def in_space(self, base: Run, time: Series | None) -> Series:
-        stride, dim = self._stride(base), base.case._model.body.dim
-        growth = 4 ** (stride * dim)
+    @staticmethod
+    def _refuse_too_many_cells(base: Run, stride: float) -> None:
+        growth = 4 ** (stride * base.case._model.body.dim)
         cells, limits = base.facts["cells"] * growth, base.case._model.spec.limits
         if cells > (limit := limits.cells if "cells" in limits.model_fields_set else MOST_CELLS):
             raise CaseError(
                 f"{base.case._origin}: limits.cells: the finest mesh would have about {cells:.3g} cells, above the "
                 f"limit of {limit:g}; set limits.cells if that is meant, or start from a coarser mesh"
             )
+
+    def _in_space(self, base: Run, time: Series | None, stride: float) -> Series:
+        growth = 4 ** (stride * base.case._model.body.dim)
         # With short steps, their error stays out of the differences between meshes.
         cheap = [
             own for own in (time.runs if time else []) if own.facts["dofs"] * own.facts["steps"] * growth < AFFORDABLE
@@ -108,4 +139,8 @@ class Refinement:
     def finer(self, base: Run, space: bool, time: Series | None) -> Run:
         """The next base: with a finer mesh, with the shorter steps of a series, or with both."""
         case = time.runs[-2].case if time else base.case
+        if time and time.runs[-2].pieces > 1 and (spec := case._model.spec.time) and base.tolerance:
+            step = spec.step and min(spec.step, float(np.diff(base.ends, prepend=0).max())) / 2
+            key, value = ("step", as_written(step, "s")) if step else ("tolerance", as_written(base.tolerance / 4, "K"))
+            case = case.replace({f"time.{key}": value})
         return self.run(_finer_mesh(case, self._stride(base)) if space else case)
