@@ -106,7 +106,9 @@ def _across_layers(body: Body, sizing: Sizing, zones: list[Zone]) -> Sizing:
 def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
     """The levels between which Gmsh meshes: all that cannot be swept, out to the first thin cells."""
     low, high = body.bounds()
-    sheets = [zone for zone in sizing.zones if zone.place.across == body.level_axes]
+    # A small face, such as a needle's end, is no reason to sweep its fine cells right through the body.
+    many = THIN[body.dim] ** (1 - body.dim)
+    sheets = [z for z in sizing.zones if z.place.across == body.level_axes and z.place.cell_count(z.size) > many]
     everywhere = Zone(Place(low, high), body.size, 0.0)
     unscaled = replace(sizing, scale=1.0, largest=np.inf)
     nodes = graded(body.levels, _across_layers(body, unscaled, [everywhere, *sheets]))

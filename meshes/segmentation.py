@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy  # which loads ndimage only once it is used
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from meshes.scans import Frame
 from meshes.tagged import Floats, Ints, Mask
@@ -19,7 +19,7 @@ MOST_SAMPLES = 400_000
 
 
 def _blurred(field: NDArray[Any], width: float) -> Floats:
-    return ndimage.gaussian_filter(field, width, output=np.float32, mode="nearest", truncate=3)
+    return scipy.ndimage.gaussian_filter(field, width, output=np.float32, mode="nearest", truncate=3)
 
 
 def _restored(own: Mask, blurred: Floats) -> Floats:
@@ -27,7 +27,7 @@ def _restored(own: Mask, blurred: Floats) -> Floats:
     field = 2 * blurred - _blurred(blurred, 1.0)
     for _ in range(2):
         # The Laplacian stands for the blur that linear interpolation will add.
-        filled = (0.5 + (field + ndimage.laplace(field, mode="nearest") / 12 - 0.5) / SLOPE).clip(0, 1)
+        filled = (0.5 + (field + scipy.ndimage.laplace(field, mode="nearest") / 12 - 0.5) / SLOPE).clip(0, 1)
         field += 1.2 * _blurred(own - filled, 1.2)
     return field
 
@@ -65,7 +65,7 @@ class Segmentation:
     @cached_property
     def boxes(self) -> dict[int, tuple[slice, ...]]:
         """The voxels around each label that occurs."""
-        return {label: box for label, box in enumerate(ndimage.find_objects(self.labels + 1)) if box}
+        return {label: box for label, box in enumerate(scipy.ndimage.find_objects(self.labels + 1)) if box}
 
     @cached_property
     def volumes(self) -> Floats:
@@ -74,12 +74,12 @@ class Segmentation:
 
     @cached_property
     def pieces(self) -> Pieces:
-        numbers, count = ndimage.label(self.labels)
+        numbers, count = scipy.ndimage.label(self.labels)
         numbers, shares, found = numbers.astype(np.min_scalar_type(count)), np.zeros(count + 1), {}
         for label, box in ((label, box) for label, box in self.boxes.items() if label):
             found[label] = np.bincount(numbers[box][self.labels[box] == label], minlength=count + 1)
             shares += found[label] / found[label].sum()
-        large, boxes = {}, ndimage.find_objects(numbers)
+        large, boxes = {}, scipy.ndimage.find_objects(numbers)
         for number in map(int, np.flatnonzero(shares >= CRUMB)):
             own = numbers[boxes[number - 1]] == number
             first = np.add(np.unravel_index(own.argmax(), own.shape), [part.start for part in boxes[number - 1]])
@@ -99,14 +99,14 @@ class Segmentation:
             blurred = _blurred(own, 1.0)
             thin[box] |= own & (blurred < THIN)
             fields[label] = box, np.rint(255 * _restored(own, blurred).clip(0, 1)).astype(np.uint8)
-        thin = ndimage.maximum_filter(thin, 3)
+        thin = scipy.ndimage.maximum_filter(thin, 3)
         for label, (box, field) in fields.items():
             field[thin[box]] = 255 * (self.labels[box][thin[box]] == label)
         return {label: (np.array([part.start for part in box]), field) for label, (box, field) in fields.items()}
 
     @cached_property
     def _mixed(self) -> Mask:
-        return ndimage.maximum_filter(self.labels, 5) != ndimage.minimum_filter(self.labels, 5)
+        return scipy.ndimage.maximum_filter(self.labels, 5) != scipy.ndimage.minimum_filter(self.labels, 5)
 
     def share(self, labels: Ints, indices: Floats) -> Floats:
         """The indicator of a given label at each point."""
@@ -118,7 +118,7 @@ class Segmentation:
 
     def _share(self, label: int, indices: Floats) -> Floats:
         first, field = self._indicators[label]
-        return ndimage.map_coordinates(field, (indices - first).T, float, order=1, mode="nearest") / 255
+        return scipy.ndimage.map_coordinates(field, (indices - first).T, float, order=1, mode="nearest") / 255
 
     def label_at(self, points: Floats) -> Ints:
         indices = self.frame.indices(points).clip(0, self.shape - 1)

@@ -198,9 +198,9 @@ def _rings(model: Model) -> None:
 
 
 def _order(model: Model) -> None:
-    if model.changes_phase and model.order > 1:
+    if model.carries_a_front and model.order > 1:
         raise KeyProblem(
-            "mesh.order", "a latent heat needs order 1, as quadratics overshoot at its front; use mesh.refine"
+            "mesh.order", "a latent heat in a flow needs order 1, as quadratics ripple at its front; use mesh.refine"
         )
 
 

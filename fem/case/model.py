@@ -69,8 +69,13 @@ class Model:
         return any(tissue.freezing or tissue.evaporation for tissue in self.spec.tissue.values())
 
     @property
+    def carries_a_front(self) -> bool:
+        """Whether a latent heat meets a flow, which only linear elements can follow without ripples."""
+        return self.changes_phase and any(own.flow or own.pairs for own in self.materials.values())
+
+    @property
     def order(self) -> int:
-        return self.spec.mesh.order or (1 if self.changes_phase else 2)
+        return self.spec.mesh.order or (1 if self.carries_a_front or (self.changes_phase and self.body.dim < 3) else 2)
 
     @property
     def start(self) -> Value:

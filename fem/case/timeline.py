@@ -52,7 +52,7 @@ def _history(model: Model, value: Value, end: float) -> tuple[Floats, float]:
     swing = float(np.ptp(samples))
     marks = times[1:][np.diff(np.floor(2.001 * np.cumsum(changes) / swing), prepend=0) > 0] if value.text else []
     # A ramp much quicker than the run acts as a switch, which the mesh need not resolve.
-    return np.concatenate([rows, marks]), max(swing / float((changes / np.diff(times)).max()), end / 100)
+    return np.concatenate([rows, marks]), max(swing / float((changes / np.diff(times)).max()), end / 500)
 
 
 def _earliest_cutoff(model: Model) -> float:
@@ -87,5 +87,5 @@ def timeline(model: Model) -> Timeline | None:
     switches = np.unique(stops[np.searchsorted(stops, jumps * (1 - 2 * SAME))])
     later = outputs[outputs > 0]
     waits = later - switches[np.searchsorted(switches, later) - 1]
-    spans = [*np.diff(switches), end, *(quickest for _, quickest in histories)]
-    return Timeline(outputs, switches, stops[stops > 0], float(min([*waits, min(spans) / 5, _earliest_cutoff(model)])))
+    spans = [min([*np.diff(switches), end]) / 5, *(quickest for _, quickest in histories)]
+    return Timeline(outputs, switches, stops[stops > 0], float(min([*waits, *spans, _earliest_cutoff(model)])))

@@ -4,6 +4,7 @@ import numpy as np
 
 from fem.measures.measure import Measure, Scene, Tree
 from fem.parallel import total
+from fem.solve.matrix import diagonal_of
 from fem.solve.step import State, Step
 from fem.solve.terms import STEADY
 
@@ -21,13 +22,13 @@ class Energy(Measure):
 
     def _held(self, state: State) -> float:
         """The heat in the body, found from its temperature alone."""
-        return float(total(self.comm, self.scene.solver.operator.balance(state.temperature, STEADY).stored.sum()))
+        return float(total(self.comm, self.scene.solver.operator.stored(state.temperature, STEADY).sum()))
 
     def _rounding(self, state: State, time: float) -> float:
         """The heat that rounding alone can move in a time, or the power if that is 0."""
         operator = self.scene.solver.operator
-        operator.balance(state.temperature, STEADY)
-        diagonal = operator.jacobian(STEADY, 1 / time if time else 0.0)[operator.pattern.diagonal]
+        operator.update(state.temperature, STEADY)
+        diagonal = diagonal_of(self.domain, operator.jacobian(STEADY, 1 / time if time else 0.0))
         return 1e-12 * (time or 1) * float(total(self.comm, np.abs(diagonal) @ (np.abs(state.temperature) + 1)))
 
     def start(self, state: State) -> None:

@@ -1,22 +1,54 @@
 """The frozen fraction, and each region's volume at or below its liquidus."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fem.case.model import Model
+from fem.case.phases import Freezing
+from fem.measures.level_sets import CHUNK
 from fem.measures.measure import Measure, Tree
+from fem.parallel import total
+from fem.solve.cells import basis, even_points
 from fem.solve.step import State
 from meshes.tagged import Floats
+
+ROUNDING = 1e-9  # K; tissue that rests at its liquidus has no ice in it yet
+DIVISIONS = {1: 64, 2: 8, 3: 3}  # of each edge of a cell in which ice is forming
 
 
 class Ice(Measure):
     def record(self, state: State) -> None:
-        volumes = np.zeros(len(self.domain.regions))
+        temperature, volumes = self.scene.bounded(state.temperature), np.zeros(len(self.domain.regions))
         for name, tissue in self.model.spec.tissue.items():
-            if tissue.freezing:
-                # Tissue that rests at its liquidus has no ice in it yet, whatever rounding says.
-                excess = tissue.freezing.onset - 1e-9 - self.scene.bounded(state.temperature)
-                volumes += self.scene.level_sets(excess, [name]).volumes
+            if tissue.freezing and state.time:
+                volumes[self.domain.regions.index(name)] = self._by_latent_heat(name, tissue.freezing, temperature)
+            elif tissue.freezing:
+                volumes += self.scene.level_sets(tissue.freezing.onset - ROUNDING - temperature, [name]).volumes
         self.log("volume", volumes)
+
+    @cached_property
+    def _node_volumes(self) -> dict[str, Floats]:
+        domain = self.domain
+        one = domain.constant(1.0) * domain.positive_test
+        return {name: domain.load(one * domain.dx([name])) for name in domain.regions}
+
+    def _by_latent_heat(self, region: str, freezing: Freezing, temperature: Floats) -> float:
+        """The ice that the nodes hold, and the water among it.
+
+        A moving front rests at each node for as long as that freezes, so the isotherm would place it less well.
+        """
+        domain, cells, weights = self.domain, self.domain.cells([region]), self._node_volumes[region]
+        ice, onset, nodal = freezing.fraction, freezing.onset - ROUNDING, temperature[domain.cell_nodes[cells]]
+        frozen = ice(T=temperature)
+        forming = (nodal.min(axis=1) <= onset) & (frozen[domain.cell_nodes[cells]].min(axis=1) < 1)
+        water = 0.0
+        for part in np.array_split(np.flatnonzero(forming), 1 + forming.sum() // CHUNK):
+            points, shares = even_points(domain, cells[part], DIVISIONS[domain.dim])
+            within = nodal[part] @ basis(domain.dim, domain.order, points)[0].T
+            water += domain.cell_volumes[cells[part]] @ (shares * (within <= onset) * (1 - ice(T=within))).sum(axis=1)
+        volume, whole, warm = total(self.comm, [weights @ frozen + water, weights.sum(), (nodal > onset).sum()])
+        return float(min(volume, whole) if warm else whole)
 
     def fields(self, state: State) -> dict[str, Floats]:
         if not freezes(self.model):

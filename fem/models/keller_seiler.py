@@ -31,7 +31,7 @@ from fem.running import Result, run
 from fem.solve.auxiliary import AuxiliaryField
 from fem.solve.domain import Domain, Expression, Form, Measure
 from fem.solve.linear import LinearSolver, NoSolution
-from fem.solve.pattern import pattern_of
+from fem.solve.pattern import Block, pattern_of
 from fem.solve.terms import Clock
 from meshes.tagged import Floats
 
@@ -59,8 +59,8 @@ class _Stream:
         if inlet:
             inward = ufl.max_value(-dot(flow, ufl.FacetNormal(domain.mesh)), 0)
             entries += pattern.assemble(domain.compiled(inward * trial * domain.test * inlet))
-        self.solver = LinearSolver(domain, pattern, symmetric=False)
-        self.solver.fill(entries, np.zeros(domain.size, dtype=bool))
+        self.solver = LinearSolver(domain, symmetric=False)
+        self.solver.fill([(Block(pattern, entries), 1.0)], np.zeros(domain.size, dtype=bool))
         self._heating = _matrix(domain, rate * trial * v * dx)
 
     def __call__(self, tissue: Floats) -> Floats:

@@ -138,8 +138,8 @@ def _tissue(operator: Operator) -> tuple[sparse.csr_array, Floats, Floats, Float
         if account not in (*matrices, "metabolism") or not operator.symmetric:
             raise KeyProblem("tissue", "resistors cannot carry heat along with flowing blood; use perfusion alone")
         load += group.load
-        for block in group.blocks.values():
-            matrices[account] += block.matrix
+        for _, block in group.blocks:
+            matrices[account] += block.matrix.for_scipy() if block.matrix else sparse.diags_array(block.diagonal)
     return -matrices["conduction"], matrices[STORED].sum(axis=1), -matrices["perfusion"].sum(axis=1), load
 
 
@@ -185,7 +185,7 @@ def network(model: Model, max_nodes: int = MOST_NODES) -> Network:
     if model.starts_steady:
         gain = heat + sum(shares * port.drive(STEADY) for port, shares in heaters) - conductance @ initial
         initial[count:] += spsolve(conductance[count:, count:], gain[count:])
-    readings = context.probes.matrix @ place
+    readings = context.probes.matrix.for_scipy() @ place
     return Network(
         conductance,
         place.T @ capacity if all(material.heat_capacity for material in model.materials.values()) else None,

@@ -43,7 +43,7 @@ def _add_exchange(context: Context, boundary: Boundary, tag: int, active: Level)
     if boundary.convection:
         h, level = split(boundary.convection.h, active)
         ambient = context.value(boundary.convection.ambient)
-        context.add(account, context.value(h) * (ambient - T) * v * ds, level, lumped=context.lumped)
+        context.add(account, context.value(h) * (ambient - T) * v * ds, level, lumped=context.lumped_faces)
     if boundary.radiation:
         emissivity, level = split(boundary.radiation.emissivity, active)
         ambient, own = context.value(boundary.radiation.ambient) - ABSOLUTE_ZERO, T - ABSOLUTE_ZERO

@@ -1,7 +1,7 @@
 """What a term is written with."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,12 @@ from fem.case.loads import Load
 from fem.case.materials import Material, Matrix
 from fem.case.model import Model
 from fem.case.values import POSITION, Value, coordinates
-from fem.physics.curves import WithoutMelting, curve
+from fem.physics.curves import curve
 from fem.physics.inheritance import inherited
 from fem.physics.symbolic import symbolic
 from fem.solve.domain import Domain, Expression, Form, Measure
 from fem.solve.sampling import PointSampler
-from fem.solve.terms import Account, Clock, Equation, Level, Nodal, Term, always
+from fem.solve.terms import Account, Clock, Curve, Equation, Level, Nodal, Term, always
 from meshes.tagged import Floats
 
 ONE = Value.of(1.0)
@@ -79,6 +79,8 @@ class Context:
         self.equation.watched = self.probes
         # With heat held and exchanged node by node, no temperature overshoots at a front.
         self.lumped = self.model.changes_phase
+        # On a quadratic's faces that would spoil even a straight profile.
+        self.lumped_faces = self.lumped and self.domain.order == 1
         # Positive where tissue is so damaged that its perfusion has stopped. The injury measure keeps it.
         self.destruction = self.domain.function()
         self.destruction.x.array[:] = -1
@@ -86,7 +88,8 @@ class Context:
         if any(damage.stops_perfusion for damage in self.model.spec.damage):
             self.alive = ufl.conditional(ufl.lt(self.destruction, 0), 1.0, 0.0)
             self.equation.changing[self.destruction] = lambda _: None
-        self.regions = {name: Region(name, own, self.domain.test) for name, own in self.model.materials.items()}
+        test = self.domain.positive_test if self.lumped else self.domain.test
+        self.regions = {name: Region(name, own, test) for name, own in self.model.materials.items()}
         self.switches = {key: Switch(load) for key, load in self.model.loads.items()}
 
     def first_guess(self) -> Floats:
@@ -107,8 +110,12 @@ class Context:
 
     def nodal(self, region: Region, value: Value, integrand: Value | None = None) -> Expression:
         """value(T) + ∫ integrand dT, taken at the nodes, so that the matrix before it is constant."""
-        function = self.domain.function()
-        self.equation.nodal[function] = Nodal(curve(value, integrand), self.domain.region_nodes([region.name]))
+        return self._following(region, curve(value, integrand))
+
+    def _following(self, region: Region, own: Curve) -> Expression:
+        function, nodes = self.domain.function(), self.domain.region_nodes([region.name])
+        # Picking nodes out costs about as much as following the curve at them.
+        self.equation.nodal[function] = Nodal(own, slice(None) if len(nodes) > 0.7 * self.domain.size else nodes)
         return function
 
     def unfrozen(self, region: Region, value: Value, factor: Value = ONE) -> Expression:
@@ -117,10 +124,8 @@ class Context:
         if ice.is_zero:
             return self.value(value) * self.value(factor)
         outside, within = (ONE, value * factor) if value.variables <= {"T"} else (value, factor)
-        function = self.nodal(region, (1 - ice) * within)
         # Heat that grows as the ice melts would lead Newton's method uphill, so the Jacobian leaves that part out.
-        nodal = self.equation.nodal[function]
-        self.equation.nodal[function] = replace(nodal, curve=WithoutMelting(nodal.curve, ice, curve(within)))
+        function = self._following(region, curve((1 - ice) * within).without_melting(ice, curve(within)))
         return function if outside is ONE else self.value(outside) * function
 
     def dx(self, region: Region, *values: Value) -> Measure:

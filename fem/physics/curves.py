@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.case.units import ABSOLUTE_ZERO
 from fem.case.values import Node, Value
-from fem.solve.terms import Curve
+from fem.solve.kinks import piece_of
 from meshes.tagged import Floats
 
 GRID = np.concatenate([np.arange(ABSOLUTE_ZERO, 200, 0.1), np.geomspace(200, 1e4, 400)])
@@ -18,39 +18,29 @@ class Piecewise:
     """Quadratic between the knots, and straight beyond them. Piece n ends at knot n."""
 
     knots: Floats
-    coefficients: Floats  # each piece's origin, and its value, slope and half its curvature there
+    # Each piece's origin; its value, slope and half its curvature there; and the slope and curvature that Newton uses.
+    coefficients: Floats
 
     @classmethod
     def joining(cls, knots: Floats, values: Floats, bends: Floats) -> "Piecewise":
         widths, chords = np.diff(knots), np.diff(values) / np.diff(knots)
-        slopes = np.concatenate([chords[:1], chords - bends * widths, chords[-1:]])
-        return cls(
-            knots, np.array([np.append(knots[0], knots), np.append(values[0], values), slopes, np.pad(bends, 1)])
-        )
+        slopes, bends = np.concatenate([chords[:1], chords - bends * widths, chords[-1:]]), np.pad(bends, 1)
+        origins, values = np.append(knots[0], knots), np.append(values[0], values)
+        return cls(knots, np.array([origins, values, slopes, bends, slopes, 2 * bends]))
 
-    def __call__(self, temperature: Floats) -> Floats:
-        origin, value, slope, bend = self.coefficients.take(self.knots.searchsorted(temperature), axis=1)
+    def __call__(self, temperature: Floats) -> tuple[Floats, Floats]:
+        pieces = piece_of(self.knots, temperature)
+        origin, value, slope, bend, used, change = self.coefficients.take(pieces, axis=1, mode="clip")
         beyond = temperature - origin
-        return value + beyond * (slope + beyond * bend)
+        return value + beyond * (slope + beyond * bend), used + beyond * change
 
-    def slope(self, temperature: Floats) -> Floats:
-        origin, _, slope, bend = self.coefficients.take(self.knots.searchsorted(temperature), axis=1)
-        return slope + 2 * bend * (temperature - origin)
-
-
-@dataclass(frozen=True)
-class WithoutMelting:
-    """The curve (1 − f) g, with the slope (1 − f) g′."""
-
-    curve: Curve
-    ice: Value
-    g: Curve
-
-    def __call__(self, temperature: Floats) -> Floats:
-        return self.curve(temperature)
-
-    def slope(self, temperature: Floats) -> Floats:
-        return (1 - self.ice(T=temperature)) * self.g.slope(temperature)
+    def without_melting(self, ice: Value, g: "Piecewise") -> "Piecewise":
+        """This curve being (1 − f) g, the same with the slope (1 − f) g′."""
+        origins, widths = self.coefficients[0], np.concatenate([[-1], np.diff(self.knots), [1]])
+        first, second = ((1 - ice(T=at)) * g(at)[1] for at in (origins + widths / 3, origins + 2 * widths / 3))
+        change = (second - first) * 3 / widths
+        change[[0, -1]] = 0
+        return Piecewise(self.knots, np.vstack([self.coefficients[:4], first - change * widths / 3, change]))
 
 
 def _degree(node: Node) -> float:

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.constants import Stefan_Boltzmann
 
 from fem.case.envelope import span
 from fem.case.loads import Boundary, Target
 from fem.case.sources import VolumeSource
 from fem.case.units import ABSOLUTE_ZERO
 from fem.case.values import Value
+from fem.physics.boundaries import STEFAN_BOLTZMANN
 from fem.physics.context import Context, Switch
 from fem.solve.step import Step
 from fem.solve.terms import Clock
@@ -48,7 +48,7 @@ class Watcher:
                 heat += usual(load.convection.h) * (usual(load.convection.ambient) - T)
             if load.radiation:
                 fourth_powers = (usual(load.radiation.ambient) - ABSOLUTE_ZERO) ** 4 - (T - ABSOLUTE_ZERO) ** 4
-                heat += usual(load.radiation.emissivity) * Stefan_Boltzmann * fourth_powers
+                heat += usual(load.radiation.emissivity) * STEFAN_BOLTZMANN * fourth_powers
         return -1.0 if heat < 0 else 1.0
 
     def progress(self, readings: Floats) -> Floats:

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from scipy.linalg import solve_banded
-from scipy.sparse import csr_array
+import scipy  # which loads its parts only once they are used
 
 from fem.case.vessels import VesselPath
 from fem.parallel import total
@@ -35,7 +34,7 @@ class BloodStream:
         context.add(
             self.account,
             -domain.constant(h) * context.T * domain.test * domain.measure("ds", sides),
-            lumped=context.lumped,
+            lumped=context.lumped_faces,
         )
 
         _, weights, shapes = side_quadrature(domain, sides)
@@ -45,7 +44,9 @@ class BloodStream:
             np.searchsorted(edges, along.round(12))[..., None], domain.cell_nodes[sides[:, 0], None]
         )
         entries = (h * weights[..., None] * shapes).ravel()
-        self._contact = csr_array((entries, (stretch.ravel(), nodes.ravel())), shape=(len(edges) + 1, domain.size))
+        self._contact = scipy.sparse.csr_array(
+            (entries, (stretch.ravel(), nodes.ravel())), shape=(len(edges) + 1, domain.size)
+        )
         self._conductances = np.maximum(total(self.comm, self._contact.sum(axis=1)), 1e-200)
 
     def flow(self, clock: Clock) -> float:
@@ -67,7 +68,7 @@ class BloodStream:
         )
         closed = -np.expm1(-units)  # the share of the gap to the wall that a stretch closes
         bands = np.array([np.ones(len(wall) + 1), np.append(closed - 1, 0)])
-        ends = solve_banded(
+        ends = scipy.linalg.solve_banded(
             (1, 0), bands, np.append(self.inlet(tissue, clock, driven), closed * wall), check_finite=False
         )
         return ends, wall + (ends[:-1] - wall) * closed / units

@@ -29,12 +29,10 @@ def sizing(model: Model) -> Sizing:
         zones += source_zones(source, planner, f"source.{number}")
     zones += vessel_zones(planner)
     zones += list(flow_zones(planner, zones))
-    if model.changes_phase and model.body.dim == 3:
-        # Linear cells are least accurate just ahead of a front, so they are halved where the user looks.
+    if model.changes_phase and model.body.dim > 1:
+        # Temperatures are least accurate where a front passes, so cells shrink where the user looks.
         size_at, points = SizeField(Sizing(zones)), [np.array(point) for point in spec.probes.values()]
-        zones += [
-            Zone(Place(point, point), size_at(point) / 2, 0.15, reach=size_at(point) * 3) for point in points[:30]
-        ]
+        zones += [Zone(Place(at, at), size_at(at) / 3, 0.25) for at in points[:30]]
     beams = [own for own in spec.source if isinstance(own, Laser) and own.profile == "flat" and model.body.dim > 1]
     return Sizing(
         zones,

@@ -7,7 +7,7 @@ import numpy as np
 from fem.case.envelope import sampled
 from fem.case.model import Model
 from fem.case.sources import Laser
-from fem.resolution.planner import LINEAR, QUADRATIC, holds_resting_temperature
+from fem.resolution.planner import fineness, holds_resting_temperature
 from fem.resolution.scales import scales
 from meshes.files.body import FileBody
 
@@ -15,7 +15,7 @@ TOO_COARSE = 4  # times the size that a built-in body would get
 
 
 def coarse_places(model: Model, body: FileBody) -> list[str]:
-    fine, shrink = (QUADRATIC if model.order == 2 else LINEAR)[max(body.dim, 2)], 2.0**-body.halvings
+    fine, shrink = fineness(model, max(body.dim, 2)), 2.0**-body.halvings
     lengths = scales(model)
     wanted = fine.layer * np.array([lengths[name].quick for name in body.regions])
     found = {}

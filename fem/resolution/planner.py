@@ -44,11 +44,21 @@ LINEAR = {
         body=1 / 400, layer=0.004, shape=1 / 200, rim=1 / 200, wall=1 / 200, formula=0.02, growth=0.006, budget=math.inf
     ),
     2: Fineness(
-        body=1 / 16, layer=0.12, shape=1 / 24, rim=1 / 150, wall=1 / 12, formula=0.08, growth=0.07, budget=1500
+        body=1 / 16, layer=0.1, shape=1 / 24, rim=1 / 150, wall=1 / 12, formula=0.08, growth=0.055, budget=1500
     ),
     3: Fineness(body=1 / 6, layer=0.3, shape=1 / 9, rim=1 / 100, wall=1 / 7, formula=0.15, growth=0.11, budget=6000),
 }
+# For quadratic elements with a latent heat, whose front they place no better than linear ones of half the size.
+FRONTS = {
+    1: replace(LINEAR[1], body=1 / 200, layer=0.008, growth=0.012),
+    2: replace(QUADRATIC[2], rim=1 / 100, growth=0.14),
+    3: replace(QUADRATIC[3], layer=0.7, wall=1 / 2, rim=1 / 32, growth=0.16),
+}
 REACH = 3.0  # lengths, beyond which the temperature hardly changes
+
+
+def fineness(model: Model, dim: int) -> Fineness:
+    return (LINEAR if model.order == 1 else FRONTS if model.changes_phase else QUADRATIC)[dim]
 
 
 def holds_resting_temperature(model: Model, boundary: Boundary) -> bool:
@@ -62,7 +72,7 @@ def holds_resting_temperature(model: Model, boundary: Boundary) -> bool:
 class Planner:
     def __init__(self, model: Model) -> None:
         self.model, self.body, self.scales = model, model.layered, scales(model)
-        self.fine = (QUADRATIC if model.order == 2 else LINEAR)[self.body.dim]
+        self.fine = fineness(model, self.body.dim)
         self.reach = REACH * max(own.reach for own in self.scales.values())
         if model.changes_phase:
             surfaces = {name for boundary in model.spec.boundary for name in boundary.on}
@@ -118,7 +128,7 @@ class Planner:
             yield from self.singular(solid.rims(), solid.width * fine.shape)
         for _, solid in body.holes:
             # Enough to follow the shape; a hole that exchanges heat gets more.
-            yield from (Zone(wall, solid.diameter / 3, FAR_GROWTH, firm=True) for wall in solid.walls())
+            yield from (Zone(wall, solid.diameter / 2, FAR_GROWTH, firm=True) for wall in solid.walls())
         for name in body.regions:
             yield from self.layers(body.region_places(name), "slow")
 

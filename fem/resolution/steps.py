@@ -1,11 +1,15 @@
 """How accurate the time steps must be."""
 
+import math
+
 from fem.case.model import Model
 from fem.case.timeline import Timeline
 from fem.solve.march import Plan
 
-SHARE = 2e-3  # of the temperature change, allowed as one step's error estimate
-FRONT_SHARE = 1e-2  # the same for the second-order scheme, whose estimate is far above its error
+SHARE = 2e-3
+# By dimension, for ice. The second-order scheme's estimate is far above its error, and 2D and 3D meshes hold more.
+FRONT_SHARES = {1: 3e-3, 2: 0.05, 3: 0.06}
+STEPS_TO_AN_OUTPUT = 8
 INJURY = 0.05  # K, which changes an injury rate by a few per cent
 OPENING = 0.01  # of the shortest time that the mesh resolves
 
@@ -26,29 +30,40 @@ def _few_phases(model: Model) -> bool:
     )
 
 
+def _share(model: Model) -> float:
+    """Of the temperature change, allowed as one step's error estimate."""
+    # Boiling comes with a source and with injury, whose errors do not fade as those of a cold boundary do.
+    if not model.changes_phase or any(own.evaporation for own in model.spec.tissue.values()):
+        return SHARE
+    return FRONT_SHARES[model.body.dim]
+
+
 def plan(model: Model, timeline: Timeline, envelope: tuple[float, float]) -> Plan:
     time = model.spec.time
-    step, given = (time.step, time.tolerance) if time else (None, None)
-
+    step, given, share = (time.step, time.tolerance, _share(model)) if time else (None, None, SHARE)
     heat_injures = any(damage.model != "cold" for damage in model.spec.damage)
 
-    # Boiling comes with a source and with injury, whose errors do not fade as those of a cold boundary do.
-    front = 0.2 if any(own.evaporation for own in model.spec.tissue.values()) else 3.0 if model.body.dim > 1 else 0.3
-
     def tolerance(change: float) -> float:
-        allowed = (FRONT_SHARE * front if model.changes_phase else SHARE) * change
+        allowed = share * change
         if heat_injures and not model.changes_phase:
             allowed = min(allowed, max(INJURY, allowed / 5))
         return given or max(allowed, 1e-7)
 
-    opening = OPENING * timeline.shortest * (min(given / 0.01, 1.0) ** 0.5 if given else 1.0)
+    def longest(now: float) -> float:
+        """A front's loose tolerance counts on errors fading, so an output must lie several steps after a switch."""
+        if step or given or not model.changes_phase:
+            return math.inf
+        due = timeline.outputs[timeline.outputs > now].min(initial=timeline.stops[-1])
+        return float(due - timeline.switches[timeline.switches <= now].max()) / STEPS_TO_AN_OUTPUT
+
     return Plan(
         timeline.stops,
         timeline.switches,
         step,
         tolerance,
-        opening,
-        envelope,
-        model.changes_phase,
-        not (step or given) and _few_phases(model),
+        longest,
+        opening=OPENING * timeline.shortest * (min(given / 0.01, 1.0) ** 0.5 if given else 1.0),
+        envelope=envelope,
+        averaged=model.changes_phase,
+        modal=not (step or given) and _few_phases(model),
     )

@@ -1,11 +1,9 @@
 """A second, linear field on the same mesh, such as a potential or diffuse light."""
 
-import numpy as np
-
 from fem.errors import SolverError
 from fem.solve.domain import Domain, Form
 from fem.solve.linear import LinearSolver, NoSolution
-from fem.solve.pattern import pattern_of
+from fem.solve.pattern import Block, pattern_of
 from meshes.tagged import Floats, Mask
 
 
@@ -13,15 +11,11 @@ class AuxiliaryField:
     def __init__(self, domain: Domain, name: str, bilinear: Form, fixed: Mask) -> None:
         self.domain, self.fixed, self.function = domain, fixed, domain.function(name)
         self._pattern, self._form = pattern_of(domain), domain.compiled(bilinear)
-        self._solver = LinearSolver(domain, self._pattern, symmetric=True)
+        self._solver = LinearSolver(domain, symmetric=True)
 
     def assemble(self) -> None:
-        entries = self._pattern.assemble(self._form)
-        self._matrix = self._pattern.matrix(entries.copy())
-        # A node that the form does not reach is fixed, and needs a diagonal all the same.
-        diagonal = self._pattern.diagonal
-        entries[diagonal] = np.where(self.fixed & (entries[diagonal] == 0), 1.0, entries[diagonal])
-        self._solver.fill(entries, self.fixed)
+        self._matrix = Block(self._pattern, self._pattern.assemble(self._form))
+        self._solver.fill([(self._matrix, 1.0)], self.fixed)
 
     def solve(self, values: Floats, load: Floats | float = 0.0) -> Floats:
         """Solve for `values` at the fixed nodes. Returns what flows in at each owned node."""

@@ -1,7 +1,7 @@
 """Keep a solution with nodal heat within its physical bounds, without losing any heat.
 
-Obtuse tetrahedra conduct a little heat from cold to warm, which lifts nodes just ahead of a front above every
-temperature around them. That heat is handed back to their neighbours.
+Quadratic cells and obtuse tetrahedra conduct a little heat from cold to warm, which lifts nodes just ahead of a front
+above every temperature around them. That heat is handed back to their neighbours.
 """
 
 from dataclasses import replace
@@ -14,46 +14,42 @@ from fem.solve.step import Step
 from fem.solve.terms import STEADY
 from meshes.tagged import Floats, Mask
 
-PASSES = 12
-NEGLIGIBLE = 1e-4  # of the temperature's change
+PASSES = 40
+NEGLIGIBLE = 5e-4  # of the temperature's change
 
 
 class Limiter:
     def __init__(self, operator: Operator, envelope: tuple[float, float]) -> None:
         self.operator, self.domain, self.envelope = operator, operator.domain, envelope
-        self._neighbours = operator.pattern.matrix(np.ones(len(operator.pattern.rows)))
 
     def _stored(self, temperature: Floats) -> Floats:
-        return self.operator.balance(self.domain.with_ghosts(temperature), STEADY).stored
+        return self.operator.stored(self.domain.with_ghosts(temperature), STEADY)
 
     def _around(self, values: Floats) -> Floats:
-        return self.domain.summed(self._neighbours @ self.domain.with_ghosts(values))
+        return self.domain.summed(self.operator.pattern.neighbours @ self.domain.with_ghosts(values))
 
-    def _spread(self, excess: Floats, free: Floats) -> Floats:
-        """Pass positive excess to the neighbours in proportion to their room, or evenly where they have none."""
-        first = peak(self.domain.comm, np.maximum(excess, 0) * free)
+    def _spread(self, excess: Floats, slack: Floats, free: Floats) -> Floats:
+        """Pass excess beyond the slack to the neighbours in proportion to their room, or to their slack if none."""
         for _ in range(PASSES):
-            surplus = np.maximum(excess, 0) * free
-            if peak(self.domain.comm, surplus) <= 0.01 * first:
+            surplus = np.maximum(excess - slack, 0) * free
+            if peak(self.domain.comm, surplus / slack) <= 1:
                 break
-            room = (np.maximum(-excess, 0) + 1e-9 * first) * free
+            room = (np.maximum(slack - excess, 0) + 1e-3 * slack) * free
             excess = excess - surplus + room * self._around(surplus / np.maximum(self._around(room), 1e-200))
         return excess
 
     def __call__(self, step: Step, fixed: Mask, change: float) -> Step:
-        after, own = step.after, self.domain.owned
-        if (
-            after.stored is None
-            or peak(self.domain.comm, after.temperature - after.temperature.clip(*self.envelope))
-            <= NEGLIGIBLE * change + 1e-10
-        ):
+        after, own, allowed = step.after, self.domain.owned, NEGLIGIBLE * change + 1e-10
+        beyond = after.temperature - after.temperature.clip(*self.envelope)
+        if after.stored is None or peak(self.domain.comm, beyond) <= allowed:
             return step
         temperature = after.temperature[:own]
         held = target = self._stored(temperature)
         for sign, bound in zip((-1, 1), self.envelope, strict=True):
-            if np.isfinite(bound):
+            if peak(self.domain.comm, np.maximum(sign * beyond, 0)) > allowed:
                 full = self._stored(np.full(own, bound))
-                target = full + sign * self._spread(sign * (target - full), 1.0 - fixed[:own])
+                slack = sign * (self._stored(np.full(own, bound + sign * allowed / 2)) - full) + 1e-300
+                target = full + sign * self._spread(sign * (target - full), slack, 1.0 - fixed[:own])
         for _ in range(2):
             now = self._stored(temperature)
             nudge = np.where(target < now, -1e-6, 1e-6)

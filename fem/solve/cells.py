@@ -43,6 +43,14 @@ def pieces(dim: int, divisions: int) -> Ints:
     return np.array([piece for piece in found if min(piece) >= 0])
 
 
+def even_points(domain: Domain, cells: Ints, divisions: int) -> tuple[Floats, Floats]:
+    """The middles of the reference cell's pieces, and the share of each cell's volume that they stand for."""
+    points = lattice(domain.dim, divisions)[pieces(domain.dim, divisions)].mean(axis=1)
+    corners, degree = cell_points(domain, cells)
+    weights = (corners[..., 0] @ basis(domain.dim, degree, points)[0].T) ** domain.power
+    return points, weights / weights.sum(axis=1, keepdims=True)
+
+
 def side_quadrature(domain: Domain, sides: Ints) -> tuple[Floats, Floats, Floats]:
     """The points and weights of `domain.ds` on each of some sides, and the cell's basis functions at them."""
     dim = domain.dim

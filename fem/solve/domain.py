@@ -12,6 +12,7 @@ import ufl
 
 from fem.parallel import Comm, together, total
 from fem.solve.compile import compiled
+from fem.solve.lumping import positive_element
 from meshes.storage import StoredMesh
 from meshes.tagged import Floats, Ints, Mask, TaggedMesh, rows_of
 
@@ -142,6 +143,19 @@ class Domain:
         """A test function that is constant in each cell."""
         return ufl.TestFunction(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
 
+    @cached_property
+    def positive_test(self) -> Expression:
+        """A test function that gives every node a positive volume, numbered as `test` is."""
+        if self.order == 1:
+            return self.test
+        element = positive_element(self.mesh.basix_cell())
+        same_nodes = type(self.space._cpp_object)(
+            self.mesh._cpp_object,
+            dolfinx.fem.finiteelement(self.mesh.topology.cell_type, element, np.float64)._cpp_object,
+            self.space.dofmap._cpp_object,
+        )
+        return ufl.TestFunction(dolfinx.fem.FunctionSpace(self.mesh, element, same_nodes))
+
     def per_cell(self, compiled_form: Any) -> Floats:
         return dolfinx.fem.assemble_vector(compiled_form).array[self.cell_test.ufl_function_space().dofmap.list[:, 0]]
 
@@ -183,7 +197,9 @@ class Domain:
 
     def region_nodes(self, regions: Sequence[str]) -> Ints:
         """The nodes of this rank's cells in some regions."""
-        return np.unique(self.cell_nodes[self.cells(regions)])
+        used = np.zeros(self.size, dtype=bool)
+        used[self.cell_nodes[self.cells(regions)]] = True
+        return np.flatnonzero(used)
 
     def side_nodes(self, sides: Ints) -> Ints:
         layout = self.space.dofmap.dof_layout

@@ -10,12 +10,13 @@ from petsc4py import PETSc
 
 from fem.solve import multigrid
 from fem.solve.domain import Domain
-from fem.solve.pattern import Pattern
+from fem.solve.matrix import Matrix, Parts
 from meshes.tagged import Floats, Mask
 
 SMALL_3D = 4_000  # unknowns, below which a direct solve is quicker in 3D too
 SMALL = 150_000  # below which every rank factors the whole matrix sooner than they can share the work
 MULTIGRID = 50_000  # above which its set-up pays
+ROUGH = 0.02  # the share by which the entries of a fleeting matrix may be off
 _prefixes = count()
 
 
@@ -34,35 +35,30 @@ def _direct(domain: Domain, small: bool) -> dict[str, Any]:
     factors = {
         "pc_type": "lu",
         "pc_factor_mat_solver_type": "petsc",
-        "pc_factor_mat_ordering_type": "rcm" if domain.dim == 1 else "qmd",
+        "pc_factor_mat_ordering_type": "rcm" if domain.dim == 1 else "nd",
         "pc_factor_zeropivot": 1e-300,
     }
     return {"ksp_type": "preonly", "pc_type": "redundant"} | {inner + key: item for key, item in factors.items()}
 
 
-def _methods(domain: Domain, symmetric: bool, fleeting: bool) -> list[dict[str, Any]]:
+def _methods(domain: Domain, symmetric: bool, fleeting: bool, coupled: bool) -> list[dict[str, Any]]:
     """PETSc's options for each method to try, in turn."""
     unknowns = domain.index_map.size_global
     small = unknowns <= (SMALL_3D if domain.dim == 3 else SMALL)
     krylov = {"ksp_type": "cg" if symmetric else "bcgs"}
     incomplete = {"pc_type": "bjacobi", "sub_pc_type": "ilu", "sub_pc_factor_zeropivot": 1e-300, "ksp_max_it": 400}
+    # Eisenstat's form of Gauss–Seidel saves the product with the matrix. PETSc 3.25 has it on one rank only.
+    sweeps = {"pc_type": "sor" if coupled or domain.comm.size > 1 else "eisenstat"}
     methods = []
     if (fleeting and domain.dim > 1 and unknowns > 1000) or (domain.dim == 3 and not small):
-        if domain.order == 2 and unknowns > MULTIGRID:
+        if domain.order == 2 and unknowns > MULTIGRID and not fleeting:
             methods.append(krylov | multigrid.OPTIONS | {"ksp_max_it": 1000 if symmetric else 50})
-        # Incomplete factors suit flow and ice, but break down on stretched quadratic cells. Gauss–Seidel cannot.
+        if fleeting:
+            methods.append({"ksp_type": "gmres", "ksp_max_it": 90} | sweeps)
+        # Incomplete factors suit flow, but break down on stretched quadratic cells. Gauss–Seidel cannot.
         methods += [] if symmetric else [krylov | incomplete]
-        methods.append(krylov | {"pc_type": "sor", "ksp_max_it": 5000 if symmetric else 1000})
+        methods.append(krylov | sweeps | {"ksp_max_it": 5000 if symmetric else 1000})
     return [*methods, _direct(domain, small)]
-
-
-def sparse_matrix(domain: Domain, pattern: Pattern) -> Any:
-    numbers = domain.index_map.local_to_global(np.arange(domain.size, dtype=np.int32)).astype(PETSc.IntType)
-    matrix = PETSc.Mat().create(domain.comm)
-    matrix.setSizes([(domain.owned, domain.index_map.size_global)] * 2)
-    matrix.setType("aij")
-    matrix.setPreallocationCOO(numbers[pattern.rows], numbers[pattern.columns])
-    return matrix
 
 
 Action = Callable[[Floats], Floats]
@@ -70,58 +66,38 @@ Action = Callable[[Floats], Floats]
 
 @dataclass
 class _Coupled:
-    matrix: Any
+    matrix: Matrix
     coupling: Action
 
     def mult(self, _: Any, vector: Any, product: Any) -> None:
-        self.matrix.mult(vector, product)
-        product.array[:] += self.coupling(np.array(vector.array_r))
+        self.matrix.petsc.mult(vector, product)
+        product.array[:] += self.coupling(vector.array_r / self.matrix.scale)
 
 
 class LinearSolver:
     """One matrix and its factors or preconditioner."""
 
-    def __init__(
-        self,
-        domain: Domain,
-        pattern: Pattern,
-        symmetric: bool,
-        matrix: Any = None,
-        coupling: Action | None = None,
-        fleeting: bool = False,
-    ) -> None:
+    def __init__(self, domain: Domain, symmetric: bool, coupling: Action | None = None, fleeting: bool = False) -> None:
         """`coupling` is a part of the operator that only acts on vectors, and is left out of the factors.
 
         A `fleeting` matrix serves one rough solve, which a Krylov method finishes before it could be factored.
         """
-        self.domain, self.pattern = domain, pattern
-        self.matrix = matrix or sparse_matrix(domain, pattern)
-        self.solution, self.right = self.matrix.createVecs()
-        self.ksp = PETSc.KSP().create(domain.comm)
-        self.operator = self.matrix
-        self._methods = _methods(domain, symmetric, fleeting)
+        self.domain, self._methods = domain, _methods(domain, symmetric, fleeting, bool(coupling))
         self.direct = self._methods[0]["ksp_type"] == "preonly"
+        self.matrix = Matrix(domain, fleeting, ROUGH if fleeting and not self.direct else 1e-9)
+        self.operator = own = self.matrix.petsc
+        self.solution, self.right = own.createVecs()
+        self.ksp = PETSc.KSP().create(domain.comm)
         if coupling:
-            self.operator = PETSc.Mat().createPython(
-                self.matrix.getSizes(), _Coupled(self.matrix, coupling), domain.comm
-            )
+            self.operator = PETSc.Mat().createPython(own.getSizes(), _Coupled(self.matrix, coupling), domain.comm)
             self.operator.setUp()
             outer = {"ksp_type": "gmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
-            self._methods = [own | outer if own["ksp_type"] == "preonly" else own for own in self._methods]
-        self.ksp.setOperators(self.operator, self.matrix)
-        self.diagonal = np.ones(domain.owned)
+            self._methods = [way | outer if way["ksp_type"] == "preonly" else way for way in self._methods]
+        self.ksp.setOperators(self.operator, own)
         self._configured = False
-        self._fixed: Mask | None = None
 
-    def fill(self, entries: Floats, fixed: Mask) -> None:
-        """Take a matrix, in which the rows and columns of fixed nodes keep only their diagonal."""
-        pattern = self.pattern
-        self.diagonal = np.abs(self.domain.summed(entries[pattern.diagonal]))
-        if fixed is not self._fixed:
-            coupled = (fixed[pattern.rows] | fixed[pattern.columns]) & (pattern.rows != pattern.columns)
-            self._fixed, self._cut = fixed, np.flatnonzero(coupled)
-        entries[self._cut] = 0
-        self.matrix.setValuesCOO(entries)
+    def fill(self, parts: Parts, fixed: Mask) -> None:
+        self.matrix.fill(parts, fixed)
         self._set_up()
 
     def _set_up(self) -> None:
@@ -158,8 +134,8 @@ class LinearSolver:
             if np.isfinite(self.right.norm()) and self.fall_back():
                 return self.solve(right, reduction)
             raise NoSolution(f"the linear solver failed ({reason(PETSc.KSP.ConvergedReason, code)})")
-        return np.array(self.solution.array_r)
+        return self.solution.array_r / self.matrix.scale
 
     def destroy(self) -> None:
-        for part in (self.ksp, self.operator, self.matrix, self.solution, self.right):
+        for part in (self.ksp, self.operator, self.matrix.petsc, self.solution, self.right):
             part.destroy()

@@ -18,6 +18,7 @@ from fem.solve.terms import Clock
 from meshes.tagged import Floats
 
 OVERSHOOT = 2e-4  # of the change, beyond which a fixed step is taken again by Euler's monotone scheme
+CLOSURE = 1e-3  # of a step; what it leaves unbalanced is made up in the next one
 FEWEST_STEPS = 40  # through modes, which could take fewer, so that the probes' histories plot smoothly
 WATCHED = 4.0  # how much more the error at a probe counts than the averaged one, which would hide it
 FADED = 0.005  # of the greatest change so far, below which a fading one no longer tightens the tolerance
@@ -29,6 +30,7 @@ class Plan:
     switches: Floats
     step: float | None  # fixed, or adaptive if None
     tolerance: Callable[[float], float]  # of a step, given how much the temperature has changed
+    longest: Callable[[float], float]  # of an adaptive step that starts at a time
     opening: float  # the first step after a switch need be no shorter: the mesh resolves nothing quicker
     envelope: tuple[float, float]
     # Whether the error is averaged over the nodes that change. A front that crosses many nodes, each with a kink of
@@ -40,7 +42,11 @@ class Plan:
         """The steps that ended at these times, each cut into equal pieces."""
         stops = np.linspace(np.append(0.0, ends[:-1]), ends, pieces + 1)[1:]
         return replace(
-            self, stops=np.unique(stops), step=math.inf, tolerance=lambda change: self.tolerance(change) / pieces**2
+            self,
+            stops=np.unique(stops),
+            step=math.inf,
+            longest=lambda _: math.inf,
+            tolerance=lambda change: self.tolerance(change) / pieces**2,
         )
 
 
@@ -131,19 +137,29 @@ class March:
         )
         return after > before + OVERSHOOT * change + 1e-9
 
+    def _newton_limits(self) -> tuple[float, float]:
+        """How far a node may be left from its balance, in K, and the share of a step's heat that may be left over."""
+        width, change = self.plan.envelope[1] - self.plan.envelope[0], self.pace.change
+        if self.plan.averaged and not change and math.isfinite(width):
+            change = 0.1 * width  # before anything has changed, the bounds say how much will
+        tolerance = self._tolerance(change)
+        loose = self.plan.averaged and tolerance > 0.01 * change > 0
+        return (tolerance / 15, 10 * CLOSURE) if loose else (tolerance / 30, CLOSURE)
+
     def _attempt(self, state: State, end: float, opening: bool, monotone: bool) -> Attempt:
         if self._modes:
             step, error = self._modes.advance(state, end, straight=opening)
             # This estimate is the error itself, where an embedded one is several times it.
             return Attempt(step, 0.0 if opening else 2 * peak(self.comm, error), 4)
         scheme, last = EULER if monotone or opening else self.scheme, self._modal or end == self.plan.stops[-1]
-        accuracy, adaptive = self._tolerance(self.pace.change) / 30, not (self.plan.step or opening)
-        step, error = advance(self.solver, scheme, state, end, accuracy, last, adaptive)
+        adaptive = not (self.plan.step or opening)
+        step, error = advance(self.solver, scheme, state, end, *self._newton_limits(), last, adaptive)
         return Attempt(step, self._size(error, step), scheme.order)
 
     def _accepted(self, state: State, stop: float) -> Step:
         plan, pace = self.plan, self.pace
         length = plan.step or min(pace.length, pace.after_switch if pace.switched else math.inf, stop - state.time)
+        length = min(length, plan.longest(state.time))
         if pace.switched:
             state = replace(state, slope=0.0)
         if self._modal and (pace.switched or not self._modes):

@@ -166,7 +166,7 @@ class Modes:
         if state.time in self._amplitudes:
             return self._amplitudes[state.time]
         domain = self._solver.domain
-        heat = self._solver.operator.balance(state.temperature, state.clock).stored - self._origin_heat
+        heat = self._solver.operator.stored(state.temperature, state.clock) - self._origin_heat
         return total(domain.comm, self._shapes[:, : domain.owned] @ heat)
 
     def advance(self, state: State, end: float, straight: bool) -> tuple[Step, Floats]:

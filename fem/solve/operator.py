@@ -10,6 +10,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_coefficients, extract_type
 
 from fem.solve.domain import Form
+from fem.solve.matrix import Parts
 from fem.solve.pattern import Block, pattern_of
 from fem.solve.terms import STORED, Account, Clock, Equation, Level, Term
 from meshes.tagged import Floats
@@ -22,7 +23,7 @@ class Group:
     account: Account
     level: Level
     load: Floats
-    blocks: dict[Any, Any] = field(default_factory=dict)  # by unknown
+    blocks: list[tuple[Any, Block]] = field(default_factory=list)  # each after its unknown
     vectors: list[Any] = field(default_factory=list)  # forms to assemble afresh
     matrices: list[tuple[Any, Any]] = field(default_factory=list)  # the same, each after its unknown
     timed: list[Any] = field(default_factory=list)  # forms with no unknown, to assemble when the clock moves
@@ -51,8 +52,8 @@ class Operator:
             )
             self._add(term, group)
         self.groups = list(groups.values())
-        for group in self.groups:
-            group.blocks = {unknown: Block(self.pattern, entries) for unknown, entries in group.blocks.items()}
+        self._slopes: dict[Any, Floats] = {}  # of the nodal functions, at the last update
+        self._fresh: dict[Any, Block] = {}
         self.accounts = list(dict.fromkeys(group.account for group in self.groups if group.account[0] != STORED))
         self.symmetric &= all(term.symmetric for term in equation.terms)
 
@@ -76,7 +77,13 @@ class Operator:
             group.vectors.append(compiled(form))
             return
         for unknown, slope in slopes.items():
-            group.blocks[unknown] = self.pattern.assemble(compiled(slope), term.lumped) + group.blocks.get(unknown, 0.0)
+            entries = self.pattern.assemble(compiled(slope))
+            # The regions' blocks become one, which multiplies sooner.
+            if alike := [own for own in group.blocks if own[0] is unknown and (own[1].matrix is None) == term.lumped]:
+                group.blocks = [own for own in group.blocks if own is not alike[0]]
+                alike[0][1].add_to(entries, 1.0)
+                entries[self.pattern.diagonal] += alike[0][1].diagonal * term.lumped
+            group.blocks.append((unknown, Block(self.pattern, entries, term.lumped)))
         rest = expand_derivatives(ufl.replace(form, {u: ufl.zero() for u in unknowns})) if unknowns else form
         if not rest.empty() and self._changes(rest):
             group.timed.append(compiled(rest))
@@ -89,7 +96,8 @@ class Operator:
     def update(self, temperature: Floats, clock: Clock) -> None:
         self.equation.temperature.x.array[:] = temperature
         for function, nodal in self.equation.nodal.items():
-            function.x.array[nodal.nodes] = nodal.curve(temperature[nodal.nodes])
+            slopes = self._slopes.setdefault(function, np.zeros_like(temperature))
+            function.x.array[nodal.nodes], slopes[nodal.nodes] = nodal.curve(temperature[nodal.nodes])
         for update in self.equation.changing.values():
             update(clock)
 
@@ -101,13 +109,19 @@ class Operator:
 
     def _vector(self, group: Group, clock: Clock) -> Floats:
         vector = group.load
-        for unknown, block in group.blocks.items():
-            vector = vector + block.matrix @ unknown.x.array
+        for unknown, block in group.blocks:
+            vector = vector + block @ unknown.x.array
         if group.timed:
             if group.timed_load[0] != clock or self.equation.lagged:
                 group.timed_load = (clock, self._assembled(group.timed))
             vector = vector + group.timed_load[1]
         return vector + self._assembled(group.vectors) if group.vectors else vector
+
+    def stored(self, temperature: Floats, clock: Clock) -> Floats:
+        """The heat at the owned nodes."""
+        self.update(temperature, clock)
+        vectors = (self._vector(group, clock) for group in self.groups if group.account[0] == STORED)
+        return self.domain.summed(sum(vectors, np.zeros(self.domain.size)))
 
     def balance(self, temperature: Floats, clock: Clock) -> Balance:
         self.update(temperature, clock)
@@ -130,20 +144,20 @@ class Operator:
         factors = [(group, inertia if group.account[0] == STORED else -group.level(clock)) for group in groups]
         return [(group, factor) for group, factor in factors if factor]
 
-    def jacobian(self, clock: Clock, inertia: float) -> Floats:
-        """The entries of d(inertia · stored − gain)/dT, at the temperature of the last `balance`."""
-        temperature = self.equation.temperature.x.array
-        slopes = {function: np.zeros_like(temperature) for function in self.equation.nodal}
-        for function, nodal in self.equation.nodal.items():
-            slopes[function][nodal.nodes] = nodal.curve.slope(temperature[nodal.nodes])
-        entries = np.zeros(len(self.pattern.rows))
+    def jacobian(self, clock: Clock, inertia: float) -> Parts:
+        """d(inertia · stored − gain)/dT, at the temperature of the last `balance`."""
+        parts = []
         for group, factor in self._factors(clock, inertia):
-            fresh = [(u, slice(None), self.pattern.matrix(self.pattern.assemble(form))) for u, form in group.matrices]
-            for unknown, slots, matrix in [*((u, b.slots, b.matrix) for u, b in group.blocks.items()), *fresh]:
-                entries[slots] += matrix.data * (
-                    (factor * slopes[unknown])[matrix.indices] if unknown in slopes else factor
-                )
-        return entries
+            for unknown, block in [*group.blocks, *((u, self._afresh(form)) for u, form in group.matrices)]:
+                parts.append((block, factor * self._slopes[unknown] if unknown in self._slopes else factor))
+        return parts
+
+    def _afresh(self, form: Any) -> Block:
+        """A matrix that may change seldom does so between the stages of a step, and then its factors still serve."""
+        block, last = Block(self.pattern, self.pattern.assemble(form)), self._fresh.get(form)
+        if last is None or not block.equals(last):
+            self._fresh[form] = block
+        return self._fresh[form]
 
     def signature(self, clock: Clock, inertia: float) -> tuple[Any, ...] | None:
         """Equal for equal Jacobians of a linear equation; None if the matrix is assembled afresh."""

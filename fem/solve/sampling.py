@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from fem.case.fields import KeyProblem
 from fem.parallel import total
 from fem.solve.cells import basis, cell_points
 from fem.solve.domain import Domain
+from fem.solve.sparse import Sparse
 from meshes.tagged import Floats
 
 
@@ -56,11 +56,18 @@ class PointSampler:
                 nodes += domain.cell_nodes[cell].tolist()
                 weights += basis(domain.dim, domain.order, at[None])[0, 0].tolist()
                 rows += [row] * domain.cell_nodes.shape[1]
-        self.matrix = csr_array((weights, (rows, nodes)), shape=(len(points), domain.size))
+        self.matrix = Sparse(
+            np.array(weights, dtype=float), np.array(nodes), np.searchsorted(rows, range(len(points) + 1)), domain.size
+        )
+        self._points = np.array(rows[:: domain.cell_nodes.shape[1]], dtype=int)
+        self._nodes = np.array(nodes, dtype=int).reshape(len(self._points), domain.cell_nodes.shape[1])
+        self._weights = np.reshape(weights, self._nodes.shape)
 
     def __call__(self, nodal: Floats) -> Floats:
         """The values at the points; for a stack of nodal arrays, a stack of them."""
-        return total(self.comm, [self.matrix @ row for row in nodal] if nodal.ndim > 1 else self.matrix @ nodal)
+        values = np.zeros((*nodal.shape[:-1], len(self.names)))
+        values[..., self._points] = (nodal[..., self._nodes] * self._weights).sum(axis=-1)
+        return total(self.comm, values)
 
     def during(self, polynomial: Floats, shares: Floats) -> Floats:
         """The values at several shares of a step."""

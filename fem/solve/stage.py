@@ -9,7 +9,9 @@ from petsc4py import PETSc
 
 from fem.parallel import peak, total
 from fem.solve.constraints import Constraints
+from fem.solve.kinks import Kinks
 from fem.solve.linear import LinearSolver, NoSolution, reason
+from fem.solve.matrix import diagonal_of
 from fem.solve.operator import Balance, Operator
 from fem.solve.regulation import regulated
 from fem.solve.terms import Clock
@@ -42,20 +44,17 @@ class StageSolver:
         self.operator, self.domain, self.equation = operator, operator.domain, operator.equation
         held = [("boundaries", condition.tag) for condition in self.equation.fixed]
         self.accounts = list(dict.fromkeys([*operator.accounts, *held]))
-        self.iterations = 0
-        self._filled: tuple[Any, Any] = (None, None)
+        self.iterations, self.kinks = 0, Kinks(self.equation.kinks)
         self._constraints: dict[tuple[bool, ...], Constraints] = {}
-        self.linear = self._linear_solver(None)
+        self.linear = self._linear_solver()
         self._kept: OrderedDict[Any, LinearSolver] = OrderedDict({None: self.linear})
-        entries = float(total(self.domain.comm, len(operator.pattern.rows)))
+        entries = float(total(self.domain.comm, operator.pattern.count))
         self._room = int(np.clip(KEPT_ENTRIES / entries, 6 if entries < 3e6 else 1, 40)) if self.linear.direct else 1
         self._snes = None if operator.linear else self._newton()
 
-    def _linear_solver(self, matrix: Any) -> LinearSolver:
+    def _linear_solver(self) -> LinearSolver:
         coupling = self._coupling if self.equation.couplings else None
-        return LinearSolver(
-            self.domain, self.operator.pattern, self.operator.symmetric, matrix, coupling, bool(self.equation.kinks)
-        )
+        return LinearSolver(self.domain, self.operator.symmetric, coupling, bool(self.equation.kinks))
 
     def _coupling(self, change: Floats) -> Floats:
         change[self._fixed.owned] = 0
@@ -98,7 +97,7 @@ class StageSolver:
 
     def conductances(self, clock: Clock) -> Floats:
         """The diagonal of the steady Jacobian, at the owned nodes."""
-        return np.abs(self.domain.summed(self.operator.jacobian(clock, 0.0)[self.operator.pattern.diagonal]))
+        return np.abs(self.domain.summed(diagonal_of(self.domain, self.operator.jacobian(clock, 0.0))))
 
     def invert(self, stage: Stage, heat: Floats, reduction: float) -> Floats:
         """Solve with the Jacobian of a linear equation."""
@@ -123,7 +122,7 @@ class StageSolver:
 
     def _converged(self) -> bool:
         """Whether no node is far from balance, and little heat is unaccounted for over all of them."""
-        stage, residual, diagonal = self._stage, np.abs(self._residual), self.linear.diagonal
+        stage, residual, diagonal = self._stage, np.abs(self._residual), self.linear.matrix.diagonal
         rounding = 2e-15 * (
             diagonal * (np.abs(self._temperature[: self.domain.owned]) + 1)
             + stage.inertia * np.abs(self._balance.stored)
@@ -146,19 +145,10 @@ class StageSolver:
             spare = self._kept.pop(None, None) or (
                 self._kept.popitem(last=False)[1] if len(self._kept) >= self._room else None
             )
-            self._kept[key] = spare or self._linear_solver(self.linear.matrix.duplicate())
+            self._kept[key] = spare or self._linear_solver()
         self._kept.move_to_end(key)
         self.linear = self._kept[key]
-        if key is None and self.linear.direct:
-            # A matrix that may change seldom does so between the stages of a step.
-            entries = self.operator.jacobian(self._stage.clock, self._stage.inertia)
-            same = self._filled[0] is self._fixed and np.allclose(entries, self._filled[1], rtol=1e-9, atol=0)
-            if not total(self.domain.comm, not same):
-                return
-            self._filled = (self._fixed, entries.copy())
-            self.linear.fill(entries, self._fixed.mask)
-        elif fresh:
-            self._filled = (None, None)
+        if fresh:
             self._fill()
 
     def _solve_linear(self, temperature: Floats) -> None:
@@ -190,30 +180,22 @@ class StageSolver:
                 return int(reasons.DIVERGED_DTOL)
             return int(reasons.ITERATING)
 
-        def stop_at_kinks(x: Any, update: Any) -> bool:
-            update.array[:] = x.array_r - self.limited(x.array_r, x.array_r - update.array_r)
+        def in_kelvin(x: Any, update: Any) -> bool:
+            old, new = x.array_r, x.array_r - update.array_r / self.linear.matrix.scale
+            update.array[:] = old - self.kinks.stopped(old, new)
             return True
 
         snes = PETSc.SNES().create(self.domain.comm)
         snes.setKSP(self.linear.ksp)
-        self._unknown, out = self.linear.matrix.createVecs()
+        self._unknown, out = self.linear.matrix.petsc.createVecs()
         snes.setFunction(residual, out)
-        snes.setJacobian(jacobian, self.linear.operator, self.linear.matrix)
+        snes.setJacobian(jacobian, self.linear.operator, self.linear.matrix.petsc)
         snes.setConvergenceTest(verdict)
         snes.setTolerances(stol=1e-13)
         snes.getLineSearch().setType("basic" if self.equation.kinks or self.equation.lagged else "bt")
         if self.equation.kinks:
-            snes.setLineSearchPreCheck(stop_at_kinks)
+            snes.setLineSearchPreCheck(in_kelvin)
         return snes
-
-    def limited(self, old: Floats, new: Floats) -> Floats:
-        """Stop each node just past the first kink on its way, beyond which its slope says nothing."""
-        for nodes, kinks in self.equation.kinks:
-            nudge = 1e-6 * np.diff(kinks).min()
-            piece = np.searchsorted(kinks, old)
-            below, above = np.append(-np.inf, kinks - nudge)[piece], np.append(kinks + nudge, np.inf)[piece]
-            new = np.where(nodes[: len(old)], np.clip(new, below, above), new)
-        return new
 
     def _solve_newton(self, temperature: Floats) -> None:
         snes: Any = self._snes

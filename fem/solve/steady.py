@@ -27,7 +27,7 @@ def steady(solver: StageSolver, guess: Floats, settling_time: float) -> State:
 
 
 def _settled(solver: StageSolver, temperature: Floats, settling_time: float) -> Solution:
-    stored, length = solver.operator.balance(temperature, STEADY).stored, 1e-6 * settling_time
+    stored, length = solver.operator.stored(temperature, STEADY), 1e-6 * settling_time
     trouble = "the temperature keeps changing"
     for _ in range(MOST_STEPS):
         try:

@@ -10,8 +10,6 @@ from fem.solve.stage import Stage, StageSolver
 from fem.solve.terms import STEADY, Clock
 from meshes.tagged import Floats
 
-CLOSURE = 1e-3  # of a step; what it leaves unbalanced is made up in the next one
-
 
 @dataclass(frozen=True)
 class State:
@@ -44,23 +42,30 @@ class Step:
 
 
 def advance(
-    solver: StageSolver, scheme: Scheme, state: State, end: float, accuracy: float, last: bool, estimate: bool
+    solver: StageSolver,
+    scheme: Scheme,
+    state: State,
+    end: float,
+    accuracy: float,
+    closure: float,
+    last: bool,
+    estimate: bool,
 ) -> tuple[Step, Floats]:
     """Take a step, and estimate its error at each node. The last of a run has no next one, so it closes tightly."""
     length, comm = end - state.time, solver.domain.comm
     middle, inertia = state.time + length / 2, 1 / (scheme.matrix[0, 0] * length)
     first = Clock(float(np.nextafter(state.time, end)), middle)
     start = solver.constraints(first).impose(state.temperature, first)
-    stored = solver.operator.balance(state.temperature, state.clock).stored if state.stored is None else state.stored
+    stored = solver.operator.stored(state.temperature, state.clock) if state.stored is None else state.stored
     rates: list[Floats] = []
     slope, changes, powers = state.slope, [], []
     for number, row in enumerate(scheme.matrix):
         # Just short of the end, so that a formula which jumps there has not yet jumped.
         clock = Clock(min(state.time + row.sum() * length, float(np.nextafter(end, 0))), middle)
         base = stored + length * sum(weight * rate for weight, rate in zip(row, rates, strict=False))
-        closure = 1e-9 if last and number == scheme.order - 1 else CLOSURE
-        guess = solver.limited(start, start + row.sum() * length * slope)
-        solution = solver.solve(Stage(clock, inertia, base, accuracy, closure), guess)
+        left_over = 1e-9 if last and number == scheme.order - 1 else closure
+        guess = solver.kinks.stopped(start, start + row.sum() * length * slope)
+        solution = solver.solve(Stage(clock, inertia, base, accuracy, left_over), guess)
         changes.append(solution.temperature - start)
         rates.append(solution.rate)
         powers.append(solution.powers)

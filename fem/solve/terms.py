@@ -27,16 +27,13 @@ def always(_: Clock) -> float:
     return 1.0
 
 
-class Curve(Protocol):
-    def __call__(self, temperature: Floats) -> Floats: ...
-
-    def slope(self, temperature: Floats) -> Floats: ...
+Curve = Callable[[Floats], tuple[Floats, Floats]]  # gives the values and the slopes
 
 
 @dataclass(frozen=True)
 class Nodal:
     curve: Curve
-    nodes: Ints  # where it is needed
+    nodes: Ints | slice  # where it is needed
 
 
 @dataclass(frozen=True)

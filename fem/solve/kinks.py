@@ -1,0 +1,26 @@
+"""Newton's updates stop at the kinks of a latent heat, beyond which a node's slope says nothing."""
+
+import numpy as np
+
+from meshes.tagged import Floats, Ints, Mask
+
+
+def piece_of(knots: Floats, values: Floats) -> Ints:
+    """How many knots lie below each value. A few are counted several times sooner than they are searched."""
+    return (values > knots[:, None]).sum(axis=0, dtype=np.int8) if len(knots) < 16 else knots.searchsorted(values)
+
+
+class Kinks:
+    def __init__(self, kinks: list[tuple[Mask, Floats]]) -> None:
+        """Each of `kinks` is some nodes and the temperatures of their kinks."""
+        self._pieces = []
+        for nodes, at in kinks:
+            nudge = 1e-6 * np.diff(at).min()
+            self._pieces.append((nodes, at, np.append(-np.inf, at - nudge), np.append(at + nudge, np.inf)))
+
+    def stopped(self, old: Floats, new: Floats) -> Floats:
+        """Stop each node just past the first kink on its way."""
+        for nodes, at, below, above in self._pieces:
+            piece = piece_of(at, old)
+            new = np.where(nodes[: len(old)], np.minimum(np.maximum(new, below.take(piece)), above.take(piece)), new)
+        return new

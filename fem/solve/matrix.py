@@ -1,0 +1,113 @@
+"""PETSc's matrix of a sum of blocks. Its arrays are NumPy's, so filling it copies next to nothing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from fem.parallel import total
+from fem.solve.domain import Domain
+from fem.solve.pattern import Block, pattern_of
+from meshes.tagged import Floats, Ints, Mask
+
+Parts = Sequence[tuple[Block, Floats | float]]  # each with the factor of its columns
+
+
+def diagonal_of(domain: Domain, parts: Parts) -> Floats:
+    """This rank's share."""
+    return sum((block.diagonal * factors for block, factors in parts), np.zeros(domain.size))
+
+
+def _starts(rows: Ints, count: int) -> Ints:
+    return np.searchsorted(rows, np.arange(count + 1)).astype(PETSc.IntType)
+
+
+def _differs(now: Any, then: Any, share: float, where: Any = True) -> bool:
+    return bool(np.any((np.abs(now - then) > share * np.abs(then)) & where))
+
+
+class Matrix:
+    """The rows and columns of fixed nodes keep only their diagonal. The unknowns are the temperatures times `scale`."""
+
+    def __init__(self, domain: Domain, scaled: bool, slack: float) -> None:
+        """While no column's factor moves by more than the share `slack`, only the diagonal is filled again."""
+        self.domain, self.pattern, self._slack = domain, pattern_of(domain), slack
+        self._scaled = scaled
+        self.diagonal, self.scale = np.ones(domain.owned), np.ones(domain.owned)
+        self._filled: Parts = []
+        self._fixed: Mask | None = None
+        if domain.comm.size == 1:
+            self._entries, self._diagonal_slots = np.zeros(self.pattern.count), self.pattern.diagonal
+            rows = [np.asarray(part, dtype=PETSc.IntType) for part in (self.pattern.starts, self.pattern.columns)]
+            arrays: Any = (*rows, self._entries)
+        else:
+            arrays = self._split()
+        sizes = [(domain.owned, domain.index_map.size_global)] * 2
+        self.petsc = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=domain.comm)
+
+    def _split(self) -> Any:
+        """The owned rows, as their columns on this rank and those on others."""
+        shared, owned = self.pattern.shared, self.domain.owned
+        columns = shared.indices[: self.pattern.starts[owned]]
+        self._near, far = columns < owned, np.flatnonzero(columns >= owned)
+        rows = np.searchsorted(self.pattern.starts, far, side="right") - 1
+        numbers = shared.index_map(1).local_to_global(columns[far])
+        order = np.lexsort([numbers, rows])
+        self._far, far_starts = far[order], _starts(rows, owned)
+        self._entries, self._far_entries = np.zeros(len(columns) - len(far)), np.zeros(len(far))
+        self._diagonal_slots = self.pattern.diagonal[:owned] - far_starts[:-1]
+        near_starts = (self.pattern.starts[: owned + 1] - far_starts).astype(PETSc.IntType)
+        return (
+            (near_starts, columns[self._near].astype(PETSc.IntType, copy=False), self._entries),
+            (far_starts, numbers[order].astype(PETSc.IntType), self._far_entries),
+        )
+
+    def _scale_for(self, parts: Parts) -> Floats | float:
+        """The mean factor of each column. Across ice that is the conductivity, and what is left of it is constant."""
+        if not (self._scaled and parts):
+            return 1.0
+        weights = [(np.abs(block.diagonal), np.abs(factors)) for block, factors in parts]
+        weighted = self.domain.summed(sum((weight * factors for weight, factors in weights), 0.0 * weights[0][0]))
+        whole = self.domain.summed(sum((weight for weight, _ in weights), 0.0 * weights[0][0]))
+        return self.domain.with_ghosts(np.divide(weighted, whole, out=np.ones_like(whole), where=weighted > 0))
+
+    def _moved(self, parts: Parts) -> bool:
+        if len(parts) != len(self._filled):
+            return True
+        return any(
+            block is not other or _differs(now, then, self._slack, block.reached if np.ndim(now) else True)
+            for (block, now), (other, then) in zip(parts, self._filled, strict=True)
+        )
+
+    def fill(self, parts: Parts, fixed: Mask) -> None:
+        domain, coupling = self.domain, [part for part in parts if part[0].matrix is not None]
+        diagonal, scale = domain.summed(diagonal_of(domain, parts)), self._scale_for(coupling)
+        coupling = [(block, factors / scale) for block, factors in coupling]
+        if fixed is not self._fixed:
+            self._fixed, self._cut, self._filled = fixed, self.pattern.couplings_of(fixed), []
+        moved, changed = total(domain.comm, [self._moved(coupling), _differs(np.abs(diagonal), self.diagonal, 1e-9)])
+        if moved:
+            self._fill_couplings(coupling)
+        elif not changed:
+            return  # which keeps the factors
+        self.diagonal, self.scale[:] = (
+            np.abs(diagonal),
+            scale[: domain.owned] if isinstance(scale, np.ndarray) else scale,
+        )
+        # A fixed node that no block reaches needs a diagonal all the same.
+        self._entries[self._diagonal_slots] = np.where(
+            fixed[: domain.owned] & (diagonal == 0), 1, diagonal / self.scale
+        )
+        self.petsc.assemble()
+
+    def _fill_couplings(self, parts: Parts) -> None:
+        alone = self.domain.comm.size == 1
+        entries = self._entries if alone else self.pattern.shared.data
+        entries[:] = 0
+        for block, factors in parts:
+            block.add_to(entries, factors)
+        entries[self._cut], self._filled = 0, parts
+        if not alone:
+            self.pattern.shared.scatter_reverse()
+            self._entries[:], self._far_entries[:] = entries[: len(self._near)][self._near], entries[self._far]
