@@ -36,7 +36,7 @@ def ladder(key: str, values: Iterable[Any], **fixed: Any) -> list[Settings]:
 def _product_ladders(*tolerances: str) -> list[list[Settings]]:
     """With the default steps, and with each of these values of `time.tolerance`."""
     choices = [{}, *({"time.tolerance": tolerance} for tolerance in tolerances)]
-    return [ladder("mesh.refine", [quarter / 4 for quarter in range(-8, 7)], **choice) for choice in choices]
+    return [ladder("mesh.refine", [eighth / 8 for eighth in range(-12, 9)], **choice) for choice in choices]
 
 
 def _focus_ladders(cells: dict[int, tuple[float, ...]], solver: str) -> list[list[Settings]]:
@@ -67,8 +67,8 @@ PRODUCT = Contender(
     {
         FOCUS: _product_ladders(),
         RETINA: _product_ladders(),
-        NEEDLE: _product_ladders("10 K"),
-        NEEDLE_3D: _product_ladders(),
+        NEEDLE: _product_ladders("10 K", "15 K"),
+        NEEDLE_3D: _product_ladders("10 K", "15 K"),
     },
 )
 DOLFINX = Contender(

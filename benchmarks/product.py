@@ -12,8 +12,7 @@ from benchmarks.problems import case_file
 def main() -> None:
     # Imports are outside every contender's solve time, also those that the product leaves until they are needed.
     run = fem.run
-    for library in ("gmsh", "scipy.spatial"):
-        import_module(library)
+    import_module("gmsh")
     case = fem.load(case_file(sys.argv[1])).replace(json.loads(sys.argv[2]))
     began = process_time()
     summary = run(case).summary

@@ -165,7 +165,8 @@ def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplic
     warnings += shortfalls
     # Graded surroundings hold several times the cells of the zones themselves.
     sizing.refuse_above_limit(3 * max(z.place.cell_count(z.size) for z in inside.zones) / sizing.scale**body.dim)
-    mesh = unstructured(body, first, last, inside)
+    spots = sizing.spots if (first, last) == body.levels[:: len(body.layers)] else []
+    mesh = unstructured(body, first, last, inside.shrunk_at(spots, 2, 0.3))
     facets = outer_facets(mesh.cells, body.dim)
     levels = body.level(mesh.points)[facets[:, : body.dim]]
     across = _across_layers(body, sizing, list(sizing.zones))

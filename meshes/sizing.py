@@ -33,7 +33,7 @@ class Place:
         return not self.across or bool(set(self.across) & set(axes))
 
     def bounds(self) -> tuple[Floats, Floats]:
-        margin = self.radii[1] * np.isin(np.arange(len(self.low)), self.round)
+        margin = self.radii[1] * np.array([axis in self.round for axis in range(len(self.low))])
         sweep = 0 * self.low if self.sweep is None else self.sweep
         return self.low - margin + np.minimum(sweep, 0), self.high + margin + np.maximum(sweep, 0)
 
@@ -96,12 +96,18 @@ class Sizing:
     # Whether nodes around holes should be scattered: a front that met a whole row at once would move in jerks.
     scattered: bool = False
     ceiling: Callable[[Floats], float] | None = None  # sizes that are no zone's, before scaling
+    spots: Sequence[Floats] = ()  # around which cells are halved, where that does not draw out rows of thin ones
 
     def with_zones(self, zones: Sequence[Zone]) -> "Sizing":
         return replace(self, zones=zones)
 
+    def shrunk_at(self, points: Sequence[Floats], factor: float, growth: float) -> "Sizing":
+        size_at = SizeField(Sizing(self.zones))
+        return self.with_zones([*self.zones, *(Zone(Place(at, at), size_at(at) / factor, growth) for at in points)])
+
     def shadow(self, axes: Sequence[int]) -> "Sizing":
-        return self.with_zones([replace(z, place=z.place.shadow(axes)) for z in self.zones if z.place.limits(axes)])
+        zones = [replace(z, place=z.place.shadow(axes)) for z in self.zones if z.place.limits(axes)]
+        return replace(self, zones=zones, spots=())
 
     def affordable(self) -> tuple["Sizing", list[str]]:
         """Coarsen the zones that equal-sided cells cannot fill within the budget, and name those that matter."""
@@ -134,11 +140,12 @@ class SizeField:
         zones, places = sizing.zones, [zone.place for zone in sizing.zones]
         dim = len(places[0].low)
         self.scale, self.largest, self.ceiling = sizing.scale, sizing.largest, sizing.ceiling
-        self.centre = np.array([(p.low + p.high) / 2 for p in places]).T
-        self.half = np.array([(p.high - p.low) / 2 for p in places]).T
-        self.round = np.array([np.isin(np.arange(dim), p.round) for p in places], dtype=float).T
-        self.flat = 1 - self.round
-        self.inner, self.outer = np.array([p.radii for p in places]).T
+        self.centre = np.array([(p.low + p.high) / 2 for p in places]).T.copy()
+        self.half = np.array([(p.high - p.low) / 2 for p in places]).T.copy()
+        self.round = np.array([[axis in p.round for p in places] for axis in range(dim)], dtype=float)
+        self.flat, self.ones, self.rounded = 1 - self.round, np.ones(dim), bool(self.round.any())
+        inner, outer = np.array([p.radii for p in places]).T
+        self.middle, self.half_shell = (outer + inner) / 2, (outer - inner) / 2
         self.sweep = np.array([np.zeros(dim) if p.sweep is None else p.sweep for p in places]).T
         self.swept = bool(self.sweep.any())
         self.along = self.sweep / np.maximum((self.sweep**2).sum(axis=0), 1e-300)
@@ -148,15 +155,19 @@ class SizeField:
         self.far_size = self.size - (self.far_growth - self.growth) * np.array([min(z.reach, 1e9) for z in zones])
 
     def __call__(self, point: Floats) -> float:
-        offset = point[:, None] - self.centre
+        # On arrays this small, `dot` and `argmin` take a third of the time of `sum` and `min`.
+        offset, summed = point[:, None] - self.centre, self.ones.dot
         if self.swept:
-            offset -= np.minimum(np.maximum((offset * self.along).sum(axis=0), 0), 1) * self.sweep
-        squares = np.maximum(np.abs(offset) - self.half, 0) ** 2
-        radius = np.sqrt((squares * self.round).sum(axis=0))
-        off_shell = np.maximum(np.maximum(radius - self.outer, self.inner - radius), 0)
-        distance = np.sqrt(off_shell**2 + (squares * self.flat).sum(axis=0))
+            offset -= np.minimum(np.maximum(summed(offset * self.along), 0.0), 1.0) * self.sweep
+        outside = np.maximum(np.abs(offset) - self.half, 0.0)
+        squares = outside * outside
+        if self.rounded:
+            off_shell = np.maximum(np.abs(np.sqrt(summed(squares * self.round)) - self.middle) - self.half_shell, 0.0)
+            distance = np.sqrt(off_shell * off_shell + summed(squares * self.flat))
+        else:
+            distance = np.sqrt(summed(squares))
         sizes = np.maximum(self.size + self.growth * distance, self.far_size + self.far_growth * distance)
-        least = min(float(sizes.min()), float(self.ceiling(point)) if self.ceiling else math.inf)
+        least = min(sizes.item(sizes.argmin()), float(self.ceiling(point)) if self.ceiling else math.inf)
         return min(least * self.scale, self.largest)
 
 

@@ -18,6 +18,7 @@ from fem.physics import formulate
 from fem.physics.context import Context, split
 from fem.solve.domain import Domain
 from fem.solve.operator import Operator
+from fem.solve.pattern import Block
 from fem.solve.terms import STEADY, STORED, Clock, Level
 from meshes.tagged import Floats
 
@@ -138,8 +139,10 @@ def _tissue(operator: Operator) -> tuple[sparse.csr_array, Floats, Floats, Float
         if account not in (*matrices, "metabolism") or not operator.symmetric:
             raise KeyProblem("tissue", "resistors cannot carry heat along with flowing blood; use perfusion alone")
         load += group.load
-        for _, block in group.blocks:
-            matrices[account] += block.matrix.for_scipy() if block.matrix else sparse.diags_array(block.diagonal)
+        for block in group.blocks.values():
+            matrices[account] += (
+                block.matrix.for_scipy() if isinstance(block, Block) else sparse.diags_array(block.diagonal)
+            )
     return -matrices["conduction"], matrices[STORED].sum(axis=1), -matrices["perfusion"].sum(axis=1), load
 
 

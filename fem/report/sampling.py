@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy  # which loads its parts only once they are used
 
 from fem.report.saved import Grid
 from fem.report.view import Window
@@ -31,7 +31,7 @@ ALONG_A_CELL = 6  # points of a profile
 class Sampler:
     coordinates: list[Floats]  # of the columns, and of the rows
     regions: Ints  # at each sample; -1 outside the body
-    matrix: csr_array  # from the nodes to the samples
+    matrix: "scipy.sparse.csr_array"  # from the nodes to the samples
     outlines: Floats  # the segments that bound the regions
 
     def __call__(self, nodal: Floats) -> Floats:
@@ -40,7 +40,7 @@ class Sampler:
         return np.where(self.regions < 0, np.nan, values.reshape(self.regions.shape))
 
 
-def _matrix(grid: Grid, cells: Ints, shares: Floats, samples: Ints, count: int) -> csr_array:
+def _matrix(grid: Grid, cells: Ints, shares: Floats, samples: Ints, count: int) -> "scipy.sparse.csr_array":
     """`shares` are the barycentric coordinates of each of `samples`, which ascend, in its cell."""
     dim, nodes = grid.points.shape[1], grid.cells.shape[1]
     if nodes > dim + 1:
@@ -48,7 +48,9 @@ def _matrix(grid: Grid, cells: Ints, shares: Floats, samples: Ints, count: int) 
         shares = np.hstack([shares * (2 * shares - 1), 4 * shares[:, first] * shares[:, second]])
     starts = np.zeros(count + 1, dtype=int)
     starts[samples + 1] = nodes
-    return csr_array((shares.ravel(), grid.cells[cells].ravel(), starts.cumsum()), shape=(count, len(grid.points)))
+    return scipy.sparse.csr_array(
+        (shares.ravel(), grid.cells[cells].ravel(), starts.cumsum()), shape=(count, len(grid.points))
+    )
 
 
 def _profile(grid: Grid, window: Window) -> Sampler:

@@ -14,9 +14,11 @@ from fem.resolution.planner import Planner
 from fem.resolution.sources import source_zones
 from meshes.build import build
 from meshes.files.body import FileBody
-from meshes.sizing import Place, SizeField, Sizing, Zone
+from meshes.sizing import Sizing
 from meshes.storage import StoredBody, StoredMesh
 from meshes.tagged import GeometryError, TaggedMesh
+
+MOST_SPOTS = 30  # probes that get smaller cells
 
 
 def sizing(model: Model) -> Sizing:
@@ -29,12 +31,8 @@ def sizing(model: Model) -> Sizing:
         zones += source_zones(source, planner, f"source.{number}")
     zones += vessel_zones(planner)
     zones += list(flow_zones(planner, zones))
-    if model.changes_phase and model.body.dim > 1:
-        # Temperatures are least accurate where a front passes, so cells shrink where the user looks.
-        size_at, points = SizeField(Sizing(zones)), [np.array(point) for point in spec.probes.values()]
-        zones += [Zone(Place(at, at), size_at(at) / 3, 0.25) for at in points[:30]]
     beams = [own for own in spec.source if isinstance(own, Laser) and own.profile == "flat" and model.body.dim > 1]
-    return Sizing(
+    wanted = Sizing(
         zones,
         scale=2.0**-spec.mesh.refine,
         largest=spec.mesh.size or math.inf,
@@ -43,6 +41,11 @@ def sizing(model: Model) -> Sizing:
         seams=[(beam.centre(model.body), beam.radius) for beam in beams if beam.radius < model.body.size],
         scattered=model.changes_phase,
     )
+    # Most of the error at a point is made in the cells around it, above all where a front passes.
+    probes = [np.array(point) for point in spec.probes.values()][:MOST_SPOTS]
+    if model.changes_phase and model.body.dim > 1:
+        return wanted.shrunk_at(probes, 3, 0.25)
+    return replace(wanted, spots=probes) if model.body.dim == 3 else wanted
 
 
 def mesh(model: Model) -> TaggedMesh | StoredMesh:

@@ -53,7 +53,7 @@ def _laser(source: Laser, planner: Planner, key: str) -> Iterator[Zone]:
         if not (attenuation := absorption + scattering):
             continue
         quick = planner.scales[name].quick
-        across = min(fine.layer * quick, fine.layer / attenuation, 2 * fine.formula * radius)
+        across = min(2 * fine.layer * quick, fine.layer / attenuation, 2 * fine.formula * radius)
         for front, back in body.depths_of(name):
             top, bottom = np.append(centre, front), np.append(centre, min(back, front + DECAYS / attenuation))
             # Beer's law holds its shape however short the time, so heat's own reach says nothing of it.
@@ -64,7 +64,7 @@ def _laser(source: Laser, planner: Planner, key: str) -> Iterator[Zone]:
                     top, bottom, lateral, (0.0, radius * (1.3 if source.profile == "gaussian" else 1)), across=lateral
                 )
                 yield from planner.zones(
-                    [spot], fine.formula * radius * (0.8 if body.dim < 3 else 1), f"the spot of {key}"
+                    [spot], fine.formula * radius * (0.55 if body.dim < 3 else 1), f"the spot of {key}"
                 )
             if body.dim > 1 and source.profile == "flat":
                 edges = [replace(spot, radii=(radius, radius))]

@@ -10,12 +10,15 @@ import dolfinx
 import numpy as np
 import ufl
 
+from fem import memory
 from fem.parallel import Comm, together, total
 from fem.solve.compile import compiled
 from fem.solve.lumping import positive_element
+from fem.solve.numbering import renumbered, with_nodes_of
 from meshes.storage import StoredMesh
 from meshes.tagged import Floats, Ints, Mask, TaggedMesh, rows_of
 
+LARGE = 50_000  # unknowns
 AnyMesh = TaggedMesh | StoredMesh
 Form = Any
 Expression = Any
@@ -54,6 +57,9 @@ class Domain:
         self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
         self.mesh.topology.create_connectivity(self.dim, self.dim - 1)
         self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", order))
+        if self.dim == 3 and self.space.dofmap.index_map.size_global > LARGE:
+            self.space = renumbered(self.space)
+            memory.release()
         self.cell_nodes: Ints = self.space.dofmap.list
         self.index_map = self.space.dofmap.index_map
         self.owned: int = self.index_map.size_local
@@ -149,12 +155,7 @@ class Domain:
         if self.order == 1:
             return self.test
         element = positive_element(self.mesh.basix_cell())
-        same_nodes = type(self.space._cpp_object)(
-            self.mesh._cpp_object,
-            dolfinx.fem.finiteelement(self.mesh.topology.cell_type, element, np.float64)._cpp_object,
-            self.space.dofmap._cpp_object,
-        )
-        return ufl.TestFunction(dolfinx.fem.FunctionSpace(self.mesh, element, same_nodes))
+        return ufl.TestFunction(with_nodes_of(self.space.dofmap._cpp_object, self.mesh, element))
 
     def per_cell(self, compiled_form: Any) -> Floats:
         return dolfinx.fem.assemble_vector(compiled_form).array[self.cell_test.ufl_function_space().dofmap.list[:, 0]]

@@ -13,7 +13,7 @@ from fem.solve.domain import Domain
 from fem.solve.matrix import Matrix, Parts
 from meshes.tagged import Floats, Mask
 
-SMALL_3D = 4_000  # unknowns, below which a direct solve is quicker in 3D too
+SMALL_3D = 1_000  # unknowns, below which a direct solve is quicker in 3D too
 SMALL = 150_000  # below which every rank factors the whole matrix sooner than they can share the work
 MULTIGRID = 50_000  # above which its set-up pays
 ROUGH = 0.02  # the share by which the entries of a fleeting matrix may be off
@@ -54,7 +54,9 @@ def _methods(domain: Domain, symmetric: bool, fleeting: bool, coupled: bool) -> 
         if domain.order == 2 and unknowns > MULTIGRID and not fleeting:
             methods.append(krylov | multigrid.OPTIONS | {"ksp_max_it": 1000 if symmetric else 50})
         if fleeting:
-            methods.append({"ksp_type": "gmres", "ksp_max_it": 90} | sweeps)
+            # Sweeps that stop at the edge of a rank gain less than they cost.
+            quick = sweeps if sweeps["pc_type"] == "eisenstat" else {"pc_type": "jacobi"}
+            methods.append({"ksp_type": "gmres", "ksp_max_it": 200} | quick)
         # Incomplete factors suit flow, but break down on stretched quadratic cells. Gauss–Seidel cannot.
         methods += [] if symmetric else [krylov | incomplete]
         methods.append(krylov | sweeps | {"ksp_max_it": 5000 if symmetric else 1000})

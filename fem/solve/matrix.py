@@ -8,10 +8,11 @@ from petsc4py import PETSc
 
 from fem.parallel import total
 from fem.solve.domain import Domain
-from fem.solve.pattern import Block, pattern_of
+from fem.solve.pattern import Block, Lumped, pattern_of
 from meshes.tagged import Floats, Ints, Mask
 
-Parts = Sequence[tuple[Block, Floats | float]]  # each with the factor of its columns
+Parts = Sequence[tuple[Block | Lumped, Floats | float]]  # each with the factor of its columns
+Couplings = Sequence[tuple[Block, Floats | float]]
 
 
 def diagonal_of(domain: Domain, parts: Parts) -> Floats:
@@ -35,7 +36,7 @@ class Matrix:
         self.domain, self.pattern, self._slack = domain, pattern_of(domain), slack
         self._scaled = scaled
         self.diagonal, self.scale = np.ones(domain.owned), np.ones(domain.owned)
-        self._filled: Parts = []
+        self._filled: Couplings = []
         self._fixed: Mask | None = None
         if domain.comm.size == 1:
             self._entries, self._diagonal_slots = np.zeros(self.pattern.count), self.pattern.diagonal
@@ -63,7 +64,7 @@ class Matrix:
             (far_starts, numbers[order].astype(PETSc.IntType), self._far_entries),
         )
 
-    def _scale_for(self, parts: Parts) -> Floats | float:
+    def _scale_for(self, parts: Couplings) -> Floats | float:
         """The mean factor of each column. Across ice that is the conductivity, and what is left of it is constant."""
         if not (self._scaled and parts):
             return 1.0
@@ -72,7 +73,7 @@ class Matrix:
         whole = self.domain.summed(sum((weight for weight, _ in weights), 0.0 * weights[0][0]))
         return self.domain.with_ghosts(np.divide(weighted, whole, out=np.ones_like(whole), where=weighted > 0))
 
-    def _moved(self, parts: Parts) -> bool:
+    def _moved(self, parts: Couplings) -> bool:
         if len(parts) != len(self._filled):
             return True
         return any(
@@ -81,7 +82,7 @@ class Matrix:
         )
 
     def fill(self, parts: Parts, fixed: Mask) -> None:
-        domain, coupling = self.domain, [part for part in parts if part[0].matrix is not None]
+        domain, coupling = self.domain, [(block, factors) for block, factors in parts if isinstance(block, Block)]
         diagonal, scale = domain.summed(diagonal_of(domain, parts)), self._scale_for(coupling)
         coupling = [(block, factors / scale) for block, factors in coupling]
         if fixed is not self._fixed:
@@ -101,7 +102,7 @@ class Matrix:
         )
         self.petsc.assemble()
 
-    def _fill_couplings(self, parts: Parts) -> None:
+    def _fill_couplings(self, parts: Couplings) -> None:
         alone = self.domain.comm.size == 1
         entries = self._entries if alone else self.pattern.shared.data
         entries[:] = 0

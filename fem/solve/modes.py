@@ -16,7 +16,7 @@ from meshes.tagged import Floats
 
 ACCURACY = 5e-4  # of each load's response: the most that the last round of solves may have changed it
 MOST_MODES = 150
-POLE_SPACING = 30.0
+POLE_SPACING = 150.0
 
 # Radau IIA with three stages: order 5, L-stable, and its collocation polynomial is the step's interpolant.
 NODES = np.array([0.4 - 0.1 * math.sqrt(6), 0.4 + 0.1 * math.sqrt(6), 1.0])
@@ -114,6 +114,7 @@ class _Space:
         # With the uniform temperature among the test functions, energy is conserved exactly. It comes last, or its
         # edge at the fixed nodes would pass into every other vector.
         self.add(1.0 * ~self.fixed.mask)
+        del self._stored
 
 
 @dataclass(frozen=True)

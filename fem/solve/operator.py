@@ -11,7 +11,7 @@ from ufl.algorithms.analysis import extract_coefficients, extract_type
 
 from fem.solve.domain import Form
 from fem.solve.matrix import Parts
-from fem.solve.pattern import Block, pattern_of
+from fem.solve.pattern import Block, Lumped, pattern_of
 from fem.solve.terms import STORED, Account, Clock, Equation, Level, Term
 from meshes.tagged import Floats
 
@@ -23,7 +23,7 @@ class Group:
     account: Account
     level: Level
     load: Floats
-    blocks: list[tuple[Any, Block]] = field(default_factory=list)  # each after its unknown
+    blocks: dict[tuple[Any, bool], Block | Lumped] = field(default_factory=dict)  # by unknown, and whether lumped
     vectors: list[Any] = field(default_factory=list)  # forms to assemble afresh
     matrices: list[tuple[Any, Any]] = field(default_factory=list)  # the same, each after its unknown
     timed: list[Any] = field(default_factory=list)  # forms with no unknown, to assemble when the clock moves
@@ -52,6 +52,8 @@ class Operator:
             )
             self._add(term, group)
         self.groups = list(groups.values())
+        if not any(group.matrices for group in self.groups):
+            self.pattern.spare_memory()
         self._slopes: dict[Any, Floats] = {}  # of the nodal functions, at the last update
         self._fresh: dict[Any, Block] = {}
         self.accounts = list(dict.fromkeys(group.account for group in self.groups if group.account[0] != STORED))
@@ -77,18 +79,24 @@ class Operator:
             group.vectors.append(compiled(form))
             return
         for unknown, slope in slopes.items():
-            entries = self.pattern.assemble(compiled(slope))
             # The regions' blocks become one, which multiplies sooner.
-            if alike := [own for own in group.blocks if own[0] is unknown and (own[1].matrix is None) == term.lumped]:
-                group.blocks = [own for own in group.blocks if own is not alike[0]]
-                alike[0][1].add_to(entries, 1.0)
-                entries[self.pattern.diagonal] += alike[0][1].diagonal * term.lumped
-            group.blocks.append((unknown, Block(self.pattern, entries, term.lumped)))
+            group.blocks[unknown, term.lumped] = self._block(
+                slope, term.lumped, group.blocks.get((unknown, term.lumped))
+            )
         rest = expand_derivatives(ufl.replace(form, {u: ufl.zero() for u in unknowns})) if unknowns else form
         if not rest.empty() and self._changes(rest):
             group.timed.append(compiled(rest))
         elif not rest.empty():
             group.load += self.domain.load(rest)
+
+    def _block(self, slope: Form, lumped: bool, earlier: Block | Lumped | None) -> Block | Lumped:
+        if lumped:
+            sums = self.domain.load(ufl.replace(slope, {slope.arguments()[1]: ufl.as_ufl(1.0)}))
+            return Lumped(sums + earlier.diagonal if earlier else sums)
+        entries = self.pattern.assemble(self.domain.compiled(slope))
+        if isinstance(earlier, Block):
+            earlier.add_to(entries, 1.0)
+        return Block(self.pattern, entries)
 
     def _changes(self, form: Form) -> bool:
         return any(part in self.equation.changing for part in (*form.constants(), *form.coefficients()))
@@ -109,7 +117,7 @@ class Operator:
 
     def _vector(self, group: Group, clock: Clock) -> Floats:
         vector = group.load
-        for unknown, block in group.blocks:
+        for (unknown, _), block in group.blocks.items():
             vector = vector + block @ unknown.x.array
         if group.timed:
             if group.timed_load[0] != clock or self.equation.lagged:
@@ -148,7 +156,8 @@ class Operator:
         """d(inertia · stored − gain)/dT, at the temperature of the last `balance`."""
         parts = []
         for group, factor in self._factors(clock, inertia):
-            for unknown, block in [*group.blocks, *((u, self._afresh(form)) for u, form in group.matrices)]:
+            constant = ((unknown, block) for (unknown, _), block in group.blocks.items())
+            for unknown, block in [*constant, *((u, self._afresh(form)) for u, form in group.matrices)]:
                 parts.append((block, factor * self._slopes[unknown] if unknown in self._slopes else factor))
         return parts
 

@@ -1,5 +1,6 @@
 """Sparse matrices as plain vectors of entries, which add and scale at the speed of NumPy."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +8,8 @@ import dolfinx
 import numpy as np
 import ufl
 
-from fem.solve.domain import Domain
+from fem import memory
+from fem.solve.domain import LARGE, Domain
 from fem.solve.sparse import Sparse
 from meshes.tagged import Floats, Ints, Mask
 
@@ -18,11 +20,9 @@ class Pattern:
     """The couplings within this rank's cells. Every matrix is a vector of entries over this one pattern."""
 
     def __init__(self, domain: Domain) -> None:
-        self.size = domain.size
-        whole = ufl.TrialFunction(domain.space) * domain.constant(1.0) * domain.test * domain.dx()
-        self.shared = dolfinx.fem.create_matrix(domain.compiled(whole))
+        self.domain, self.size = domain, domain.size
         self.starts: Ints = self.shared.indptr.astype(np.int32)
-        self.columns: Ints = self.shared.indices
+        self.columns: Ints = np.array(self.shared.indices)
         self.count = len(self.columns)
         rows = self.by_row(np.arange(self.size, dtype=np.int32))
         self.diagonal = np.flatnonzero(rows == self.columns)
@@ -30,6 +30,21 @@ class Pattern:
         self.foreign = np.flatnonzero(self.columns >= self.size)
         if len(self.foreign):
             self.columns = np.where(self.columns < self.size, self.columns, rows)
+
+    @cached_property
+    def shared(self) -> Any:
+        """DOLFINx's matrix, to assemble in and to add the ranks' shares in."""
+        domain = self.domain
+        whole = ufl.TrialFunction(domain.space) * domain.constant(1.0) * domain.test * domain.dx()
+        matrix = dolfinx.fem.create_matrix(domain.compiled(whole))
+        if self.size > LARGE:
+            memory.release()
+        return matrix
+
+    def spare_memory(self) -> None:
+        """Once nothing more is likely to be assembled."""
+        if self.domain.comm.size == 1 and self.size > LARGE:
+            vars(self).pop("shared", None)
 
     def by_row(self, nodal: Any) -> Any:
         return np.repeat(nodal, np.diff(self.starts))
@@ -56,15 +71,12 @@ class Pattern:
 
 
 class Block:
-    """A matrix that keeps only its own entries if they are few, and only its row sums if it is `lumped`."""
+    """A matrix that keeps only its own entries if they are few."""
 
-    def __init__(self, pattern: Pattern, entries: Floats, lumped: bool = False) -> None:
-        self.matrix: Sparse | None = None
+    def __init__(self, pattern: Pattern, entries: Floats) -> None:
+        self.diagonal, self.matrix = entries[pattern.diagonal], pattern.matrix(entries)
         self._slots: Ints | None = None
-        self.diagonal = np.add.reduceat(entries, pattern.starts[:-1]) if lumped else entries[pattern.diagonal]
-        if not lumped and np.count_nonzero(entries) > len(entries) / 2:
-            self.matrix = pattern.matrix(entries)
-        elif not lumped:
+        if np.count_nonzero(entries) <= len(entries) / 2:
             self._slots = slots = np.flatnonzero(entries).astype(np.int32)
             starts = np.searchsorted(slots, pattern.starts)
             self.matrix = Sparse(entries[slots], pattern.columns[slots], starts, pattern.size)
@@ -73,26 +85,33 @@ class Block:
     def reached(self) -> Mask:
         """The columns that hold anything."""
         reached = np.zeros(len(self.diagonal), dtype=bool)
-        if self.matrix is not None:
-            reached[self.matrix.columns[self.matrix.entries != 0]] = True
+        reached[self.matrix.columns[self.matrix.entries != 0]] = True
         return reached
 
     def __matmul__(self, nodal: Floats) -> Floats:
-        return self.diagonal * nodal if self.matrix is None else self.matrix @ nodal
+        return self.matrix @ nodal
 
     def equals(self, other: "Block") -> bool:
-        if self.matrix is None or other.matrix is None or not np.array_equal(self.matrix.starts, other.matrix.starts):
-            return False
-        same = np.allclose(self.matrix.entries, other.matrix.entries, rtol=1e-9, atol=0)
-        return same and np.array_equal(self.matrix.columns, other.matrix.columns)
+        own, theirs = self.matrix, other.matrix
+        alike = np.array_equal(own.starts, theirs.starts) and np.array_equal(own.columns, theirs.columns)
+        return alike and np.allclose(own.entries, theirs.entries, rtol=1e-9, atol=0)
 
     def add_to(self, entries: Floats, factors: Floats | float) -> None:
         """With each column times its factor."""
-        if (own := self.matrix) is None:
-            return
+        own = self.matrix
         for part in (slice(start, start + CHUNK) for start in range(0, len(own.entries), CHUNK)):
             by = factors.take(own.columns[part], mode="clip") if isinstance(factors, np.ndarray) else factors
             entries[part if self._slots is None else self._slots[part]] += own.entries[part] * by
+
+
+@dataclass(frozen=True, eq=False)
+class Lumped:
+    """A matrix of which only the row sums are kept."""
+
+    diagonal: Floats
+
+    def __matmul__(self, nodal: Floats) -> Floats:
+        return self.diagonal * nodal
 
 
 def pattern_of(domain: Domain) -> Pattern:
