@@ -13,8 +13,7 @@ ALLOWED = {"pennes-focus-3d": 0.1, "heat-retina-pulses": 0.1, "freeze-needle": 0
 
 
 def case_file(problem: str) -> Path:
-    tested = ROOT / "tests" / "references" / f"{problem}.toml"
-    return tested if tested.exists() else HERE / "cases" / tested.name
+    return ROOT / "tests" / "references" / f"{problem}.toml"
 
 
 def _listed(value: Any) -> list[float]:

@@ -12,7 +12,8 @@ from benchmarks.problems import case_file
 def main() -> None:
     # Imports are outside every contender's solve time, also those that the product leaves until they are needed.
     run = fem.run
-    import_module("gmsh")
+    for library in ("gmsh", "numpy.ma", "numpy.random"):
+        import_module(library)
     case = fem.load(case_file(sys.argv[1])).replace(json.loads(sys.argv[2]))
     began = process_time()
     summary = run(case).summary

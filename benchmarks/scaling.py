@@ -80,11 +80,16 @@ def _stepping(run: Run) -> float:
 
 
 def ranks(scale: float) -> None:
-    spans: list[Callable[[Run], float]] = [_stepping, lambda run: run.report["seconds"], lambda run: run.seconds]
+    spans: list[Callable[[Run], float]] = [
+        _stepping,
+        lambda run: run.report["seconds"] - run.report["solver"]["seconds"]["mesh"],
+        lambda run: run.report["seconds"],
+        lambda run: run.seconds,
+    ]
     rows = []
     for problem, settings in {LINEAR: {}, FREEZING: MINUTE}.items():
         [(settings, first)] = _sized(problem, settings, [3e5 * scale])
-        command, repeats = _command(problem, settings), 3 if first.seconds < 60 else 1
+        command, repeats = _command(problem, settings), 3 if first.seconds < 90 else 1
         one, two = [first], [warm(on_ranks(2, command), cores=2)]
         for _ in range(repeats - 1):
             one.append(warm(command))
@@ -95,7 +100,7 @@ def ranks(scale: float) -> None:
         times = [f"{figure(alone)} / {figure(shared)} = {alone / shared:.2f}×" for alone, shared in pairs]
         rows.append([f"`{problem}`", f"{first.report['unknowns']:,}", *times, str(repeats)])
     print("One rank over two ranks, with adaptive steps; the needle for its first minute.\n")
-    table(["Problem", "Unknowns", "Time loop (s)", "Solve (s)", "Process (s)", "Runs"], rows)
+    table(["Problem", "Unknowns", "Time loop (s)", "With set-up (s)", "With meshing (s)", "Process (s)", "Runs"], rows)
 
 
 def unknowns(scale: float) -> None:

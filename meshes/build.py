@@ -100,7 +100,8 @@ def _section(body: Body, sizing: Sizing) -> Body:
 def _across_layers(body: Body, sizing: Sizing, zones: list[Zone]) -> Sizing:
     """Zones as ranges of the level."""
     ranges = [(zone, body.level_range(zone.place)) for zone in zones if zone.place.limits(body.level_axes)]
-    return sizing.with_zones([replace(zone, place=Place(*np.array(ends)[:, None])) for zone, ends in ranges])
+    zones = [replace(zone, place=Place(*np.array(ends)[:, None])) for zone, ends in ranges]
+    return replace(sizing, zones=zones, spots=[body.level(spot[None]) for spot in sizing.spots])
 
 
 def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
@@ -110,7 +111,7 @@ def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
     many = THIN[body.dim] ** (1 - body.dim)
     sheets = [z for z in sizing.zones if z.place.across == body.level_axes and z.place.cell_count(z.size) > many]
     everywhere = Zone(Place(low, high), body.size, 0.0)
-    unscaled = replace(sizing, scale=1.0, largest=np.inf)
+    unscaled = replace(sizing, scale=1.0, largest=np.inf, spots=())
     nodes = graded(body.levels, _across_layers(body, unscaled, [everywhere, *sheets]))
     width = 4 * nodes[1:] if body.is_round else max((high - low)[list(body.spans)])
     thin = np.diff(nodes) < THIN[body.dim] * width
@@ -165,8 +166,7 @@ def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplic
     warnings += shortfalls
     # Graded surroundings hold several times the cells of the zones themselves.
     sizing.refuse_above_limit(3 * max(z.place.cell_count(z.size) for z in inside.zones) / sizing.scale**body.dim)
-    spots = sizing.spots if (first, last) == body.levels[:: len(body.layers)] else []
-    mesh = unstructured(body, first, last, inside.shrunk_at(spots, 2, 0.3))
+    mesh = unstructured(body, first, last, inside)
     facets = outer_facets(mesh.cells, body.dim)
     levels = body.level(mesh.points)[facets[:, : body.dim]]
     across = _across_layers(body, sizing, list(sizing.zones))

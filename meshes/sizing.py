@@ -10,6 +10,7 @@ import numpy as np
 from meshes.tagged import Floats, GeometryError
 
 FAR_GROWTH = 0.7
+SPOT_GROWTH = 0.28
 # Gmsh judges a cell by the size at its centre. With steeper growth a huge cell could pass, and reach into a fine zone.
 STEEPEST = 0.5
 
@@ -96,18 +97,15 @@ class Sizing:
     # Whether nodes around holes should be scattered: a front that met a whole row at once would move in jerks.
     scattered: bool = False
     ceiling: Callable[[Floats], float] | None = None  # sizes that are no zone's, before scaling
-    spots: Sequence[Floats] = ()  # around which cells are halved, where that does not draw out rows of thin ones
+    spots: Sequence[Floats] = ()  # at which cells are smaller than the zones ask,
+    closer: float = 2.0  # by this factor
 
     def with_zones(self, zones: Sequence[Zone]) -> "Sizing":
         return replace(self, zones=zones)
 
-    def shrunk_at(self, points: Sequence[Floats], factor: float, growth: float) -> "Sizing":
-        size_at = SizeField(Sizing(self.zones))
-        return self.with_zones([*self.zones, *(Zone(Place(at, at), size_at(at) / factor, growth) for at in points)])
-
     def shadow(self, axes: Sequence[int]) -> "Sizing":
         zones = [replace(z, place=z.place.shadow(axes)) for z in self.zones if z.place.limits(axes)]
-        return replace(self, zones=zones, spots=())
+        return replace(self, zones=zones, spots=[spot[list(axes)] for spot in self.spots])
 
     def affordable(self) -> tuple["Sizing", list[str]]:
         """Coarsen the zones that equal-sided cells cannot fill within the budget, and name those that matter."""
@@ -137,7 +135,11 @@ class SizeField:
     """The least size that any zone allows at a point. Gmsh asks point by point, so the zones are stacked."""
 
     def __init__(self, sizing: Sizing) -> None:
-        zones, places = sizing.zones, [zone.place for zone in sizing.zones]
+        zones = list(sizing.zones)
+        if sizing.spots:
+            size_at = SizeField(Sizing(zones))
+            zones += [Zone(Place(at, at), size_at(at) / sizing.closer, SPOT_GROWTH) for at in sizing.spots]
+        places = [zone.place for zone in zones]
         dim = len(places[0].low)
         self.scale, self.largest, self.ceiling = sizing.scale, sizing.largest, sizing.ceiling
         self.centre = np.array([(p.low + p.high) / 2 for p in places]).T.copy()

@@ -8,7 +8,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
-from support import ROOT, assert_same_results, bioheat, read_summary, write_case
+from support import ROOT, assert_same_results, bioheat, python, read_summary, write_case
 
 import fem
 from fem import backend
@@ -239,3 +239,13 @@ def test_without_dolfinx_it_says_how_to_get_it(monkeypatch):
     )
     with pytest.raises(ImportError, match=r"DOLFINx is not installed.*wheels.*conda"):
         backend.start()
+
+
+@pytest.mark.parametrize("words", [["check"], ["run", "--no-report", "-o", "out"]])
+def test_a_plain_case_waits_for_no_part_of_scipy(words):
+    """Each takes longer to import than such a case to solve."""
+    done = python("-X", "importtime", "-m", "fem", words[0], write_case(HELD), *words[1:])
+    assert done.returncode == 0
+    assert not [
+        part for part in ("sparse", "linalg", "ndimage", "spatial", "special") if f"scipy.{part}" in done.stderr
+    ]

@@ -55,3 +55,20 @@ def test_two_ranks_agree_with_one(name):
     assert read_summary("two")["solver"]["ranks"] == 2
     assert_same_results(read_summary("one"), read_summary("two"), 1e-5)
     np.testing.assert_allclose(last_field("one"), last_field("two"), atol=1e-4)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_large_mesh_is_numbered_anew_and_solved_by_multigrid(ranks):
+    """A uniform source between two held faces gives a parabola, which quadratics hold exactly."""
+    cube = {"geometry.coordinates": "3d", "geometry.width": "10 mm", "mesh.size": "0.48 mm"}
+    loads = {
+        "boundary": [{"on": ["surface", "core"], "temperature": "37 degC"}],
+        "source": [{"kind": "volume", "power_density": "1e5 W/m^3"}],
+    }
+    bioheat("run", write_case(cube | loads), "-o", "out", ranks=ranks)
+    assert read_summary("out")["solver"]["dofs"] > 50_000
+    with meshio.xdmf.TimeSeriesReader("out/fields.xdmf") as reader:
+        depths = reader.read_points_cells()[0][:, 2]
+        np.testing.assert_allclose(
+            reader.read_data(0)[1]["temperature"], 37 + 1e5 * depths * (0.01 - depths), atol=1e-5
+        )

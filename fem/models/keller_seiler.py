@@ -176,7 +176,8 @@ def three_temperatures(
         return context.domain.constant(0.0) * symbols.v * symbols.dx()
 
     try:
-        result = run(case, terms=[join], comm=comm)
+        # With a latent heat, quadratic elements are tested with other functions than the streams are.
+        result = run(case.replace({"mesh.order": 1}) if case._model.changes_phase else case, terms=[join], comm=comm)
         return made[0].report(result)
     finally:
         for blood in made:

@@ -57,7 +57,7 @@ def upwind(context: Context, region: Region) -> None:
     b = _flow(context, region)
     if not isinstance(b, ufl.classes.Zero) and _is_consistent(context, region):
         flow, conduction = _scales(context, region, b)
-        region.upwinding = dot(b, grad(context.domain.test)) / ufl.sqrt(flow**2 + conduction**2)
+        region.upwinding = dot(b, grad(context.v)) / ufl.sqrt(flow**2 + conduction**2)
 
 
 def add(context: Context, region: Region) -> None:
@@ -83,7 +83,7 @@ def _lacking(context: Context, region: Region, b: Expression) -> Expression:
 
 def _damping(context: Context, region: Region, b: Expression, U: Expression) -> Expression:
     """Conduction along the streamlines. On quadratics it acts only on how the slope changes within a cell."""
-    v, lacking = context.domain.test, _lacking(context, region, b)
+    v, lacking = context.v, _lacking(context, region, b)
     if context.domain.order == 1:
         return lacking * dot(b, grad(U)) * dot(b, grad(v))
     crossing = 2 * context.domain.order / _scales(context, region, b)[0] * b

@@ -35,7 +35,7 @@ def _unless_fixed(context: Context, tag: int, level: Level, clock: Clock) -> flo
 
 
 def _add_exchange(context: Context, boundary: Boundary, tag: int, active: Level) -> None:
-    T, v, account = context.T, context.domain.test, ("boundaries", tag)
+    T, v, account = context.T, context.v, ("boundaries", tag)
     ds = context.domain.ds([tag], context.domain.degree + 2)
     if boundary.flux:
         q, level = split(boundary.flux, active)
@@ -43,7 +43,7 @@ def _add_exchange(context: Context, boundary: Boundary, tag: int, active: Level)
     if boundary.convection:
         h, level = split(boundary.convection.h, active)
         ambient = context.value(boundary.convection.ambient)
-        context.add(account, context.value(h) * (ambient - T) * v * ds, level, lumped=context.lumped_faces)
+        context.add(account, context.value(h) * (ambient - T) * v * ds, level, lumped=context.lumped)
     if boundary.radiation:
         emissivity, level = split(boundary.radiation.emissivity, active)
         ambient, own = context.value(boundary.radiation.ambient) - ABSOLUTE_ZERO, T - ABSOLUTE_ZERO

@@ -8,7 +8,7 @@ from fem.physics.context import Context, Region
 
 
 def add(context: Context, region: Region) -> None:
-    material, T, v = region.material, context.T, context.domain.test
+    material, T, v = region.material, context.T, context.v
     K, f, k_frozen = material.conductivity, material.ice, material.frozen_conductivity
     if f.is_zero:
         flux = context.value(K) * grad(T)

@@ -79,8 +79,7 @@ class Context:
         self.equation.watched = self.probes
         # With heat held and exchanged node by node, no temperature overshoots at a front.
         self.lumped = self.model.changes_phase
-        # On a quadratic's faces that would spoil even a straight profile.
-        self.lumped_faces = self.lumped and self.domain.order == 1
+        self.v = self.domain.positive_test if self.lumped else self.domain.test
         # Positive where tissue is so damaged that its perfusion has stopped. The injury measure keeps it.
         self.destruction = self.domain.function()
         self.destruction.x.array[:] = -1
@@ -88,8 +87,7 @@ class Context:
         if any(damage.stops_perfusion for damage in self.model.spec.damage):
             self.alive = ufl.conditional(ufl.lt(self.destruction, 0), 1.0, 0.0)
             self.equation.changing[self.destruction] = lambda _: None
-        test = self.domain.positive_test if self.lumped else self.domain.test
-        self.regions = {name: Region(name, own, test) for name, own in self.model.materials.items()}
+        self.regions = {name: Region(name, own, self.v) for name, own in self.model.materials.items()}
         self.switches = {key: Switch(load) for key, load in self.model.loads.items()}
 
     def first_guess(self) -> Floats:

@@ -16,7 +16,7 @@ class Symbols:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self.T, self.v, self.x, self.mesh = context.T, context.domain.test, context.domain.x, context.domain.mesh
+        self.T, self.v, self.x, self.mesh = context.T, context.v, context.domain.x, context.domain.mesh
         self.t = of_time(context.equation, Node("variable", data="t"))
 
     def dx(self, *regions: str) -> Measure:
@@ -44,7 +44,7 @@ def _known(what: str, names: Sequence[str], known: list[str]) -> None:
 def add(context: Context, terms: Sequence[UserTerm]) -> None:
     for number, term in enumerate(terms):
         form = term(Symbols(context)) if callable(term) and not isinstance(term, ufl.Form) else None
-        if not isinstance(form, ufl.Form) or form.arguments() != (context.domain.test,):
+        if not isinstance(form, ufl.Form) or form.arguments() != (context.v,):
             raise CaseError(
                 f"terms[{number}]: give a function that returns the heat gained, as in lambda s: 1e4 * s.v * s.dx()"
             )

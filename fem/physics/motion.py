@@ -13,7 +13,7 @@ from fem.physics.context import Context, Region
 
 
 def add(context: Context, region: Region) -> None:
-    material, model, v = region.material, context.model, context.domain.test
+    material, model, v = region.material, context.model, context.v
     if not material.velocity:
         return
     if model.spec.damage or (model.spec.time and (material.tissue.freezing or model.spec.output.cooling_rate_between)):

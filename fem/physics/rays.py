@@ -41,6 +41,17 @@ def _faces(domain: Domain, region: str) -> tuple[Floats, Floats]:
     return faces.reshape(-1, dim, dim)[signs != 0], signs[signs != 0]
 
 
+def _within(points: Floats, middles: Floats, radii: Floats) -> list[Ints]:
+    """The points in each ball."""
+    if points.shape[1] > 1:
+        from scipy.spatial import cKDTree  # which takes longer to import than a 2D case to solve
+
+        return list(cKDTree(points).query_ball_point(middles, radii, return_sorted=False))
+    order = np.argsort(points[:, 0])
+    firsts, ends = np.searchsorted(points[order, 0], [middles[:, 0] - radii, middles[:, 0] + radii])
+    return [order[first:end] for first, end in zip(firsts, ends, strict=True)]
+
+
 class Tracer:
     def __init__(self, domain: Domain, attenuation: Mapping[str, Value]) -> None:
         self.domain = domain
@@ -53,17 +64,15 @@ class Tracer:
 
     def _hits(self, rays: Floats) -> tuple[Ints, Floats, Ints]:
         """Each crossing's ray, depth and face."""
-        from scipy.spatial import cKDTree
-
         faces = self._faces
         if not rays.shape[1]:
             return np.zeros(len(faces), dtype=int), faces[:, 0, 0], np.arange(len(faces))
         rays = rays + NUDGE[: rays.shape[1]] * self._size
         middles = faces[..., :-1].mean(axis=1)
         radii = np.linalg.norm(faces[..., :-1] - middles[:, None], axis=2).max(axis=1)
-        near = cKDTree(rays).query_ball_point(middles, radii * (1 + 1e-9), return_sorted=False)
+        near = _within(rays, middles, radii * (1 + 1e-9))
         face = np.repeat(np.arange(len(faces)), [len(own) for own in near])
-        ray = np.fromiter(chain(*near), dtype=int, count=len(face))
+        ray = np.concatenate([[], *near]).astype(int)
         inverses = np.linalg.inv(faces[:, 1:, :-1] - faces[:, :1, :-1])
         shares = np.einsum("hx,hxs->hs", rays[ray] - faces[face, 0, :-1], inverses[face])
         inside = (shares >= 0).all(axis=1) & (shares.sum(axis=1) <= 1)

@@ -9,6 +9,7 @@ from fem.case.vessels import VesselPath
 from fem.parallel import total
 from fem.physics.context import Context
 from fem.solve.cells import side_quadrature
+from fem.solve.lumping import handing_over
 from fem.solve.terms import Clock
 from meshes.tagged import Floats
 
@@ -33,11 +34,13 @@ class BloodStream:
         sides, along = sides[~on_end], along[~on_end]
         context.add(
             self.account,
-            -domain.constant(h) * context.T * domain.test * domain.measure("ds", sides),
-            lumped=context.lumped_faces,
+            -domain.constant(h) * context.T * context.v * domain.measure("ds", sides),
+            lumped=context.lumped,
         )
 
         _, weights, shapes = side_quadrature(domain, sides)
+        if context.lumped and domain.order == 2:
+            shapes = shapes @ handing_over(domain.dim)
         everywhere = np.concatenate(self.comm.allgather(along.ravel()))
         edges = np.unique(np.quantile(everywhere, np.linspace(0, 1, STRETCHES + 1)[1:-1]).round(12))
         stretch, nodes = np.broadcast_arrays(

@@ -32,7 +32,9 @@ def sizing(model: Model) -> Sizing:
     zones += vessel_zones(planner)
     zones += list(flow_zones(planner, zones))
     beams = [own for own in spec.source if isinstance(own, Laser) and own.profile == "flat" and model.body.dim > 1]
-    wanted = Sizing(
+    # Most of the error at a point is made in the cells around it, above all where a front passes.
+    coarse = model.body.dim == 3 or (model.body.dim == 2 and model.changes_phase)
+    return Sizing(
         zones,
         scale=2.0**-spec.mesh.refine,
         largest=spec.mesh.size or math.inf,
@@ -40,12 +42,9 @@ def sizing(model: Model) -> Sizing:
         max_cells=spec.limits.cells,
         seams=[(beam.centre(model.body), beam.radius) for beam in beams if beam.radius < model.body.size],
         scattered=model.changes_phase,
+        spots=[np.array(point) for point in spec.probes.values()][:MOST_SPOTS] if coarse else [],
+        closer=3.0 if model.changes_phase else 2.0,
     )
-    # Most of the error at a point is made in the cells around it, above all where a front passes.
-    probes = [np.array(point) for point in spec.probes.values()][:MOST_SPOTS]
-    if model.changes_phase and model.body.dim > 1:
-        return wanted.shrunk_at(probes, 3, 0.25)
-    return replace(wanted, spots=probes) if model.body.dim == 3 else wanted
 
 
 def mesh(model: Model) -> TaggedMesh | StoredMesh:

@@ -52,7 +52,7 @@ LINEAR = {
 FRONTS = {
     1: replace(LINEAR[1], body=1 / 200, layer=0.008, growth=0.012),
     2: replace(QUADRATIC[2], rim=1 / 100, growth=0.14),
-    3: replace(QUADRATIC[3], layer=0.7, wall=1 / 2, rim=1 / 32, growth=0.16),
+    3: replace(QUADRATIC[3], layer=0.55, wall=1 / 2.5, rim=1 / 32, growth=0.14),
 }
 REACH = 3.0  # lengths, beyond which the temperature hardly changes
 
@@ -137,7 +137,8 @@ class Planner:
         body, fine = self.body, self.fine
         places = body.boundary_places(name)
         if not at_rest:
-            yield from self.layers(places, "quick", f'the boundary "{name}"')
+            zones = self.layers(places, "quick", f'the boundary "{name}"')
+            yield from (replace(z, size=z.size / 2, growth=z.growth / 2.5) if self._flat(name) else z for z in zones)
         for own, patch in body.patches:
             if name in (own, body.ends[body.exposed]):
                 width, rim = 2 * patch.radius, body.patch_rim(patch)
@@ -151,6 +152,12 @@ class Planner:
             # Where two faces under different conditions meet, the body's own size is the only length.
             least = float(np.subtract(*body.bounds()[::-1]).min())
             yield from self.zones(places, least * fine.body / 2)
+
+    def _flat(self, name: str) -> bool:
+        """Whether a boundary's front would meet whole rows of nodes at once, where more rows cost little."""
+        body = self.body
+        cheap = (body.dim == 2 or (body.dim == 3 and not body.is_round)) and not (body.solids or body.patches)
+        return self.model.changes_phase and cheap and name in body.ends
 
     def at_rest(self, boundary: Boundary) -> bool:
         """Whether a boundary only holds the temperature that the tissue beside it has anyway.

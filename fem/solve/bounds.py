@@ -21,9 +21,17 @@ NEGLIGIBLE = 5e-4  # of the temperature's change
 class Limiter:
     def __init__(self, operator: Operator, envelope: tuple[float, float]) -> None:
         self.operator, self.domain, self.envelope = operator, operator.domain, envelope
+        self._bounds: dict[int, tuple[Floats, Floats]] = {}
 
     def _stored(self, temperature: Floats) -> Floats:
         return self.operator.stored(self.domain.with_ghosts(temperature), STEADY)
+
+    def _at(self, bound: float, sign: int) -> tuple[Floats, Floats]:
+        """The heat of each node at a bound, and its heat capacity just beyond."""
+        if sign not in self._bounds:
+            full, beyond = (self._stored(np.full(self.domain.owned, bound + sign * step)) for step in (0.0, 1e-3))
+            self._bounds[sign] = full, np.abs(beyond - full) / 1e-3
+        return self._bounds[sign]
 
     def _around(self, values: Floats) -> Floats:
         return self.domain.summed(self.operator.pattern.neighbours @ self.domain.with_ghosts(values))
@@ -47,11 +55,10 @@ class Limiter:
         held = target = self._stored(temperature)
         for sign, bound in zip((-1, 1), self.envelope, strict=True):
             if peak(self.domain.comm, np.maximum(sign * beyond, 0)) > allowed:
-                full = self._stored(np.full(own, bound))
-                slack = sign * (self._stored(np.full(own, bound + sign * allowed / 2)) - full) + 1e-300
-                target = full + sign * self._spread(sign * (target - full), slack, 1.0 - fixed[:own])
-        for _ in range(2):
-            now = self._stored(temperature)
+                full, capacity = self._at(bound, sign)
+                target = full + sign * self._spread(sign * (target - full), capacity * allowed / 2, 1.0 - fixed[:own])
+        for attempt in range(2):
+            now = self._stored(temperature) if attempt else held
             nudge = np.where(target < now, -1e-6, 1e-6)
             temperature = temperature + (target - now) * nudge / (self._stored(temperature + nudge) - now)
         # A node pushed across a kink may be off its target; the next step starts from the heat, and makes that up.

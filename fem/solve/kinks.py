@@ -6,8 +6,9 @@ from meshes.tagged import Floats, Ints, Mask
 
 
 def piece_of(knots: Floats, values: Floats) -> Ints:
-    """How many knots lie below each value. A few are counted several times sooner than they are searched."""
-    return (values > knots[:, None]).sum(axis=0, dtype=np.int8) if len(knots) < 16 else knots.searchsorted(values)
+    """How many knots lie below each value. For many values, a few knots are counted sooner than they are searched."""
+    counted = len(knots) < 16 and len(values) > 1500
+    return (values > knots[:, None]).sum(axis=0, dtype=np.int8) if counted else knots.searchsorted(values)
 
 
 class Kinks:

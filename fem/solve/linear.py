@@ -16,7 +16,6 @@ from meshes.tagged import Floats, Mask
 SMALL_3D = 1_000  # unknowns, below which a direct solve is quicker in 3D too
 SMALL = 150_000  # below which every rank factors the whole matrix sooner than they can share the work
 MULTIGRID = 50_000  # above which its set-up pays
-ROUGH = 0.02  # the share by which the entries of a fleeting matrix may be off
 _prefixes = count()
 
 
@@ -86,7 +85,7 @@ class LinearSolver:
         """
         self.domain, self._methods = domain, _methods(domain, symmetric, fleeting, bool(coupling))
         self.direct = self._methods[0]["ksp_type"] == "preonly"
-        self.matrix = Matrix(domain, fleeting, ROUGH if fleeting and not self.direct else 1e-9)
+        self.matrix = Matrix(domain, rough=fleeting and not self.direct)
         self.operator = own = self.matrix.petsc
         self.solution, self.right = own.createVecs()
         self.ksp = PETSc.KSP().create(domain.comm)

@@ -2,6 +2,7 @@
 
 A quadratic's own basis gives its vertices no volume, or a negative one. So each edge hands a quarter of its function to
 its two ends, which leaves every node about the volume that it would have among linear cells of half the size.
+Every term must be tested with them, conduction too: only then is a quadratic solution still exact on any cell.
 """
 
 from functools import cache
@@ -11,9 +12,17 @@ import basix
 import basix.ufl
 import numpy as np
 
-from meshes.tagged import EDGES
+from meshes.tagged import EDGES, Floats
 
 HANDED_OVER = 0.25
+
+
+def handing_over(dim: int) -> Floats:
+    """Takes the values of a cell's quadratic basis to those of its positive one."""
+    matrix = np.eye(dim + 1 + len(EDGES[dim]))
+    for node, ends in enumerate(EDGES[dim], dim + 1):
+        matrix[node, [node, *ends]] = 1 - HANDED_OVER, HANDED_OVER / 2, HANDED_OVER / 2
+    return matrix
 
 
 @cache

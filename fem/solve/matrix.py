@@ -13,6 +13,8 @@ from meshes.tagged import Floats, Ints, Mask
 
 Parts = Sequence[tuple[Block | Lumped, Floats | float]]  # each with the factor of its columns
 Couplings = Sequence[tuple[Block, Floats | float]]
+SAME = 1e-9  # the share by which an entry may move and count as the same
+ROUGH = 0.02  # that share, off the diagonal of a rough matrix
 
 
 def diagonal_of(domain: Domain, parts: Parts) -> Floats:
@@ -24,18 +26,19 @@ def _starts(rows: Ints, count: int) -> Ints:
     return np.searchsorted(rows, np.arange(count + 1)).astype(PETSc.IntType)
 
 
-def _differs(now: Any, then: Any, share: float, where: Any = True) -> bool:
-    return bool(np.any((np.abs(now - then) > share * np.abs(then)) & where))
+def _differs(now: Floats | float, then: Floats | float, share: float, where: Mask | bool = True) -> bool:
+    """What is not a number differs from everything."""
+    return bool((~(np.abs(now - then) <= share * np.abs(then)) & where).any())
 
 
 class Matrix:
     """The rows and columns of fixed nodes keep only their diagonal. The unknowns are the temperatures times `scale`."""
 
-    def __init__(self, domain: Domain, scaled: bool, slack: float) -> None:
-        """While no column's factor moves by more than the share `slack`, only the diagonal is filled again."""
-        self.domain, self.pattern, self._slack = domain, pattern_of(domain), slack
-        self._scaled = scaled
-        self.diagonal, self.scale = np.ones(domain.owned), np.ones(domain.owned)
+    def __init__(self, domain: Domain, rough: bool) -> None:
+        """A `rough` one has its columns scaled so that mostly its diagonal alone must be filled again."""
+        self.domain, self.pattern, self._rough = domain, pattern_of(domain), rough
+        self.diagonal: Floats = np.ones(domain.owned)
+        self.scale: Floats = np.ones(domain.owned)
         self._filled: Couplings = []
         self._fixed: Mask | None = None
         if domain.comm.size == 1:
@@ -64,42 +67,38 @@ class Matrix:
             (far_starts, numbers[order].astype(PETSc.IntType), self._far_entries),
         )
 
-    def _scale_for(self, parts: Couplings) -> Floats | float:
+    def _scale_for(self, parts: Couplings) -> Floats:
         """The mean factor of each column. Across ice that is the conductivity, and what is left of it is constant."""
-        if not (self._scaled and parts):
-            return 1.0
-        weights = [(np.abs(block.diagonal), np.abs(factors)) for block, factors in parts]
-        weighted = self.domain.summed(sum((weight * factors for weight, factors in weights), 0.0 * weights[0][0]))
-        whole = self.domain.summed(sum((weight for weight, _ in weights), 0.0 * weights[0][0]))
-        return self.domain.with_ghosts(np.divide(weighted, whole, out=np.ones_like(whole), where=weighted > 0))
+        weighted, whole = np.zeros((2, self.domain.size))
+        for block, factors in parts:
+            weighted += np.abs(block.diagonal * factors)
+            whole += np.abs(block.diagonal)
+        above, below = self.domain.summed(weighted), self.domain.summed(whole)
+        return self.domain.with_ghosts(np.divide(above, below, out=np.ones_like(below), where=above > 0))
 
     def _moved(self, parts: Couplings) -> bool:
-        if len(parts) != len(self._filled):
-            return True
-        return any(
-            block is not other or _differs(now, then, self._slack, block.reached if np.ndim(now) else True)
+        share = ROUGH if self._rough else SAME
+        return len(parts) != len(self._filled) or any(
+            block is not other or _differs(now, then, share, block.reached if isinstance(now, np.ndarray) else True)
             for (block, now), (other, then) in zip(parts, self._filled, strict=True)
         )
 
     def fill(self, parts: Parts, fixed: Mask) -> None:
-        domain, coupling = self.domain, [(block, factors) for block, factors in parts if isinstance(block, Block)]
-        diagonal, scale = domain.summed(diagonal_of(domain, parts)), self._scale_for(coupling)
-        coupling = [(block, factors / scale) for block, factors in coupling]
+        """A matrix that stays the same keeps its factors."""
+        domain, diagonal = self.domain, self.domain.summed(diagonal_of(self.domain, parts))
+        couplings: Couplings = [(block, factors) for block, factors in parts if isinstance(block, Block)]
+        if self._rough:
+            scale = self._scale_for(couplings)
+            couplings, self.scale = [(block, factors / scale) for block, factors in couplings], scale[: domain.owned]
         if fixed is not self._fixed:
             self._fixed, self._cut, self._filled = fixed, self.pattern.couplings_of(fixed), []
-        moved, changed = total(domain.comm, [self._moved(coupling), _differs(np.abs(diagonal), self.diagonal, 1e-9)])
-        if moved:
-            self._fill_couplings(coupling)
-        elif not changed:
-            return  # which keeps the factors
-        self.diagonal, self.scale[:] = (
-            np.abs(diagonal),
-            scale[: domain.owned] if isinstance(scale, np.ndarray) else scale,
-        )
         # A fixed node that no block reaches needs a diagonal all the same.
-        self._entries[self._diagonal_slots] = np.where(
-            fixed[: domain.owned] & (diagonal == 0), 1, diagonal / self.scale
-        )
+        self.diagonal, scaled = np.abs(diagonal), diagonal / self.scale + (fixed[: domain.owned] & (diagonal == 0))
+        if total(domain.comm, self._moved(couplings)):
+            self._fill_couplings(couplings)
+        elif not total(domain.comm, _differs(scaled, self._entries[self._diagonal_slots], SAME)):
+            return
+        self._entries[self._diagonal_slots] = scaled
         self.petsc.assemble()
 
     def _fill_couplings(self, parts: Couplings) -> None:

@@ -1,5 +1,6 @@
 """Assemble the terms: once where their matrix is constant, and afresh only where it is not."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,7 +55,9 @@ class Operator:
         self.groups = list(groups.values())
         if not any(group.matrices for group in self.groups):
             self.pattern.spare_memory()
-        self._slopes: dict[Any, Floats] = {}  # of the nodal functions, at the last update
+        self._slopes = {function: np.zeros(self.domain.size) for function in equation.nodal}  # at the last update
+        held = {own for term in equation.terms if term.account[0] == STORED for own in term.form.coefficients()}
+        self._storing = [function for function in equation.nodal if function in held]
         self._fresh: dict[Any, Block] = {}
         self.accounts = list(dict.fromkeys(group.account for group in self.groups if group.account[0] != STORED))
         self.symmetric &= all(term.symmetric for term in equation.terms)
@@ -101,10 +104,11 @@ class Operator:
     def _changes(self, form: Form) -> bool:
         return any(part in self.equation.changing for part in (*form.constants(), *form.coefficients()))
 
-    def update(self, temperature: Floats, clock: Clock) -> None:
+    def update(self, temperature: Floats, clock: Clock, functions: Iterable[Any] | None = None) -> None:
+        """Of the nodal functions, all or just some."""
         self.equation.temperature.x.array[:] = temperature
-        for function, nodal in self.equation.nodal.items():
-            slopes = self._slopes.setdefault(function, np.zeros_like(temperature))
+        for function in self.equation.nodal if functions is None else functions:
+            nodal, slopes = self.equation.nodal[function], self._slopes[function]
             function.x.array[nodal.nodes], slopes[nodal.nodes] = nodal.curve(temperature[nodal.nodes])
         for update in self.equation.changing.values():
             update(clock)
@@ -127,7 +131,7 @@ class Operator:
 
     def stored(self, temperature: Floats, clock: Clock) -> Floats:
         """The heat at the owned nodes."""
-        self.update(temperature, clock)
+        self.update(temperature, clock, self._storing)
         vectors = (self._vector(group, clock) for group in self.groups if group.account[0] == STORED)
         return self.domain.summed(sum(vectors, np.zeros(self.domain.size)))
 
