@@ -33,10 +33,9 @@ def ladder(key: str, values: Iterable[Any], **fixed: Any) -> list[Settings]:
     return [{key: value} | fixed for value in values]
 
 
-def _product_ladders(*tolerances: str) -> list[list[Settings]]:
-    """With the default steps, and with each of these values of `time.tolerance`."""
-    choices = [{}, *({"time.tolerance": tolerance} for tolerance in tolerances)]
-    return [ladder("mesh.refine", [eighth / 8 for eighth in range(-12, 9)], **choice) for choice in choices]
+def _product_ladders(*choices: Settings) -> list[list[Settings]]:
+    """With the defaults, and with each of these changes."""
+    return [ladder("mesh.refine", [eighth / 8 for eighth in range(-12, 9)], **choice) for choice in ({}, *choices)]
 
 
 def _focus_ladders(cells: dict[int, tuple[float, ...]], solver: str) -> list[list[Settings]]:
@@ -57,6 +56,7 @@ def _needle_ladders(sizes: dict[int, tuple[float, ...]], steps: tuple[int, ...],
     return [ladder("size", sizes[order], order=order, steps=count, **fixed) for order in sizes for count in steps]
 
 
+LONG_STEPS = [{"time.tolerance": f"{kelvin} K"} for kelvin in (10, 15, 20)]
 NEEDLE_SIZES = {2: (4, 3.5, 3, 2.5, 2, 1.5), 3: (6, 5, 4, 3.5, 3), 1: (1, 0.85, 0.7, 0.6)}  # mm, by order
 
 PRODUCT = Contender(
@@ -67,8 +67,8 @@ PRODUCT = Contender(
     {
         FOCUS: _product_ladders(),
         RETINA: _product_ladders(),
-        NEEDLE: _product_ladders("10 K", "15 K"),
-        NEEDLE_3D: _product_ladders("10 K", "15 K"),
+        NEEDLE: _product_ladders(*LONG_STEPS, *(own | {"mesh.order": 2} for own in LONG_STEPS)),
+        NEEDLE_3D: _product_ladders(*LONG_STEPS),
     },
 )
 DOLFINX = Contender(

@@ -1,7 +1,7 @@
 """Solve one implicit stage, (E(T) − base) · inertia = G(T, t): directly if linear, else by PETSc's Newton."""
 
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -157,7 +157,10 @@ class StageSolver:
         for _ in range(6):
             change = self.linear.solve(self._residual, self._stage.closure)
             self._evaluate(self._temperature - self.domain.with_ghosts(change))
-            if self._converged() or peak(self.domain.comm, change) < 1e-3 * self._stage.accuracy:
+            # A first step has no earlier change to take its accuracy from.
+            size = peak(self.domain.comm, change)
+            self._stage = replace(self._stage, accuracy=max(self._stage.accuracy, 0.05 * self._stage.closure * size))
+            if self._converged() or size < 1e-3 * self._stage.accuracy:
                 return
         raise NoSolution("the equations are singular; has each part of the body a way to lose heat?")
 
