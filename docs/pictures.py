@@ -1,4 +1,4 @@
-"""Draws the gallery's pictures again, by running their demos."""
+"""Draws the manual's pictures again, by running their demos."""
 
 import runpy
 from contextlib import chdir
@@ -25,3 +25,7 @@ with TemporaryDirectory() as scratch, chdir(scratch):
         picture = Image.open(f"{name}.png").convert("RGB")
         picture.thumbnail((720, 440), Image.Resampling.LANCZOS)
         picture.quantize(256, dither=Image.Dither.NONE).save(FOLDER / f"{name}.png", optimize=True)
+    fem.run(fem.load(demos()["cryo-needle"]), "needle", report=False)
+    fem.figures("needle")["temperature"].savefig(
+        FOLDER.with_name("images") / "cryo-needle.png", dpi=110, bbox_inches="tight"
+    )

@@ -60,7 +60,9 @@ class Mesh(Section):
 
     refine: float = Field(0, ge=-5, le=12, description="Each step halves the sizes; negative coarsens")
     size: Length | None = Field(None, description="An upper bound on the size of cells")
-    order: int | None = Field(None, ge=1, le=2, description="Of the elements: 2, or 1 with a latent heat")
+    order: int | None = Field(
+        None, ge=1, le=2, description="Of the elements: 2, but 1 with a latent heat in 1D, 2D or a flow"
+    )
 
 
 class Time(Section):

@@ -8,6 +8,7 @@ from fem.errors import SolverError
 from fem.measures.measure import Measure, Scene
 from fem.parallel import together
 from fem.solve.step import State, Step
+from fem.solve.terms import STEADY, Clock
 from meshes.tagged import Floats, Ints
 
 
@@ -21,7 +22,7 @@ class PropertyRanges(Measure):
             if not isinstance(tensor := material.conductivity, Value)
             and any(e.variables for row in tensor for e in row)
         ]
-        together(self.comm, lambda: self._check(scene.first_guess(), 0.0, guessed=self.model.starts_steady))
+        together(self.comm, lambda: self._check(scene.first_guess(), STEADY, guessed=self.model.starts_steady))
 
     def _nodes(self, key: str) -> Ints:
         table, name, *_ = key.split(".")
@@ -31,7 +32,9 @@ class PropertyRanges(Measure):
         within = getattr(self.model.spec.source[int(name)], "regions", None) if table == "source" else None
         return self.domain.region_nodes([name] if table == "tissue" else within or self.domain.regions)
 
-    def _check(self, temperature: Floats, time: float, guessed: bool = False) -> None:
+    def _check(self, temperature: Floats, clock: Clock, guessed: bool = False) -> None:
+        time = clock.time
+
         def at(value: Value, nodes: Ints) -> Floats:
             position = coordinates(self.domain.points[nodes], self.domain.axes, self.domain.spherical)
             return value(T=temperature[nodes], t=time, **position) + np.zeros(len(nodes))
@@ -48,7 +51,7 @@ class PropertyRanges(Measure):
 
         for key, value, nodes in self._values:
             load = self.model.loads.get(".".join(key.split(".")[:2]))
-            idle = (load and not load.active(time * (1 - 1e-13) or None)) or (key.startswith("initial") and time > 0)
+            idle = (load and not load.active(clock.within)) or (key.startswith("initial") and time > 0)
             if not idle and not (guessed and "T" in value.variables):
                 found = at(value, nodes)
                 # A formula such as 1/r may be singular at a node, where it is never used.
@@ -65,7 +68,7 @@ class PropertyRanges(Measure):
 
     def _check_solution(self, state: State) -> None:
         try:
-            together(self.comm, lambda: self._check(self.scene.bounded(state.temperature), state.time))
+            together(self.comm, lambda: self._check(self.scene.bounded(state.temperature), state.clock))
         except KeyProblem as problem:
             when = f"at {state.time:.6g} s" if state.time else "in the steady state"
             raise SolverError(f"the solve failed {when}: {problem.key} {problem}") from None

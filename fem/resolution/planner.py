@@ -38,7 +38,7 @@ QUADRATIC = {
     2: Fineness(body=1 / 8, layer=0.3, shape=1 / 16, rim=1 / 500, wall=1 / 6, formula=0.2, growth=0.3, budget=1500),
     3: Fineness(body=1 / 5, layer=0.5, shape=1 / 9, rim=1 / 60, wall=1 / 4, formula=0.3, growth=0.3, budget=2000),
 }
-# For linear elements, which a latent heat needs.
+# For linear elements, which a latent heat has in 1D and 2D.
 LINEAR = {
     1: Fineness(
         body=1 / 400, layer=0.004, shape=1 / 200, rim=1 / 200, wall=1 / 200, formula=0.02, growth=0.006, budget=math.inf
