@@ -221,11 +221,14 @@ def test_three_needles_freeze_the_whole_tumor():
     assert ice >= cold >= lethal > 0.9
 
 
-def test_obtuse_cells_in_3d_lift_no_temperature_beyond_its_bounds():
-    summary = solve(
+@pytest.mark.parametrize(("order", "ranks"), [(1, 1), (2, 1), (2, 2)])
+def test_obtuse_cells_in_3d_lift_no_temperature_beyond_its_bounds(order, ranks):
+    case = write_case(
         body("3d", {"tip": mm(0, 0, 14), "entry": mm(5, 3, 0)})
         | {"tissue.body": tissue(SHARP), "boundary": [{"on": "n0", "temperature": "-150 degC"}], "mesh.refine": -2}
-        | {"time.end": "60 s", "output.times": ["1 s", "60 s"]}
+        | {"time.end": "60 s", "output.times": ["1 s", "60 s"], "mesh.order": order}
     )
+    bioheat("run", case, "-o", "out", ranks=ranks)
+    summary = read_summary("out")
     assert summary["solver"]["overshoot"] <= 1e-3 * 187
-    assert summary["energy"]["imbalance"] < 1e-6
+    assert summary["energy"]["imbalance"] < 1e-8

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from heating import C, K, read_at, wide
+from heating import C, K, read_at, warned, wide
 from ice import FAT, SHARP, TISSUE, half_space, tissue
 from scipy import integrate
 from support import REFERENCES, bioheat, make_case, probes_at, read_summary, solve, temperatures, write_case
@@ -85,6 +85,7 @@ def test_unlike_regions_give_up_their_own_heat_on_two_ranks():
     summary = read_summary("two")
     assert summary["solver"]["dofs"] > 1000
     assert summary["energy"]["boundaries"] == pytest.approx(-32e-9 * (content(TISSUE) + content(FAT)), rel=1e-4)
+    assert summary["energy"]["imbalance"] < 1e-6
 
 
 def test_the_frozen_volume_is_placed_within_a_cell():
@@ -100,3 +101,20 @@ def test_a_front_in_a_flow_takes_linear_elements():
     assert make_case(case)._model.order == 1
     with pytest.raises(fem.CaseError, match=r"mesh\.order.*in a flow needs order 1"):
         make_case(case | {"mesh.order": 2})
+
+
+def test_a_steady_ice_ball_in_3d():
+    """Around a sphere, ∫ k dT is linear in 1 / r."""
+    shell = {"geometry.kind": "sphere", "geometry.inner_radius": "2 mm", "geometry.layers.0.thickness": "28 mm"}
+    held = [{"on": "inner", "temperature": "-50 degC"}, {"on": "surface", "temperature": "37 degC"}]
+    summary = solve(shell | {"geometry.coordinates": "3d", "tissue.body": tissue(TISSUE), "boundary": held})
+    in_ice = 2.0 * 42 + 1.25 * 7
+    radius = 1 / (1 / 2e-3 - in_ice / (in_ice + 0.5 * 38) * (1 / 2e-3 - 1 / 30e-3))
+    assert summary["regions"]["body"]["frozen_volume"] == pytest.approx([4 / 3 * np.pi * (radius**3 - 8e-9)], rel=0.02)
+
+
+@pytest.mark.parametrize("refine", [-2.5, 0])
+def test_ice_that_is_few_nodes_thick_is_flagged(refine):
+    assert warned(
+        fem.run(fem.load(NEEDLE.with_name("freeze-needle.toml"), {"mesh.refine": refine})).summary, "few nodes thick"
+    ) == (refine < 0)

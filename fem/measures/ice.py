@@ -1,19 +1,24 @@
 """The frozen fraction, and each region's volume at or below its liquidus."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
+from fem.case.materials import ZERO
 from fem.case.model import Model
 from fem.case.phases import Freezing
+from fem.case.values import Value
 from fem.measures.level_sets import CHUNK
 from fem.measures.measure import Measure, Tree
 from fem.parallel import total
+from fem.physics.curves import curve
 from fem.solve.cells import basis, even_points
 from fem.solve.step import State
 from meshes.tagged import Floats
 
 ROUNDING = 1e-9  # K; tissue that rests at its liquidus has no ice in it yet
+FEWEST_NODES = 2.3  # the volume of the ice over that of one layer of nodes at its front, for an error below 3 %
 DIVISIONS = {1: 64, 2: 8, 3: 3}  # of each edge of a cell in which ice is forming
 
 
@@ -24,8 +29,32 @@ class Ice(Measure):
             if tissue.freezing and state.time:
                 volumes[self.domain.regions.index(name)] = self._by_latent_heat(name, tissue.freezing, temperature)
             elif tissue.freezing:
-                volumes += self.scene.level_sets(tissue.freezing.onset - ROUNDING - temperature, [name]).volumes
+                smooth = self._potential(name)
+                excess = smooth(np.array([tissue.freezing.onset - ROUNDING])) - smooth(temperature)
+                volumes += self.scene.level_sets(excess, [name]).volumes
         self.log("volume", volumes)
+        if volumes.sum() > self.tally.get("largest", 0.0):
+            self.tally |= {"largest": float(volumes.sum()), "at its front": self._at_the_front(temperature)}
+
+    def _potential(self, region: str) -> Callable[[Floats], Floats]:
+        """What has no kink at a steady front: ∫ k dT, where there is one."""
+        material = self.model.materials[region]
+        k, f = material.conductivity, material.ice
+        if not (self.model.starts_steady and isinstance(k, Value) and k.variables <= {"T"}):
+            return lambda temperature: temperature
+        kirchhoff = curve(ZERO, (1 - f) * k + f * material.frozen_conductivity)
+        return lambda temperature: kirchhoff(temperature)[0]
+
+    def _at_the_front(self, temperature: Floats) -> float:
+        """The volume of the cells that a liquidus cuts."""
+        domain, volume = self.domain, 0.0
+        for name, tissue in self.model.spec.tissue.items():
+            if tissue.freezing:
+                cold = (temperature <= tissue.freezing.onset - ROUNDING)[
+                    domain.cell_nodes[cells := domain.cells([name])]
+                ]
+                volume += float(domain.cell_volumes[cells[cold.any(axis=1) & ~cold.all(axis=1)]].sum())
+        return float(total(self.comm, volume))
 
     @cached_property
     def _node_volumes(self) -> dict[str, Floats]:
@@ -58,6 +87,11 @@ class Ice(Measure):
         return {"frozen_fraction": self.scene.blended(fractions, 0.0)}
 
     def summary(self, state: State) -> Tree:
+        if self.tally.get("largest", 0.0) * self.domain.order < FEWEST_NODES * self.tally.get("at its front", 0.0):
+            self.scene.warn(
+                "even the largest ice is only a few nodes thick, so its volume may be off by more than 3 %; check the "
+                "result with a higher mesh.refine"
+            )
         return {
             "regions": {
                 name: {"frozen_volume": self.history("volume", n)} for n, name in enumerate(self.domain.regions)

@@ -34,7 +34,10 @@ class Limiter:
         return self._bounds[sign]
 
     def _around(self, values: Floats) -> Floats:
-        return self.domain.summed(self.operator.pattern.neighbours @ self.domain.with_ghosts(values))
+        """The sum over each node's cells. It is symmetric on any number of ranks, so what it passes on is conserved."""
+        domain, nodes = self.domain, self.domain.cell_nodes
+        sums = domain.with_ghosts(values)[nodes] @ np.ones(nodes.shape[1])
+        return domain.summed(np.bincount(nodes.ravel(), np.repeat(sums, nodes.shape[1]), domain.size))
 
     def _spread(self, excess: Floats, slack: Floats, free: Floats) -> Floats:
         """Pass excess beyond the slack to the neighbours in proportion to their room, or to their slack if none."""

@@ -27,8 +27,7 @@ class Pattern:
         rows = self.by_row(np.arange(self.size, dtype=np.int32))
         self.diagonal = np.flatnonzero(rows == self.columns)
         # DOLFINx keeps room for what other ranks send. Until they do it holds 0, so any column of this rank will serve.
-        self.foreign = np.flatnonzero(self.columns >= self.size)
-        if len(self.foreign):
+        if domain.comm.size > 1:
             self.columns = np.where(self.columns < self.size, self.columns, rows)
 
     @cached_property
@@ -62,12 +61,6 @@ class Pattern:
         coupled = self.by_row(nodes) | nodes[self.columns]
         coupled[self.diagonal] = False
         return np.flatnonzero(coupled)
-
-    @cached_property
-    def neighbours(self) -> Sparse:
-        ones = np.ones(self.count)
-        ones[self.foreign] = 0
-        return self.matrix(ones)
 
 
 class Block:

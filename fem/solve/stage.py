@@ -30,6 +30,11 @@ class Stage:
     accuracy: float = 1e-7  # K
     closure: float = 1e-9  # the share of the heat moved that may be left unbalanced
 
+    @property
+    def stalled(self) -> float:
+        """An update below this, in K, ends the iterations although rounding keeps the residual above its limits."""
+        return max(min(1e-3, 1e3 * self.closure) * self.accuracy, min(1e-3 * self.accuracy, 1e-10))
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -160,7 +165,7 @@ class StageSolver:
             # A first step has no earlier change to take its accuracy from.
             size = peak(self.domain.comm, change)
             self._stage = replace(self._stage, accuracy=max(self._stage.accuracy, 0.05 * self._stage.closure * size))
-            if self._converged() or size < 1e-3 * self._stage.accuracy:
+            if self._converged() or size < self._stage.stalled:
                 return
         raise NoSolution("the equations are singular; has each part of the body a way to lose heat?")
 
@@ -177,7 +182,7 @@ class StageSolver:
         def verdict(_: Any, iteration: int, norms: tuple[float, float, float]) -> int:
             reasons = PETSc.SNES.ConvergedReason
             try:
-                if iteration and (self._converged() or norms[1] < 1e-3 * self._stage.accuracy):
+                if iteration and (self._converged() or norms[1] < self._stage.stalled):
                     return int(reasons.CONVERGED_FNORM_ABS)
             except NoSolution:
                 return int(reasons.DIVERGED_DTOL)
