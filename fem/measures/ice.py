@@ -50,9 +50,8 @@ class Ice(Measure):
         domain, volume = self.domain, 0.0
         for name, tissue in self.model.spec.tissue.items():
             if tissue.freezing:
-                cold = (temperature <= tissue.freezing.onset - ROUNDING)[
-                    domain.cell_nodes[cells := domain.cells([name])]
-                ]
+                cells = domain.cells([name])
+                cold = temperature[domain.cell_nodes[cells]] <= tissue.freezing.onset - ROUNDING
                 volume += float(domain.cell_volumes[cells[cold.any(axis=1) & ~cold.all(axis=1)]].sum())
         return float(total(self.comm, volume))
 

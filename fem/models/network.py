@@ -188,7 +188,7 @@ def network(model: Model, max_nodes: int = MOST_NODES) -> Network:
     if model.starts_steady:
         gain = heat + sum(shares * port.drive(STEADY) for port, shares in heaters) - conductance @ initial
         initial[count:] += spsolve(conductance[count:, count:], gain[count:])
-    readings = context.probes.matrix.for_scipy() @ place
+    readings = context.probes.as_matrix().for_scipy() @ place
     return Network(
         conductance,
         place.T @ capacity if all(material.heat_capacity for material in model.materials.values()) else None,

@@ -55,13 +55,14 @@ class PointSampler:
             if self.comm.rank == owner:
                 nodes += domain.cell_nodes[cell].tolist()
                 weights += basis(domain.dim, domain.order, at[None])[0, 0].tolist()
-                rows += [row] * domain.cell_nodes.shape[1]
-        self.matrix = Sparse(
-            np.array(weights, dtype=float), np.array(nodes), np.searchsorted(rows, range(len(points) + 1)), domain.size
-        )
-        self._points = np.array(rows[:: domain.cell_nodes.shape[1]], dtype=int)
-        self._nodes = np.array(nodes, dtype=int).reshape(len(self._points), domain.cell_nodes.shape[1])
+                rows.append(row)
+        self._points, self._size = np.array(rows, dtype=int), domain.size  # those that this rank holds
+        self._nodes = np.array(nodes, dtype=int).reshape(len(rows), domain.cell_nodes.shape[1])
         self._weights = np.reshape(weights, self._nodes.shape)
+
+    def as_matrix(self) -> Sparse:
+        starts = np.searchsorted(self._points, range(len(self.names) + 1)) * self._nodes.shape[1]
+        return Sparse(self._weights.ravel(), self._nodes.ravel(), starts, self._size)
 
     def __call__(self, nodal: Floats) -> Floats:
         """The values at the points; for a stack of nodal arrays, a stack of them."""
