@@ -27,6 +27,7 @@ FORMAT = 1
 MOST_ROUNDS = 8
 MINOR = 0.1  # of an error, below which it does not matter that a remainder is in doubt
 MARGIN = 4  # by which an estimate that cannot be trusted must beat the accuracy
+JOINT = "space and time"  # the name of a series that refines both
 DIFFERENCE = kind("a temperature difference", "0.01 K", "K")
 Accuracy = str | Mapping[str, float | str] | None
 
@@ -82,7 +83,7 @@ class Estimate:
             name: {p: trend(rows[name][p], series.ratio, scales[p], front and name == "space") for p in self.values}
             for name, series in self.series.items()
         }
-        whole = {"space and time": self.trends["space"]} if space.joint else dict(self.trends)
+        whole = {JOINT: self.trends["space"]} if space.joint else dict(self.trends)
         if space.joint:
             # The mesh's part is what is left beside the run with the same steps.
             alone = {p: own - rows["time"][p] + own[0] for p, own in rows["space"].items()}
@@ -233,7 +234,10 @@ def converge(
     if folder:
         on_root(comm, lambda: write_json(folder / "summary.json", summary))
         on_root(comm, lambda: present(folder, estimate.base.case, report=True))
-        series = {name: [own.summary for own in series.runs] for name, series in estimate.series.items()}
+        series = {
+            JOINT if series.joint else name: [own.summary for own in series.runs]
+            for name, series in estimate.series.items()
+        }
         on_root(comm, lambda: plots.convergence(series).savefig(folder / "converge.png"))
     if miss:
         raise SolverError(miss + (f". The last estimate is in {folder}" if folder else ""))

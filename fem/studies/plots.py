@@ -30,13 +30,13 @@ def convergence(series: dict[str, list[dict[str, Any]]]) -> Any:
         runs = [{dotted(place): item for place, item in results_in(summary)} for summary in summaries]
         paths = [path for path in runs[0] if path.startswith("probes.") and path.endswith(".temperature")]
         paths = (paths or [path for path in runs[0] if path.endswith(".mean_temperature")])[:MOST_NAMED]
-        sizes = [summary["solver"]["dofs" if name == "space" else "steps"] for summary in summaries]
+        sizes = [summary["solver"]["steps" if name == "time" else "dofs"] for summary in summaries]
         for path in paths:
             gaps = [max(np.abs(np.subtract(own[path], runs[-1][path])).max(), 1e-14) for own in runs[:-1]]
             axes.loglog(sizes[:-1], gaps, "o-", label=label(path))
         axes.set_xticks(sizes[:-1], [f"{size:,}" for size in sizes[:-1]])
         axes.set_xticks([], minor=True)
-        counted = "unknowns" if name == "space" else "steps"
+        counted = "steps" if name == "time" else "unknowns"
         axes.set(title=f"Refining {name}", xlabel=counted)
         axes.set_ylabel(f"largest gap to {sizes[-1]:,} {counted} [K]")
         axes.grid(alpha=0.3)
