@@ -1,5 +1,7 @@
 """Split the edges of a mesh of triangles or tetrahedra, keeping it conforming and its curved walls as they are."""
 
+from itertools import combinations
+
 import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
@@ -17,6 +19,10 @@ def edge_ends(keys: Ints) -> tuple[Ints, Ints]:
 
 def edges_of(simplices: Ints) -> Ints:
     return edge_keys(*(simplices[:, list(end)] for end in zip(*EDGES[simplices.shape[1] - 1], strict=True)))
+
+
+def triangles_of(cells: Ints) -> Ints:
+    return cells[:, list(combinations(range(cells.shape[1]), 3))]
 
 
 def looked_up(ordered: Ints, keys: Ints) -> tuple[Ints, Mask]:
@@ -82,6 +88,17 @@ class EdgeMesh:
             halves = [np.where(cells == end[:, None], (start + row)[:, None], cells) for end in edge_ends(keys[row])]
             cells, tags = np.concatenate(halves), np.tile(tags, 2)
         self.cells, self.tags = map(np.concatenate, zip(*done, strict=True))
+
+    def split_triangles(self, triangles: Ints, places: Floats) -> None:
+        """Add a vertex within each of some triangles: cells, or faces of cells. The new edges are straight."""
+        near = np.isin(self.cells, triangles).sum(axis=1) >= 3
+        cells, tags = self.cells[near], self.tags[near]
+        for new, corners in enumerate(triangles, len(self.points)):
+            beside = np.isin(cells, corners).sum(axis=1) == 3
+            thirds = [np.where(cells[beside] == corner, new, cells[beside]) for corner in corners]
+            cells, tags = np.concatenate([cells[~beside], *thirds]), np.append(tags[~beside], np.tile(tags[beside], 3))
+        self.points = np.concatenate([self.points, places])
+        self.cells, self.tags = np.concatenate([self.cells[~near], cells]), np.append(self.tags[~near], tags)
 
     def _bend_pieces(self, cells: Ints, keys: Ints, shares: Floats, new: Ints) -> None:
         """Within a cell a bulge is a quadratic form of its edge, like a squared length: Stewart's theorem holds."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
-from meshes.cells.splitting import EdgeMesh, edge_ends, edges_of, on_curves
+from meshes.cells.splitting import EdgeMesh, edge_ends, edges_of, on_curves, triangles_of
 from meshes.cells.tagged import EDGES, cell_facets, outer_facets, row_labels
 from meshes.labelled import slivers
 from meshes.labelled.body import Block
@@ -16,6 +16,9 @@ SNAP = 0.35  # of an edge: a vertex nearer than this to an interface moves onto 
 TOUCH = 0.03  # of an edge: a vertex that cannot move, but is this near, counts as on it
 FAIR = 0.25  # the quality that snapping must leave a cell, where 1 is equal-sided
 VOTES = 16  # points in a cell that holds several tissues
+BORDERS = 0.2  # a label's indicator is a half on its interfaces and a third where three meet; below this, it is absent
+# The places in a triangle that are tried for where three labels meet. None is so near an edge as to give a flat cell.
+INNER = np.array([(i, j, 9 - i - j) for i in range(1, 8) for j in range(1, 9 - i)]) / 9
 CUTS = 3  # the most interfaces that one edge may cross
 
 
@@ -138,6 +141,29 @@ class Fitting:
             mesh.split(keys[crossed], shares[crossed])
             self.labels = np.append(self.labels, np.full(crossed.sum(), ON, dtype=self.labels.dtype))
 
+    def _borders(self) -> Mask:
+        """For each vertex, the labels that it borders. One that is on no followed interface rules none out."""
+        borders = np.ones((len(self.labels), len(self.image.image.names) + 1), dtype=bool)
+        on = np.flatnonzero((self.labels == ON) & ~self._rough(self.mesh.points))
+        found = self.image.shares(self.mesh.points[on]) > BORDERS
+        borders[on] = found | (found.sum(axis=1, keepdims=True) < 2)
+        return borders
+
+    def meet(self) -> None:
+        """Add vertices where three labels meet. A triangle around such a place would give all of itself to one."""
+        mesh, borders = self.mesh, self._borders()
+        cells = mesh.cells[~borders[mesh.cells].all(axis=1).any(axis=1)]
+        triangles = np.unique(np.sort(triangles_of(cells).reshape(-1, 3)), axis=0)
+        triangles = triangles[~borders[triangles].all(axis=1).any(axis=1)]
+        triangles = triangles[((self.labels == ON) & ~self._held())[triangles].all(axis=1)]
+        if not len(triangles):
+            return
+        places = INNER @ mesh.points[triangles]
+        third_largest = np.sort(self.image.shares(places))[..., -3]
+        met = third_largest.max(axis=1) > 0
+        mesh.split_triangles(triangles[met], places[met, third_largest[met].argmax(axis=1)])
+        self.labels = np.append(self.labels, np.full(met.sum(), ON, dtype=self.labels.dtype))
+
     def open_slivers(self, tissue: Mask) -> None:
         frame, dim = self.image.frame, self.mesh.dim
         least = np.select([self._held(), self.labels == ON], [slivers.ON_WALL, slivers.ON_INTERFACE], slivers.FREE)
@@ -150,11 +176,20 @@ class Fitting:
         """Where no edge joins two labels, a cell has that of any vertex that is not on an interface."""
         mesh, corners = self.mesh, self.labels[self.mesh.cells]
         labels, centres = corners.max(axis=1), mesh.points[mesh.cells].mean(axis=1)
-        labels[labels == ON] = self.image.label_at(centres[labels == ON])
+        labels[labels == ON] = self._bordered_label(mesh.cells[labels == ON])
         mixed = ((corners > 0) & (corners != labels[:, None])).any(axis=1)
         rows = np.flatnonzero((labels > 0) & (mixed | self._rough(centres)))
         labels[rows] = self._commonest_tissue(mesh.cells[rows], labels[rows])
         return labels
+
+    def _bordered_label(self, cells: Ints) -> Ints:
+        """Of cells whose corners all lie on interfaces: their centre's label, unless another borders more corners."""
+        centres = self.mesh.points[cells].mean(axis=1)
+        labels, counts = self.image.label_at(centres), self._borders()[cells].sum(axis=1)
+        own = counts[np.arange(len(cells)), labels]
+        # A label that borders no corner is a speck within the cell, and keeps it.
+        juts = (own > 0) & (own < counts.max(axis=1)) & ~self._rough(centres)
+        return np.where(juts, counts.argmax(axis=1), labels)
 
     def _commonest_tissue(self, cells: Ints, otherwise: Ints) -> Ints:
         shares = np.random.default_rng(0).dirichlet(np.ones(cells.shape[1]), VOTES)

@@ -117,6 +117,7 @@ def image_mesh(body: ImageBody, sizing: Sizing) -> TaggedMesh:
     fitting = Fitting(mesh, smooth, heated)
     fitting.snap()
     fitting.cut()
+    fitting.meet()
     sizing.refuse_above_limit(len(mesh.cells))
     labels, (inner, pairs) = fitting.cell_labels(), neighbours(mesh.cells)
     fitting.open_slivers((labels > 0) | (mesh.tags >= 0))

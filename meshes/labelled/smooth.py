@@ -76,6 +76,19 @@ class SmoothLabels:
             shares[own] = self._share(label, indices[own])
         return shares
 
+    def shares(self, points: Floats) -> Floats:
+        """The indicators of all labels at an array of points, along its last axis. Beyond the window, none has any."""
+        indices = self.frame.indices(points.reshape(-1, points.shape[-1])).clip(0, self.image.shape - 1)
+        shares = np.zeros((len(indices), len(self.image.names) + 1), dtype=np.float32)
+        for label in self._indicators:
+            covered = self._covers(label, indices)
+            shares[covered, label] = self._share(label, indices[covered])
+        return shares.reshape(*points.shape[:-1], shares.shape[1])
+
+    def _covers(self, label: int, indices: Floats) -> Mask:
+        first, field = self._indicators[label]
+        return ((indices >= first - 0.5) & (indices < first + field.shape)).all(axis=1)
+
     def _share(self, label: int, indices: Floats) -> Floats:
         first, field = self._indicators[label]
         return scipy.ndimage.map_coordinates(field, (indices - first).T, float, order=1, mode="nearest") / 255
@@ -86,9 +99,8 @@ class SmoothLabels:
         labels, near = self.image.labels[voxels].astype(np.int16), np.flatnonzero(self._in_window(voxels))
         near = near[self._mixed[tuple(own[near] - first for own, first in zip(voxels, self.first, strict=True))]]
         indices, best = indices[near], np.zeros(len(near))
-        for label, (first, field) in self._indicators.items():
-            covered = ((indices >= first - 0.5) & (indices < first + field.shape)).all(axis=1)
-            asked = np.flatnonzero((best < WITHIN) & covered)
+        for label in self._indicators:
+            asked = np.flatnonzero((best < WITHIN) & self._covers(label, indices))
             share = self._share(label, indices[asked])
             labels[near[asked[share > best[asked]]]] = label
             best[asked] = np.maximum(best[asked], share)

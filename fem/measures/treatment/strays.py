@@ -13,7 +13,7 @@ SWEEPS = 20  # which flatten a spike that is some five points across
 
 
 def strays(body: Anatomy, target: str, surface: Surface) -> Mask:
-    """By point. Where three labels meet, single cells may jut out by millimetres, and would hold the least margin."""
+    """By point. Beside a layer thinner than the cells, one may jut out by millimetres and hold the least margin."""
     none = np.zeros(len(surface.points), dtype=bool)
     if not (isinstance(body, ImageBody) and target not in dict(body.tumors) and len(none)):
         return none
