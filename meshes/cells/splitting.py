@@ -6,7 +6,7 @@ import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.curved import signed_volumes
-from meshes.cells.tagged import EDGES
+from meshes.cells.tagged import EDGES, row_labels
 
 
 def edge_keys(first: Ints, second: Ints) -> Ints:
@@ -92,13 +92,18 @@ class EdgeMesh:
     def split_triangles(self, triangles: Ints, places: Floats) -> None:
         """Add a vertex within each of some triangles: cells, or faces of cells. The new edges are straight."""
         near = np.isin(self.cells, triangles).sum(axis=1) >= 3
-        cells, tags = self.cells[near], self.tags[near]
-        for new, corners in enumerate(triangles, len(self.points)):
-            beside = np.isin(cells, corners).sum(axis=1) == 3
-            thirds = [np.where(cells[beside] == corner, new, cells[beside]) for corner in corners]
-            cells, tags = np.concatenate([cells[~beside], *thirds]), np.append(tags[~beside], np.tile(tags[beside], 3))
+        cells, tags, done = self.cells[near], self.tags[near], [(self.cells[~near], self.tags[~near])]
+        while len(cells):
+            numbers = row_labels(np.concatenate([triangles, triangles_of(cells).reshape(-1, 3)]))
+            rows = np.full(numbers.max() + 1, -1)
+            rows[numbers[: len(triangles)]] = np.arange(len(triangles))
+            row = rows[numbers[len(triangles) :]].reshape(len(cells), -1).max(axis=1)  # one of each cell's, or -1
+            done.append((cells[row < 0], tags[row < 0]))
+            cells, tags, row = cells[row >= 0], tags[row >= 0], row[row >= 0, None]
+            thirds = [np.where(cells == triangles[row, corner], len(self.points) + row, cells) for corner in range(3)]
+            cells, tags = np.concatenate(thirds), np.tile(tags, 3)
         self.points = np.concatenate([self.points, places])
-        self.cells, self.tags = np.concatenate([self.cells[~near], cells]), np.append(self.tags[~near], tags)
+        self.cells, self.tags = map(np.concatenate, zip(*done, strict=True))
 
     def _bend_pieces(self, cells: Ints, keys: Ints, shares: Floats, new: Ints) -> None:
         """Within a cell a bulge is a quadratic form of its edge, like a squared length: Stewart's theorem holds."""
