@@ -1,8 +1,8 @@
 """Carry the final temperature and damage of an earlier run over to this one's mesh."""
 
-import dolfinx
 import numpy as np
 from mpi4py import MPI
+from pykdtree.kdtree import KDTree
 
 from fem.case.stored_run import StoredRun
 from fem.parallel import together
@@ -10,21 +10,23 @@ from fem.solve.cells import basis, cell_points
 from fem.solve.domain import Domain
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats, Ints
-from meshes.cells.locate import pulled_back
+from meshes.cells.locate import Locator, pulled_back
 
 STRAY = 0.02  # of the body's size: how far outside the earlier body a node may lie
+SLACK = 0.03  # of a cell's size: about as far as one faceted surface lies outside another
+NEIGHBOURS = 8  # cells that are tried for a node further out, by their middles
 
 
 def _cells_at(domain: Domain, points: Floats) -> Ints:
-    geometry, mesh = dolfinx.geometry, domain.mesh
-    padded = np.pad(points, ((0, 0), (0, 3 - domain.dim)))
-    tree = geometry.bb_tree(mesh, domain.dim)
-    found = geometry.compute_colliding_cells(mesh, geometry.compute_collisions_points(tree, padded), padded)
-    lost = np.diff(found.offsets) == 0
-    cells = np.append(found.array, 0)[found.offsets[:-1]]
-    if lost.any():
-        middles = geometry.create_midpoint_tree(mesh, domain.dim, domain.cells())
-        cells[lost] = geometry.compute_closest_entity(tree, middles, mesh, padded[lost])
+    """The cell that holds each point, or else the nearest."""
+    shapes = cell_points(domain)[0]
+    nodes = np.arange(shapes[..., 0].size).reshape(shapes.shape[:2])
+    cells = Locator(shapes.reshape(-1, domain.dim), nodes, SLACK)(points)[0]
+    if (lost := cells < 0).any():
+        count, outside = min(NEIGHBOURS, len(shapes)), points[lost]
+        near = KDTree(shapes.mean(axis=1)).query(outside, count)[1].reshape(-1, count)
+        misses = [pulled_back(shapes[own], outside)[1] for own in near.T]
+        cells[lost] = near[np.arange(len(near)), np.argmin(misses, axis=0)]
     return cells
 
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from meshes.arrays import Floats, Ints
+from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.ordering import nearby_together
 from meshes.cells.tagged import EDGES
 
 PULLS = 8  # of Newton's method in a curved cell, which is nearly straight
+SWELL = 1.5  # the most that the shape functions of a cell's edges add up to
 CHUNK = 10_000  # points at a time, which bounds the memory
 
 
@@ -48,10 +49,11 @@ class Locator:
         self._points, self._cells, shapes, corners = points, cells, points[cells], points.shape[1] + 1
         low, high = shapes.min(axis=1), shapes.max(axis=1)
         self._allowed = slack * (high - low).max(axis=1)
-        margins = self._allowed[:, None]
+        margins, self._reaches = self._allowed[:, None], self._allowed
         if cells.shape[1] > corners:  # an edge may bulge beyond its nodes, by less than its middle does from its chord
-            chords = shapes[:, np.array(EDGES[corners - 1])].mean(axis=2)
-            margins = margins + np.abs(shapes[:, corners:] - chords).max(axis=1)
+            bulges = shapes[:, corners:] - shapes[:, np.array(EDGES[corners - 1])].mean(axis=2)
+            margins = margins + np.abs(bulges).max(axis=1)
+            self._reaches = self._allowed + SWELL * np.linalg.norm(bulges, axis=2).max(axis=1)
         filled = np.resize(np.arange(len(cells)), 2 ** math.ceil(math.log2(len(cells) + 1)))
         self._leaves = filled[nearby_together((low + high)[filled])]
         self._levels = [np.hstack([low - margins, -high - margins])[self._leaves]]
@@ -67,11 +69,23 @@ class Locator:
             rows, boxes = rows[holds], boxes[holds]
         return rows, self._leaves[boxes]
 
+    def _within_reach(self, points: Floats, cells: Ints) -> Mask:
+        """Whether each point lies near enough to the planes of its cell's corners. Most in a cell's box do not."""
+        distinct, rows = np.unique(cells, return_inverse=True)
+        corners = self._points[self._cells[distinct, : points.shape[1] + 1]]
+        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+        slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)  # of the barycentric coordinates
+        shares = np.einsum("nx,nxc->nc", points - corners[rows, 0], slopes[rows])
+        shares[:, 0] += 1
+        return (shares / np.linalg.norm(slopes, axis=1)[rows]).min(axis=1) >= -self._reaches[cells]
+
     def __call__(self, points: Floats) -> tuple[Ints, Floats]:
         """The cell of each point, or -1, and its barycentric coordinates there."""
         found, within = np.full(len(points), -1), np.zeros((len(points), points.shape[1] + 1))
         for first in range(0, len(points), CHUNK):
             rows, cells = self._candidates(points[first : first + CHUNK])
+            reached = self._within_reach(points[first + rows], cells)
+            rows, cells = rows[reached], cells[reached]
             shares, misses = pulled_back(self._points[self._cells[cells]], points[first + rows])
             near = np.flatnonzero(misses <= self._allowed[cells])
             near = near[np.argsort(misses[near], kind="stable")]
