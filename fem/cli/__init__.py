@@ -1,5 +1,7 @@
 """The `bioheat` command. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -19,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(words)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    atexit.register(gc.freeze)  # or Python would search all that is loaded for garbage, for 0.3 s, before it leaves
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -1,13 +1,12 @@
 """`bioheat run`."""
 
-import gc
 from argparse import Namespace
 from pathlib import Path
 from shlex import quote
 from typing import Any
 
 import fem
-from fem import backend
+from fem import backend, memory
 from fem.case import model_of
 from fem.case.model import Model
 from fem.cli.display import found_at, progress_of_tasks, remarks, table
@@ -25,11 +24,10 @@ def run(options: Namespace) -> None:
 
     from fem.running import Order, carry_out
 
-    gc.freeze()  # what is loaded stays, and searching it for garbage again and again takes tenths of a second
+    memory.keep_what_is_loaded()
     with progress_of_tasks() as announce:
         order = Order(model_of(case), output, MPI.COMM_WORLD, report=not options.no_report, announce=announce)
         summary = carry_out(order, options.overwrite, options.resume).summary
-    gc.unfreeze()
     if not rank():
         show(summary, model_of(case))
         print(f"Results are in {output}.")

@@ -45,7 +45,8 @@ class Lettering:
         return scipy.ndimage.maximum_filter(drawn, 2 * np.rint(reach / CELL).astype(int) + 1)
 
     def _clear(self, points: Floats, reach: Floats | float) -> Mask:
-        return (np.abs(points[..., None, :] - self.middles) >= self.halves + reach).any(axis=-1).all(axis=-1)
+        (x, y), (width, height) = self.middles.T, (self.halves + reach).T
+        return ((np.abs(points[..., :1] - x) >= width) | (np.abs(points[..., 1:] - y) >= height)).all(axis=-1)
 
     def _fits(self, points: Floats) -> Mask:
         inside = (np.minimum(points, self.size - points) >= LABEL / 2).all(axis=1)

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from mpi4py import MPI
 
-from fem import interruption
+from fem import interruption, memory
 from fem.case import changed
 from fem.case.model import Model
 from fem.errors import CaseError, SolverError
@@ -69,6 +69,7 @@ def serve(descriptor: int) -> None:
     connection, runner = Connection(descriptor), Runner(MPI.COMM_SELF)
     try:
         job = connection.recv()
+        memory.keep_what_is_loaded()
         while True:
             connection.send(job(runner, connection.recv()))
     except (EOFError, ConnectionError):

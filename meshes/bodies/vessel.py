@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from pykdtree.kdtree import KDTree
 
 from meshes.arrays import Floats
 from meshes.bodies.body import Body
@@ -68,12 +69,10 @@ class Tube:
 
     def along(self, points: Floats) -> Floats:
         """How far along the centreline the nearest point of it lies; beyond its ends, it runs straight on."""
-        from scipy.spatial import cKDTree
-
         lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(self.centreline, axis=0), axis=1)))
         stations = np.linspace(0, lengths[-1], 20_000)  # dense, so that the nearest lies on the right leg
         samples = np.column_stack([np.interp(stations, lengths, column) for column in self.centreline.T])
-        nearest = cKDTree(samples).query(points)[1]
+        nearest = KDTree(samples).query(np.ascontiguousarray(points, dtype=float))[1]
         return stations[nearest] + ((points - samples[nearest]) * np.gradient(samples, stations, axis=0)[nearest]).sum(
             axis=1
         )

@@ -46,8 +46,9 @@ class VesselPath(Section):
         if not len(axis) or self.diameter >= body.size:
             raise KeyProblem(f"{key}.path", f"the vessel misses the body, or is wider than it, {extent_of(body)}")
         thinned = axis[:: 1 + len(axis) // MOST_COMPARED]
-        stations, gaps = tube.along(thinned), np.linalg.norm(thinned[:, None] - thinned, axis=2)
-        if (gaps[np.abs(stations[:, None] - stations) > 2 * self.diameter] < CLEARANCE * self.diameter).any():
+        stations, squares = tube.along(thinned), sum((own[:, None] - own) ** 2 for own in thinned.T)
+        far_along = np.abs(stations[:, None] - stations) > 2 * self.diameter
+        if (far_along & (squares < (CLEARANCE * self.diameter) ** 2)).any():
             raise KeyProblem(f"{key}.path", "the vessel runs into itself; keep its turns more than a diameter apart")
         for end in (self.path[0], self.path[-1]):
             joined = [other for other in others if end in (other.path[0], other.path[-1])]

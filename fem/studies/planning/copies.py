@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
+import scipy
 
 from fem.case import Case, model_of
 from fem.case.geometry.built_in import NEEDLE_KEYS
@@ -21,7 +21,7 @@ def spread(model: Model, target: Shape, count: int, seed: int) -> Needles:
     random, back = np.random.default_rng(seed), given.backs[0]
     points = random.permutation(points)[:CLUSTERED]
     seen_along = points - np.outer(points @ back, back)
-    shares = kmeans2(seen_along, count, iter=30, minit="++", seed=random)[1]
+    shares = scipy.cluster.vq.kmeans2(seen_along, count, iter=30, minit="++", seed=random)[1]
     centres = np.array([points[shares == own].mean(axis=0) for own in range(count)])
     taken, names = {*model.body.boundaries, *model.body.regions} - set(given.names), [given.names[0]]
     names += [name for number in range(2, count + len(taken) + 2) if (name := f"{names[0]}_{number}") not in taken]

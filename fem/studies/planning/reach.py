@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.spatial.distance import cdist
+import scipy
 
 from fem.studies.planning.needles import MM, Needles
 from fem.studies.planning.shapes import thinned
@@ -23,6 +22,11 @@ BLUR = 1.5 * MM  # over which what the model misses is spread, about the spacing
 OTHER_ZONES = 0.1  # what those of worse plans weigh in that: enough to tell of a vessel that the best zone is far from
 FADING = 0.05  # of the weight of one such point, below which that correction fades out
 Zone = tuple[Needles, Floats]  # and points of its edge
+
+
+def _squares(first: Floats, second: Floats) -> Floats:
+    """Of the distances between all pairs."""
+    return scipy.spatial.distance.cdist(first, second, "sqeuclidean")
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,10 @@ class Reach:
         )
         blunt = (np.maximum(needles.radii, needles.lengths / SOURCES / 2) ** 2).repeat(SOURCES)
         strengths = np.exp(self.strengths).repeat(SOURCES) * MM
-        mutual = self._kernel(cdist(sources, sources, "sqeuclidean") + blunt) * strengths
+        mutual = self._kernel(_squares(sources, sources) + blunt) * strengths
         own = (mutual * np.eye(count).repeat(SOURCES, 0).repeat(SOURCES, 1)).sum(axis=1)
         strengths = strengths / (1 + self.shielding * (mutual.sum(axis=1) / own - 1))
-        return np.log(self._kernel(cdist(points, sources, "sqeuclidean") + blunt) @ strengths + 1e-300)
+        return np.log(self._kernel(_squares(points, sources) + blunt) @ strengths + 1e-300)
 
     def slopes(self, needles: Needles, points: Floats) -> Floats:
         step = 0.01 * MM
@@ -59,7 +63,7 @@ class Reach:
         sums, weights = np.zeros(len(points)), np.full(len(points), FADING)
         for number, (needles, edge) in enumerate(zones):
             edge = edge[thinned(edge, FITTED_POINTS)[0]] if number else edge
-            own = np.exp(-cdist(points, edge, "sqeuclidean") / (2 * (BLUR * (2 if number else 1)) ** 2))
+            own = np.exp(-_squares(points, edge) / (2 * (BLUR * (2 if number else 1)) ** 2))
             own *= OTHER_ZONES if number else 1.0
             sums, weights = sums - own @ self.field(needles, edge), weights + own.sum(axis=1)
         return sums / weights
@@ -83,4 +87,5 @@ def fitted(zones: Sequence[Zone]) -> Reach:
 
     low, high = np.full(len(guess), -np.inf), np.full(len(guess), np.inf)
     low[:4], high[:4] = [0.0, -0.5, 0.0, 0.0], [np.log(200.0), 1.0, 3.0, 2.0]
-    return _from_numbers(least_squares(misfits, guess, bounds=(low, high), loss="soft_l1", ftol=1e-4, max_nfev=40).x)
+    fit = scipy.optimize.least_squares(misfits, guess, bounds=(low, high), loss="soft_l1", ftol=1e-4, max_nfev=40)
+    return _from_numbers(fit.x)

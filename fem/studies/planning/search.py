@@ -5,9 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit, logsumexp
-from scipy.stats.qmc import Halton
+import scipy  # which loads each part once it is used, and so never in a worker
 
 from fem.studies.planning import reach, trials
 from fem.studies.planning.needles import MM, Needles
@@ -60,7 +58,9 @@ def _softly_below(value: float, limit: float) -> float:
 def solved(rules: Rules, merit: Callable[[Floats], float], first: Floats, bounds: Floats | None = None) -> Floats:
     limits = {"type": "ineq", "fun": rules.slack}
     options = {"maxiter": ITERATIONS, "ftol": 1e-3, "eps": 1e-3}
-    found = minimize(lambda x: -merit(x), first, method="SLSQP", bounds=bounds, constraints=limits, options=options)
+    found = scipy.optimize.minimize(
+        lambda x: -merit(x), first, method="SLSQP", bounds=bounds, constraints=limits, options=options
+    )
     return np.asarray(found.x)
 
 
@@ -120,7 +120,7 @@ class Forecast:
         low, high = self._edge.min(axis=0) - 5 * MM, self._edge.max(axis=0) + 5 * MM
         is_round = len(low) == 2
         low[0] *= not is_round
-        shares = Halton(len(low), scramble=False).random(FOR_A_VOLUME)
+        shares = scipy.stats.qmc.Halton(len(low), scramble=False).random(FOR_A_VOLUME)
         points = low + (high - low) * shares
         return points, points[:, 0] if is_round else np.ones(len(points))
 
@@ -137,7 +137,7 @@ class Forecast:
 
     def _margin(self, variables: Floats, softness: float) -> float:
         depths = self._depths_in_zone(variables, self._judged)
-        return self._offset + self._bias - softness * float(logsumexp(-depths / softness))
+        return self._offset + self._bias - softness * float(scipy.special.logsumexp(-depths / softness))
 
     def merit(self, variables: Floats, softness: float = SOFTNESS[-1]) -> float:
         """As `Aim` ranks plans, but smooth."""
@@ -145,14 +145,14 @@ class Forecast:
         floor, wanted = (aim.floor if self._lattice is None else aim.wanted) / MM + BUFFER, aim.wanted / MM + BUFFER
         merit = trials.COVERING * _softly_below(margin, floor) + _softly_below(margin, wanted) + trials.SURPLUS * margin
         if self._best.treatment["coverage"] < 1:
-            covered = expit(self._depths_in_zone(variables, self._filling) / COVERAGE_SOFTNESS)
+            covered = scipy.special.expit(self._depths_in_zone(variables, self._filling) / COVERAGE_SOFTNESS)
             merit += trials.COVERAGE * float(np.average(covered, weights=self._volumes))
         if len(self._organs[0]):
-            gap = -softness * float(logsumexp(self._depths_in_zone(variables, self._organs) / softness))
+            gap = -softness * float(scipy.special.logsumexp(self._depths_in_zone(variables, self._organs) / softness))
             merit += trials.SPARING * _softly_below(gap - BUFFER, 0.0)
         if self._lattice is not None:
             points, weights = self._lattice
-            volume = weights @ expit(2 * self._depths_in_zone(variables, (points, 0 * weights)))
+            volume = weights @ scipy.special.expit(2 * self._depths_in_zone(variables, (points, 0 * weights)))
             merit -= trials.VOLUME * np.log(volume + 1e-300)
         return float(merit - STEADINESS * (freedom.angles(freedom.needles(variables)) ** 2).sum())
 

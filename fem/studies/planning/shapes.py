@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from meshes.arrays import Floats, Ints, Mask
 from meshes.bodies.body import Body
@@ -26,14 +26,14 @@ class Shape:
         if self.is_empty or inside.all():
             self._distances = np.full(counts, np.linalg.norm(high - low) * (1 if self.is_empty else -1))
         else:  # the surface lies half a spacing from the points on each side of it
-            outward, inward = ndimage.distance_transform_edt(~inside), ndimage.distance_transform_edt(inside)
+            outward, inward = map(scipy.ndimage.distance_transform_edt, (~inside, inside))
             self._distances = self.spacing * np.where(inside, 0.5 - inward, outward - 0.5)
 
     def distance(self, points: Floats) -> Floats:
         """Negative within."""
         nearest = points.clip(self._low, self._high)
         indices = np.moveaxis((nearest - self._low) / self.spacing, -1, 0)
-        within = ndimage.map_coordinates(self._distances, indices, order=1, mode="nearest")
+        within = scipy.ndimage.map_coordinates(self._distances, indices, order=1, mode="nearest")
         return within + self._beyond * np.linalg.norm(points - nearest, axis=-1)
 
     def points(self, deepest: float = np.inf) -> Floats:
