@@ -1,4 +1,5 @@
-import gc
+import functools
+import importlib.metadata
 import os
 from pathlib import Path
 
@@ -11,11 +12,16 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "50")
 
-pytest.register_assert_rewrite("support")
+# Setuptools reads those of every package several times for each form that is compiled, which takes a third of its time.
+importlib.metadata.entry_points = functools.cache(importlib.metadata.entry_points)
+
+pytest.register_assert_rewrite("support", "two_ranks")
 
 
 def pytest_collection_finish():
-    gc.freeze()  # what is loaded stays, and searching it for garbage took a twentieth of the time
+    from fem import memory
+
+    memory.keep_what_is_loaded()
 
 
 @pytest.fixture(autouse=True)

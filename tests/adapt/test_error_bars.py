@@ -10,7 +10,6 @@ from ice import TISSUE, half_space
 from mesh_samples import BAR, file_case, from_gmsh
 from support import (
     SLAB,
-    bioheat,
     make_case,
     metres,
     probes_at,
@@ -19,6 +18,7 @@ from support import (
     temperatures,
     write_case,
 )
+from two_ranks import on_two_ranks
 
 import fem
 from fem.exact import gaussian_source
@@ -122,7 +122,7 @@ def test_the_flattening_of_a_map_counts():
 
 def test_the_console_gives_the_errors_of_two_ranks():
     probes = {"probes": probes_at([[0.0, depth] for depth in DEPTHS])}
-    done = bioheat("run", write_case(SHEET | wide("planar") | probes), "-o", "out", ranks=2)
+    printed = on_two_ranks("run", write_case(SHEET | wide("planar") | probes), "-o", "out")
     summary = json.loads(Path("out/summary.json").read_text())
-    assert f"± {summary['error']['probes']['p0']['temperature'][-1]:.2g}" in done.stdout
+    assert f"± {summary['error']['probes']['p0']['temperature'][-1]:.2g}" in printed
     assert (np.abs(temperatures(summary) - EXACT) <= temperatures(summary["error"])).all()

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from heating import MEDIUM, read_at, wide
 from scipy.interpolate import LinearNDInterpolator
-from support import REFERENCES, bioheat, make_case, metres, read_summary, solve, temperatures, write_case
+from support import REFERENCES, make_case, metres, read_summary, solve, temperatures, write_case
+from two_ranks import on_two_ranks
 
 import fem
 from fem.exact import gaussian_source
@@ -57,7 +58,7 @@ def test_thin_ice_with_a_sharp_front():
 
 
 def test_two_ranks_get_the_same_mesh():
-    bioheat("run", write_case(CUBE), "-o", "two", ranks=2)
+    on_two_ranks("run", write_case(CUBE), "-o", "two")
     assert read_summary("two")["solver"]["cells"] == solve(CUBE)["solver"]["cells"]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay
 from support import assert_same_results, bioheat, make_case, metres, read_summary, solve, write_case
+from two_ranks import on_two_ranks
 
 import fem
 from fem import backend
@@ -219,7 +220,7 @@ def test_nothing_or_everything_treated_is_a_result(level, share, distance, capsy
 def test_two_ranks_the_console_the_field_and_a_mesh_file(capsys):
     changes = with_balls("3d", tumor=(6, 3), organ=(3, -17)) | {"treatment.spare": "organ"}
     summary = solve(changes, BALL, output="one")
-    printed = bioheat("run", write_case(changes, BALL), "-o", "two", ranks=2).stdout
+    printed = on_two_ranks("run", write_case(changes, BALL), "-o", "two")
     assert printed.startswith("Treated zone, at or above 80.2 °C")
     assert_same_results(summary["treatment"], read_summary("two")["treatment"], 1e-4)
     _, volume, unpaired = read_stl("two/zone.stl")

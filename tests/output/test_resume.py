@@ -177,7 +177,7 @@ def test_a_killed_compile_does_not_hold_up_the_next_run():
 def test_a_run_in_two_parts_is_the_whole_run(refine):
     once = BURN | {"mesh.refine": 0, "boundary.0": {"on": "pad", "flux": "2.5 W/cm^2", "during": ["0 s", "2 s"]}}
     whole = solve(once | {"output": {"times": ["3 s", "8 s"]}})
-    fem.run(make_case(once | {"time.end": "2 s"}), "first")
+    fem.run(make_case(once | {"time.end": "2 s"}), "first", report=False)
     later = {"boundary": [], "initial": {"result": "first"}, "time.end": "6 s", "output": {"times": ["1 s", "6 s"]}}
     second = solve(BURN | later | {"mesh.refine": refine})
     np.testing.assert_allclose(temperatures(second), temperatures(whole), atol=0.02)
@@ -191,7 +191,7 @@ def test_a_run_in_two_parts_is_the_whole_run(refine):
 def test_a_start_from_an_unsuitable_result_is_refused():
     with pytest.raises(fem.CaseError, match=r"initial\.result: .*missing"):
         make_case(BURN | {"initial": {"result": "nowhere"}})
-    fem.run(make_case(BURN), "first")
+    fem.run(make_case(BURN), "first", report=False)
     start = BURN | {"initial": {"result": "first"}}
     with pytest.raises(fem.CaseError, match=r"coordinates \[r, z\]"):
         make_case(start | {"geometry.coordinates": "planar"})

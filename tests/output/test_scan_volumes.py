@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import scan_samples as samples
 import SimpleITK as sitk
-from support import bioheat, make_case, metres, read_summary, write_case
+from support import make_case, metres, read_summary, write_case
+from two_ranks import on_two_ranks
 
 import fem
 from fem.errors import CaseError
@@ -107,7 +108,7 @@ def test_a_known_field_lies_in_place(path, affine, frame):
 def test_two_ranks_write_the_same_field_and_so_does_a_resumed_run():
     block()
     case = write_case(saddle_case(MIDDLE), SCAN)
-    bioheat("run", case, "-o", "out", ranks=2)
+    on_two_ranks("run", case, "-o", "out")
     assert_saddle(samples.centres(SHAPE, samples.OBLIQUE), MIDDLE)
     Path("out/volumes/temperature.nii.gz").unlink()
     fem.run(fem.load(case), "out", resume=True, report=False)

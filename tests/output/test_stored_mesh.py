@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support import assert_same_results, bioheat, make_case, metres, read_summary, write_case
+from two_ranks import on_two_ranks
 
 import fem
 from fem import adapt
@@ -36,7 +37,7 @@ def ball():
 
 def test_two_ranks_solve_a_written_mesh_as_one_solves_the_original():
     bioheat("mesh", write_case(BALL), "-o", "ball.h5")
-    bioheat("run", write_case(STORED), "-o", "out", "--no-report", ranks=2)
+    on_two_ranks("run", write_case(STORED), "-o", "out")
     model = make_case(BALL)._model
     original = finish(Simulation(model, adapt.mesh(model), (), MPI.COMM_SELF))
     assert_same_results(read_summary("out"), original.summary | {"error": {}})

@@ -3,7 +3,8 @@
 import meshio
 import pytest
 from heating import HELD_CORE, joule, read_at, wide
-from support import assert_same_results, bioheat, read_summary, write_case
+from support import assert_same_results, read_summary, write_case
+from two_ranks import on_two_ranks
 
 import fem
 
@@ -45,8 +46,8 @@ FIELDS = {"light": {"heat_source"}, "current": {"heat_source", "potential", "dam
 @pytest.mark.parametrize("name", CASES)
 def test_two_ranks_agree_with_one(name):
     case = write_case(HELD_CORE | CASES[name] | {"mesh.refine": -2})
-    fem.run(fem.load(case), "one")
-    bioheat("run", case, "-o", "two", ranks=2)
+    fem.run(fem.load(case), "one", report=False)
+    on_two_ranks("run", case, "-o", "two")
     assert_same_results(read_summary("one"), read_summary("two"), 1e-4)
     with meshio.xdmf.TimeSeriesReader("two/fields.xdmf") as reader:
         reader.read_points_cells()

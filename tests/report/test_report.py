@@ -11,6 +11,7 @@ from browsing import browse, needs_browser
 from matplotlib.text import Text
 from scipy.special import erfc
 from support import ROOT, bioheat, make_case, python, read_summary, write_case
+from two_ranks import on_two_ranks
 
 import fem
 from fem.report import charts, present, wording
@@ -124,8 +125,8 @@ def test_a_run_resumed_on_other_ranks_is_drawn_from_both_its_meshes():
 
     with pytest.raises(KeyboardInterrupt):
         fem.run(make_case(TOUCH), "out", progress=stop)
-    done = bioheat("run", "out/case.toml", "-o", "out", "--resume", ranks=2, report=True)
-    assert "report.html" in done.stdout and "warning" not in done.stderr
+    printed = on_two_ranks("run", "out/case.toml", "-o", "out", "--resume", report=True)
+    assert "report.html" in printed and "warning" not in printed
     assert 1 < page().count("data-time=") <= FRAMES
     saved = Saved(Path("out"), fem.load("out/case.toml")._model)
     assert len({frame.mesh for frame in View(saved).frames}) == 2

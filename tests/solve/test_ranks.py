@@ -3,9 +3,8 @@
 import meshio
 import numpy as np
 import pytest
-from support import assert_same_results, bioheat, read_summary, write_case
-
-import fem
+from support import assert_same_results, read_summary, write_case
+from two_ranks import on_two_ranks, run_on
 
 TISSUE = {"conductivity": "0.3 W/m/K", "heat_capacity": "3 MJ/m^3/K", "perfusion": "1e-3 1/s"}
 AIR = {"on": "surface", "radiation": {"emissivity": 0.9, "ambient": "100 degC"}}
@@ -50,8 +49,8 @@ def last_field(folder):
 @pytest.mark.parametrize("name", CASES)
 def test_two_ranks_agree_with_one(name):
     case = write_case(LOADS | CASES[name])
-    fem.run(fem.load(case), "one")
-    assert bioheat("run", case, "-o", "two", ranks=2).stdout.count("Results are in") == 1
+    run_on(1, case, "one")
+    assert on_two_ranks("run", case, "-o", "two").count("Results are in") == 1
     assert read_summary("two")["solver"]["ranks"] == 2
     assert_same_results(read_summary("one"), read_summary("two"), 1e-5)
     np.testing.assert_allclose(last_field("one"), last_field("two"), atol=1e-4)
@@ -65,7 +64,7 @@ def test_a_large_mesh_is_numbered_anew_and_solved_by_multigrid(ranks):
         "boundary": [{"on": ["surface", "core"], "temperature": "37 degC"}],
         "source": [{"kind": "volume", "power_density": "1e5 W/m^3"}],
     }
-    bioheat("run", write_case(cube | loads), "-o", "out", ranks=ranks)
+    run_on(ranks, write_case(cube | loads), "out")
     assert read_summary("out")["solver"]["dofs"] > 50_000
     with meshio.xdmf.TimeSeriesReader("out/fields.xdmf") as reader:
         depths = reader.read_points_cells()[0][:, 2]

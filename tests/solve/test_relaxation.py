@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from heating import wide
 from ice import TISSUE, half_space
-from support import bioheat, probes_at, read_summary, solve, temperatures, write_case
+from support import probes_at, read_summary, solve, temperatures, write_case
+from two_ranks import run_on
 
 from fem.solve import relaxation
 
@@ -20,7 +21,7 @@ def assert_follows_neumann(summary):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_it_spares_newtons_method(ranks):
-    bioheat("run", write_case(CASE), "-o", "out", ranks=ranks)
+    run_on(ranks, write_case(CASE), "out")
     summary = read_summary("out")
     assert_follows_neumann(summary)
     assert summary["solver"]["newton_iterations"] < 2 * summary["solver"]["steps"]  # which has two stages

@@ -6,7 +6,8 @@ import meshio
 import numpy as np
 import pytest
 from exact_references import EXACT
-from support import REFERENCES, bioheat, find, make_case, read_summary
+from support import REFERENCES, find, make_case, read_summary
+from two_ranks import on_two_ranks
 
 import fem
 from fem.studies.richardson import trend
@@ -147,7 +148,7 @@ def test_bad_accuracy(accuracy, message):
 
 def test_command_on_two_ranks():
     words = ["converge", REFERENCES / "pennes-slab.toml", "-o", "out", "--accuracy", "boundaries.surface.heat_flow=1 %"]
-    assert "probes.a.temperature" in bioheat(*words, ranks=2).stdout
+    assert "probes.a.temperature" in on_two_ranks(*words)
     summary, path = read_summary("out"), "probes.b.temperature"
     true, estimate = errors(summary, path, EXACT["pennes-slab"]()[path])
     assert true <= estimate <= 10 * true

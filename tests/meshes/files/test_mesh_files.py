@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from mesh_samples import BAR, DISC, assert_conducts, file_case, from_gmsh, lattice, saved
 from scipy.special import i0
-from support import assert_same_results, bioheat, fitted_order, make_case, read_summary, solve, write_case
+from support import assert_same_results, fitted_order, make_case, read_summary, solve, write_case
+from two_ranks import on_two_ranks
 
 import fem
 import fem.backend
@@ -232,9 +233,9 @@ def test_written_meshes_read_back(suffix, kind, coordinates):
 def test_stored_case_runs_again_on_two_ranks():
     Path("bar.geo").write_text(BAR)
     summary = assert_conducts("bar.geo", **NAMED)
-    fem.run(fem.load("made.toml"), "first")
+    fem.run(fem.load("made.toml"), "first", report=False)
     shutil.move("first", "moved")
-    bioheat("run", "moved/case.toml", "-o", "second", ranks=2)
+    on_two_ranks("run", "moved/case.toml", "-o", "second")
     assert_same_results(summary, read_summary("second"), 1e-5)
 
 

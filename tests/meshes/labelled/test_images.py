@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy.spatial.transform import Rotation
-from support import ROOT, assert_same_results, bioheat, make_case, metres, probes_at, read_summary, solve, write_case
+from support import ROOT, assert_same_results, make_case, metres, probes_at, read_summary, solve, write_case
+from two_ranks import on_two_ranks
 
 import fem
 from fem import adapt
@@ -312,8 +313,8 @@ def test_the_stored_case_runs_again_on_two_ranks():
     np.save("heat.npy", np.random.default_rng(0).uniform(size=(8, 8)))
     heat = {"volume": "heat.npy", "unit": "kW/m^3", "origin": metres(0.013, 0.013), "spacing": "2 mm"}
     case = write_case({"source": [{"kind": "volume", "power_density": heat}]}, BASE)
-    first = fem.run(fem.load(case), "first").summary
-    bioheat("run", "first/case.toml", "-o", "second", ranks=2)
+    first = fem.run(fem.load(case), "first", report=False).summary
+    on_two_ranks("run", "first/case.toml", "-o", "second")
     assert_same_results(first, read_summary("second"))
 
 

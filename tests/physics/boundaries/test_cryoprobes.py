@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from ice import FAT, SHARP, TISSUE, tissue
 from scipy import optimize, special
-from support import ROOT, SLAB, assert_same_results, bioheat, make_case, metres, read_summary, solve, write_case
+from support import ROOT, SLAB, assert_same_results, make_case, metres, read_summary, solve, write_case
+from two_ranks import on_two_ranks, run_on
 
 import fem
 from fem.errors import CaseError
@@ -164,7 +165,7 @@ def test_two_ranks_freeze_as_one_does():
             "probes.near": mm(2, 10),
         }
     )
-    bioheat("run", case, "-o", "two", ranks=2)
+    on_two_ranks("run", case, "-o", "two")
     one, two = fem.run(fem.load(case)).summary, read_summary("two")
     assert two["solver"]["ranks"] == 2
     (first,), (second,) = one.pop("isotherms"), two.pop("isotherms")
@@ -228,7 +229,7 @@ def test_obtuse_cells_in_3d_lift_no_temperature_beyond_its_bounds(order, ranks):
         | {"tissue.body": tissue(SHARP), "boundary": [{"on": "n0", "temperature": "-150 degC"}], "mesh.refine": -2}
         | {"time.end": "60 s", "output.times": ["1 s", "60 s"], "mesh.order": order}
     )
-    bioheat("run", case, "-o", "out", ranks=ranks)
+    run_on(ranks, case, "out")
     summary = read_summary("out")
     assert summary["solver"]["overshoot"] <= 1e-3 * 187
     assert summary["energy"]["imbalance"] < 1e-8

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scan_samples import centres, grid, nifti
 from support import REFERENCES, assert_same_results, bioheat, make_case, read_summary, solve, temperatures, write_case
+from two_ranks import on_two_ranks
 
 import fem
 
@@ -118,7 +119,7 @@ def test_a_run_that_follows_temperature_resumes_to_the_same_answer_on_two_ranks(
     assert len(set(whole["sources"]["antenna"]["reflected_share"])) == 2
     with pytest.raises(KeyboardInterrupt):
         fem.run(case, "parts", progress=lambda done: done >= 0.5 and signal.raise_signal(signal.SIGINT))
-    bioheat("run", "made.toml", "-o", "parts", "--resume", ranks=2)
+    on_two_ranks("run", "made.toml", "-o", "parts", "--resume")
     assert_same_results(read_summary("parts"), whole, 1e-5)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import scan_samples as samples
 from PIL import Image
-from support import assert_same_results, bioheat, metres, probes_at, read_summary, solve, temperatures, write_case
+from support import assert_same_results, metres, probes_at, read_summary, solve, temperatures, write_case
+from two_ranks import on_two_ranks
 
 NAMES = ("scalp", "skull", "brain")
 HEAD = {
@@ -158,7 +159,7 @@ def test_a_mesh_file_in_air_and_on_two_ranks():
     changes = _mesh_file(2) | {"source": [whole, whole | {"in": "2"}]}
     first = solve(changes, HEAD)
     assert first["energy"]["sources"] == pytest.approx(8 * 15e-6, rel=1e-6)
-    bioheat("run", write_case(changes, HEAD), "-o", "second", ranks=2)
+    on_two_ranks("run", write_case(changes, HEAD), "-o", "second")
     assert_same_results(first, read_summary("second"))
 
 

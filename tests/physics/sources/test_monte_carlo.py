@@ -9,7 +9,6 @@ from support import (
     ROOT,
     assert_matches,
     assert_same_results,
-    bioheat,
     make_case,
     probes_at,
     read_summary,
@@ -17,6 +16,7 @@ from support import (
     temperatures,
     write_case,
 )
+from two_ranks import on_two_ranks
 
 import fem
 from fem.case import model_of
@@ -153,7 +153,7 @@ def test_two_ranks_follow_the_same_photons():
     geometry = {"geometry.coordinates": "axisymmetric", "geometry.width": "10 mm", "mesh.refine": -2}
     changes = HELD_CORE | geometry | {"tissue.body": tissue(3, 50, 0.8, 1.4)} | {"probes": probes_at([(0, 0)])}
     changes |= laser(profile="flat", diameter="2 mm", photons=10_000)
-    bioheat("run", write_case(changes), "-o", "two", ranks=2)
+    on_two_ranks("run", write_case(changes), "-o", "two")
     assert_same_results(read_summary("two"), solve(changes)[0])
 
 

@@ -5,7 +5,8 @@ import signal
 import numpy as np
 import pytest
 from heating import C, K, joule, read_at, warned
-from support import assert_same_results, bioheat, make_case, read_summary, solve, write_case
+from support import assert_same_results, make_case, read_summary, solve, write_case
+from two_ranks import on_two_ranks
 
 import fem
 
@@ -81,7 +82,7 @@ def test_a_run_resumes_within_a_pause():
 
 
 def test_two_ranks_pause_when_one_does():
-    bioheat("run", write_case(BALL), "-o", "two", ranks=2)
+    on_two_ranks("run", write_case(BALL), "-o", "two")
     assert_same_results(read_summary("two")["protocols"], solve(BALL)["protocols"], 5e-3)
 
 

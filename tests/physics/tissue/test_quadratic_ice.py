@@ -7,7 +7,8 @@ import pytest
 from heating import C, K, read_at, warned, wide
 from ice import FAT, SHARP, TISSUE, half_space, tissue
 from scipy import integrate
-from support import REFERENCES, bioheat, make_case, probes_at, read_summary, solve, temperatures, write_case
+from support import REFERENCES, make_case, probes_at, read_summary, solve, temperatures, write_case
+from two_ranks import on_two_ranks
 
 import fem
 from fem import adapt
@@ -74,7 +75,7 @@ def test_unlike_regions_give_up_their_own_heat_on_two_ranks():
     case = wide("3d", "4 mm") | {"geometry.layers": [{"name": name, "thickness": "2 mm"} for name in layers]}
     case |= {"tissue": layers, "boundary": [{"on": ["surface", "side"], "temperature": "-40 degC"}]}
     case |= {"initial.temperature": "10 degC", "mesh.refine": -1} | read_at(1000)
-    bioheat("run", write_case(case), "-o", "two", ranks=2)
+    on_two_ranks("run", write_case(case), "-o", "two")
 
     def content(own):
         def capacity(T):

@@ -5,6 +5,7 @@ import pytest
 from blood import BLOOD, ICE, K, formula
 from scan_samples import centres, grid, nifti
 from support import assert_same_results, bioheat, make_case, metres, read_summary, solve, temperatures, write_case
+from two_ranks import run_on
 
 import fem
 from meshes.labelled.calibre import diameters
@@ -177,7 +178,7 @@ def test_two_ranks_agree_with_one_about_a_label():
         PIPE | {"time.end": "60 s", "time.step": "10 s", "output.times": ["60 s"], "mesh.refine": -1}, RING
     )
     for ranks in (1, 2):
-        bioheat("run", path, "-o", f"on{ranks}", ranks=ranks)
+        run_on(ranks, path, f"on{ranks}")
     assert gained(read_summary("on1")) > 0
     for part in ("vessels", "regions", "boundaries", "energy"):
         assert_same_results(read_summary("on1")[part], read_summary("on2")[part], 1e-4)

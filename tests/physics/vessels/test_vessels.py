@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from blood import BLOOD, ICE, VELOCITY, K
-from support import assert_same_results, bioheat, make_case, read_summary, solve, write_case
+from support import assert_same_results, make_case, read_summary, solve, write_case
+from two_ranks import on_two_ranks
 
 import fem
 from fem import exact
@@ -169,7 +170,7 @@ def test_vessel_in_frozen_tissue(speed, warns):
 )
 def test_two_ranks_agree_with_one(changes):
     case = write_case(changes)
-    bioheat("run", case, "-o", "two", "--no-report", ranks=2)
+    on_two_ranks("run", case, "-o", "two")
     one = fem.run(fem.load(case)).summary
     assert_same_results(one, read_summary("two"), 1e-5)
     assert one["warnings"] == read_summary("two")["warnings"]

@@ -1,0 +1,86 @@
+"""Commands on two MPI ranks that stay from one test to the next, as starting them takes longer than most cases.
+
+Tests of the launch itself, of signals and of failures start their own, with `support.bioheat`.
+"""
+
+import atexit
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+from threading import Timer
+
+from support import ENVIRONMENT
+
+import fem
+
+FINISHED = "finished with status "
+PATIENCE = 600  # s
+
+
+@cache
+def _job():
+    mpiexec = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or "mpiexec"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    command = [mpiexec, "-n", "2", sys.executable, __file__]
+    job = subprocess.Popen(command, env=ENVIRONMENT, cwd=Path(__file__).parent, encoding="utf-8", **pipes)
+    atexit.register(job.communicate)  # which closes its input, and so ends it
+    return job
+
+
+def on_two_ranks(*words, report=False):
+    """What a command prints. It must succeed. `run` draws a report only if asked."""
+    words += ("--no-report",) * (words[0] == "run" and not report)
+    job, printed, line = _job(), "", ""
+    watchdog = Timer(PATIENCE, job.terminate)
+    watchdog.start()
+    try:
+        print(json.dumps([os.getcwd(), list(map(str, words))]), file=job.stdin, flush=True)
+        while (line := job.stdout.readline()) and not line.startswith(FINISHED):
+            printed += line
+    finally:
+        watchdog.cancel()
+        if line != f"{FINISHED}0\n":
+            job.terminate()
+            _job.cache_clear()
+    assert line == f"{FINISHED}0\n", printed + line
+    return printed
+
+
+def run_on(ranks, case, folder):
+    """Solve a case file here, or on the two ranks."""
+    if ranks == 2:
+        on_two_ranks("run", case, "-o", folder)
+    else:
+        fem.run(fem.load(case), folder, report=False)
+
+
+def _serve():
+    from mpi4py.MPI import COMM_WORLD as world
+
+    from fem.cli import main
+
+    while True:
+        if world.rank == 0:
+            world.send(request := sys.stdin.readline(), 1)
+        else:
+            while not world.iprobe(0):
+                time.sleep(0.02)  # as waiting within MPI would take a core from other tests
+            request = world.recv(source=0)
+        if not request:
+            return
+        folder, words = json.loads(request)
+        os.chdir(folder)
+        status = main(words)
+        sys.stdout.flush()
+        statuses = world.gather(status)
+        if world.rank == 0:
+            print(f"{FINISHED}{max(statuses)}", flush=True)
+
+
+if __name__ == "__main__":
+    _serve()
