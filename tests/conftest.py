@@ -1,7 +1,6 @@
 import functools
 import importlib.metadata
 import os
-from pathlib import Path
 
 import pytest
 
@@ -28,11 +27,3 @@ def pytest_collection_finish():
 def in_own_folder(tmp_path, monkeypatch):
     """Every test runs in an empty folder, so relative paths never touch the checkout."""
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.hookimpl(tryfirst=True)  # before `-m` chooses
-def pytest_collection_modifyitems(items):
-    long = set(Path(__file__).with_name("long.txt").read_text(encoding="utf-8").splitlines())
-    for item in items:
-        if item.nodeid in long:
-            item.add_marker(pytest.mark.long)

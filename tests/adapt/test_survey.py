@@ -98,6 +98,7 @@ def test_a_scan_is_followed_only_where_the_heat_goes():
     assert cells[1] < 1.5 * cells[0]
 
 
+@pytest.mark.long
 def test_a_run_carries_on_from_a_rough_mesh_elsewhere():
     base, _ = striped_scan("scan.nii", 160)
     solve(focus([0.034] * 3) | read_at(30), base, output="first")

@@ -129,7 +129,7 @@ def test_any_value_at_any_key(demo, data):
         assert str(error).startswith(f"{demo}: ")
 
 
-@pytest.mark.parametrize("suffix", [".msh", ".vtk", ".mesh", ".bdf", ".inp"])
+@pytest.mark.parametrize("suffix", [".msh", pytest.param(".vtk", marks=pytest.mark.long), ".mesh", ".bdf", ".inp"])
 def test_any_damage_to_a_mesh_file(suffix):
     whole = Path(from_gmsh(BAR, f"whole{suffix}", MshFileVersion=2.2)).read_bytes()
 
@@ -192,6 +192,7 @@ def solve_any_geometry(geometry):
 test_any_geometry = seeded(10)(given(geometries())(solve_any_geometry))
 
 
+@pytest.mark.long
 def test_any_geometry_on_two_ranks():
     """Both ranks draw the same examples. One that failed or waited alone would end the run by its timeout."""
     folders = [str(Path(__file__).parent), str(ROOT / "tests")]

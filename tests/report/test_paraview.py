@@ -85,6 +85,7 @@ json.dump(found, open("found.json", "w"))
 
 
 @needs_paraview
+@pytest.mark.long
 def test_paraview_shows_a_treatment():
     """The temperature falls evenly from 47 °C at the surface to 37 °C at 10 mm, so the zone ends at 6 mm."""
     held = [{"on": "surface", "temperature": "47 degC"}, {"on": "core", "temperature": "37 degC"}]

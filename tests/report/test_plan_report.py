@@ -192,6 +192,7 @@ def test_slices_show_the_scan_as_a_radiologist_sees_it(frame):
         assert "</script>" in marks
 
 
+@pytest.mark.long
 def test_pictures_can_be_chosen_after_the_run_and_from_elsewhere(monkeypatch):
     base = phantom()
     case = make_case({"geometry.scan": None}, base)

@@ -52,6 +52,7 @@ def test_orders_are_those_of_the_method():
     assert true <= estimate <= 10 * true
 
 
+@pytest.mark.long
 def test_a_freezing_front():
     summary = fem.converge(fem.load(REFERENCES / "freeze-long-steps.toml"))
     path = "regions.medium.frozen_volume"
@@ -60,6 +61,7 @@ def test_a_freezing_front():
     assert [run["step"] for run in summary["convergence"]["time"]["runs"][:3]] == [60, 30, 15]
 
 
+@pytest.mark.long
 def test_a_front_is_refined_to_an_accuracy():
     case = fem.load(REFERENCES / "freeze-tissue.toml", {"mesh.refine": -4, "time.step": "30 s"})
     path, exact = "probes.b.temperature", EXACT["freeze-tissue"]()["probes.b.temperature"]

@@ -83,6 +83,7 @@ def test_calibration_from_the_command_line():
     assert Path("out/fit.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_pulse_decay_errors_match_the_scatter():
     times, random = np.arange(6, 20, 0.5), np.random.default_rng(0)
     rises = exact.point_source(time=times, duration=3, **MEDIUM) - 37

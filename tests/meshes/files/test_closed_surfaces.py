@@ -70,6 +70,7 @@ def test_slicer_model_of_polygons():
     assert_conducts(written("box.vtk", *lines), frame="RAS")
 
 
+@pytest.mark.long
 def test_heated_tumor_in_a_ball():
     organ = [{"name": "tumor", "path": binary("tumor.stl", ball(8))}]
     case = file_case(binary("liver.stl", ball(20)), ("body", "tumor"), organ=organ)
@@ -115,6 +116,7 @@ def test_cells_follow_the_sizes_of_the_case():
     refused("limits.cells", path, {"mesh.size": "1 um"})
 
 
+@pytest.mark.long
 def test_coat_whose_volume_the_cells_miss_draws_a_warning():
     outer, inner = ball(20), ball(19.8)
     organ = [{"name": "core", "path": binary("core.stl", inner)}]

@@ -119,6 +119,7 @@ def test_the_iris_stops_what_misses_the_pupil():
     assert summary["sources"]["0"]["absorbed_share"] == pytest.approx(1 - (1.5 / radius) ** 2, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_beam_aimed_aside_heats_that_place():
     aim, beam = 3e-3, BEAM | {"profile": "gaussian", "spot": "600 um", "aim": ["3 mm", "0 mm"]}
     at = np.array([aim, 0, np.sqrt(11e-3**2 - aim**2)]) * 11.005 / 11 + np.array([0, 0, 13.6e-3])

@@ -104,6 +104,7 @@ def test_a_front_in_a_flow_takes_linear_elements():
         make_case(case | {"mesh.order": 2})
 
 
+@pytest.mark.long
 def test_a_steady_ice_ball_in_3d():
     """Around a sphere, ∫ k dT is linear in 1 / r."""
     shell = {"geometry.kind": "sphere", "geometry.inner_radius": "2 mm", "geometry.layers.0.thickness": "28 mm"}

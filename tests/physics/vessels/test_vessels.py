@@ -82,6 +82,7 @@ def test_still_blood_takes_the_tissues_temperature(speed):
     assert summary["solver"]["overshoot"] < 0.01
 
 
+@pytest.mark.long
 def test_vessel_under_the_skin():
     """An isothermal cylinder under an isothermal plane has the shape factor 2π / acosh(depth / radius)."""
     blood = WARM | {"speed": "5 cm/s", "nusselt": 1000}
