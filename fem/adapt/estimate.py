@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fem.physics.injury.damage import Damage
+from fem.physics.injury.dose import Cem43
 from meshes.arrays import Floats
 
 Tree = dict[str, Any]
@@ -66,6 +68,7 @@ class Clues:
     fronts: Floats  # the share of the ice that is at its front, at each output time
     shapes: Mapping[str, float]  # by how much the mesh's volume of a region differs from its voxels'
     long_steps: bool  # as ice takes in 2D and 3D
+    damages: Sequence[Damage]
     lasting: float = 0.0  # K at the peak, that no finer pass would take away
     noise: Noise | None = None
 
@@ -184,6 +187,36 @@ class _Estimate:
             self.add(("regions", name, "volume"), self.unseen * own["volume"] + self.clues.shapes.get(name, 0.0))
         return at_largest
 
+    def _doubt_of_rate(self, damage: Damage, places: Sequence[Path]) -> float:
+        """The share by which the errors of some places' extreme temperatures leave their damage in doubt."""
+        extremes = [(*place, key) for place in places for key in ("min_temperature", "max_temperature")]
+        values, errors = (np.array([_at(tree, path) for path in extremes]) for tree in (self.summary, self.errors))
+        return max(damage.doubt(values, np.nan_to_num(errors)), 3 * self.unseen)  # as for a volume
+
+    def add_injuries(self, least: float) -> None:
+        """After the temperatures and the volumes, whose errors give these their floors."""
+        summary = self.summary
+        for damage in self.clues.damages:
+            for probe in summary["probes"]:
+                path: Path = ("probes", probe, "damage", damage.label)
+                self.add(path, _at(summary, path) * self._doubt_of_rate(damage, [("probes", probe)]))
+            own, living = summary["damage"][damage.label], damage.regions or summary["regions"]
+            doubt = self._doubt_of_rate(damage, [("regions", name) for name in living])
+            self.add(("damage", damage.label, "max"), own["max"] * doubt)
+            for key, levels in (("depth", damage.threshold), ("burn_depths", damage.degrees)):
+                if key in own:
+                    # Over a lesion's depth, log Ω falls from its peak to the level. So a slight one is the least sure.
+                    fall = np.log(np.maximum(own["max"] / np.array(levels), 1 + doubt))
+                    self.add(("damage", damage.label, key), _at(own, (key,)) * np.maximum(doubt / fall, least))
+
+    def add_exposure(self) -> None:
+        dose = Cem43.model_validate({"model": "cem43"})
+        for name, own in self.summary["exposure"]["regions"].items():
+            region, at_peak = ("exposure", "regions", name), _at(self.errors, ("regions", name, "max_temperature"))
+            self.add((*region, "rise"), at_peak)
+            self.add((*region, "max_temperature"), at_peak)
+            self.add((*region, "cem43"), _at(own, ("cem43",)) * self._doubt_of_rate(dose, [("regions", name)]))
+
     def add_photons(self) -> None:
         for name, own in self.summary.get("sources", {}).items():
             for key in SHARES if "photons" in own else ():
@@ -219,6 +252,9 @@ def estimated(summary: Tree, comparisons: Sequence[Comparison], clues: Clues, le
         estimate.add_temperatures(group)
     estimate.add_photons()
     least = estimate.add_volumes()
+    estimate.add_injuries(least)
+    if "exposure" in summary:
+        estimate.add_exposure()
     if "treatment" in summary:
         estimate.add_treatment(least)
     return estimate.errors

@@ -58,7 +58,7 @@ def threshold(options: Namespace) -> None:
     if not rank():
         from fem.studies.unknowns import spoken
 
-        value, runs = spoken(answer["value"], answer["unit"]), len(answer["runs"])
+        value, runs = spoken(answer["value"], answer["unit"], answer["error"]), len(answer["runs"])
         print(f"{answer['key']} = {value} gives {answer['path']} = {answer['reached']:.5g}.")
         print(f"Found by {answer['method']}, in {runs} run{'s' * (runs != 1)}. Results are in {options.output}.")
         remarks([], answer["warnings"])

@@ -1,6 +1,7 @@
 """`bioheat run`."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from shlex import quote
 from typing import Any
@@ -38,6 +39,12 @@ def run(options: Namespace) -> None:
         remarks(summary["notes"], summary["warnings"])
 
 
+def _given(summary: dict[str, Any], *keys: str | int) -> str | float | None:
+    """With its estimated error, where there is one."""
+    value, error = found_at(summary, *keys), found_at(summary, "error", *keys)
+    return f"{value:.5g} ± {error:.2g}" if error else value
+
+
 def _show_exposure(summary: dict[str, Any]) -> None:
     if not (exposure := summary.get("exposure")):
         return
@@ -45,8 +52,8 @@ def _show_exposure(summary: dict[str, Any]) -> None:
     head = [f"rise [K] (limit {limits['rise']:g})", f"peak [°C] (limit {limits['max_temperature']:g})"]
     rows: list[list[object]] = [["Ultrasound in", *head, "CEM43 [min]", "its limit", ""]]
     for name, own in exposure["regions"].items():
-        numbers = [round(own["rise"], 3), own["max_temperature"], own["cem43"], own["cem43_limit"]]
-        rows.append([name, *numbers, "within" if own["within_limits"] else "exceeded"])
+        numbers = [_given(summary, "exposure", "regions", name, key) for key in ("rise", "max_temperature", "cem43")]
+        rows.append([name, *numbers, own["cem43_limit"], "within" if own["within_limits"] else "exceeded"])
     table(rows)
     print(exposure["scope"], end="\n\n")
 
@@ -57,12 +64,7 @@ def show(summary: dict[str, Any], model: Model) -> None:
     if summary["title"]:
         print(summary["title"], end="\n\n")
     show_treatment(summary, model)
-
-    def given(*keys: str | int) -> str | float | None:
-        """With its estimated error, where there is one."""
-        value, error = found_at(summary, *keys), found_at(summary, "error", *keys)
-        return f"{value:.5g} ± {error:.2g}" if error else value
-
+    given = partial(_given, summary)
     for part, heading, history in (("probes", "Probe", "temperature"), ("regions", "Region", "mean_temperature")):
         mean = "mean " * (part == "regions")
         rows = [
@@ -73,8 +75,8 @@ def show(summary: dict[str, Any], model: Model) -> None:
             table([[heading, f"{mean}{when} [°C]", "min [°C]", "max [°C]"], *rows])
             print()
     _show_exposure(summary)
-    damages = summary.get("damage", {})
-    if injuries := [[name, own["max"], given("damage", name, "volume"), own["depth"]] for name, own in damages.items()]:
+    keys = ("max", "volume", "depth")
+    if injuries := [[name, *(given("damage", name, key) for key in keys)] for name in summary.get("damage", {})]:
         table([["Damage", "greatest", f"destroyed [m^3{per}]", "to a depth of [m]"], *injuries])
         print()
     frozen = [name for name, own in summary["regions"].items() if any(own["frozen_volume"])]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem.report.saved import Saved
-from fem.report.wording import celsius, instant, measured, number, prefixed, volume
+from fem.report.wording import celsius, hundredths, instant, measured, number, prefixed, volume
 
 DEGREES = ("none", "first-degree", "second-degree", "third-degree")
 type Columns = Mapping[str, Callable[[Any], str]]
@@ -64,7 +64,7 @@ def _table(heading: str, entries: Mapping[str, Any], columns: Columns) -> TextTa
 
 def _exposure(limits: Mapping[str, Any]) -> Columns:
     return {
-        f"Rise (limit {limits['rise']:g} K)": lambda own: f"{own['rise']:.2f} K",
+        f"Rise (limit {limits['rise']:g} K)": lambda own: hundredths(own["rise"]) + " K",
         f"Peak (limit {limits['max_temperature']:g} °C)": lambda own: celsius(own["max_temperature"]),
         "CEM43": lambda own: "" if own["cem43"] is None else f"{measured(own['cem43'], digits=3)} min",
         "CEM43 limit": lambda own: f"{own['cem43_limit']:g} min ({own['counts_as']})" if own["counts_as"] else "none",

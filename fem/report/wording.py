@@ -26,8 +26,12 @@ def measured(value: float, scale: float = 1.0, digits: int = 4) -> str:
     return number(value / scale, digits) + _bar(value, scale, finest)
 
 
+def hundredths(value: float) -> str:
+    return f"{round(value, 2) + 0.0:.2f}".replace("-", "−") + _bar(value, 1.0, 0.01)
+
+
 def celsius(value: float) -> str:
-    return f"{round(value, 2) + 0.0:.2f}".replace("-", "−") + f"{_bar(value, 1.0, 0.01)} °C"
+    return f"{hundredths(value)} °C"
 
 
 def percent(share: float) -> str:

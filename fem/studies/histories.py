@@ -1,13 +1,17 @@
 """Runs that also give the probes' temperatures at any time, from the steps' own interpolants."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from fem.case import faults_of
 from fem.case.model import Model
-from fem.measures.measure import Measure
+from fem.measures.measure import Measure, Tree
+from fem.passes import ErrorBars, Meshes, quiet
 from fem.running import finish
+from fem.simulation import Simulation
 from fem.solve.states import State, Step
 from fem.studies.common import Runner
 from meshes.arrays import Floats
@@ -44,8 +48,11 @@ class _Interpolants(Measure):
 
 
 class Tracer(Runner):
+    _last: tuple[Simulation, Tree] | None = None
+
     def trace(self, model: Model, every_output: bool = True) -> Trace:
         """Without `every_output`, steps still land on the output times, but the summary holds only the last."""
+        self._last = None  # which frees its memory
         simulation = self.prepare(model)
         if simulation.timeline and not every_output:
             simulation.timeline = replace(simulation.timeline, outputs=simulation.timeline.outputs[-1:])
@@ -55,7 +62,18 @@ class Tracer(Runner):
         stopped = any(damage.stops_perfusion for damage in model.spec.damage)
         linear = simulation.solver.operator.linear and not (switched or stopped)
         summary = finish(simulation).summary
+        self._last = simulation, summary
         polynomials = np.zeros((len(kept.polynomials), max(map(len, kept.polynomials), default=1), len(kept.initial)))
         for padded, own in zip(polynomials, kept.polynomials, strict=True):
             padded[: len(own)] = own
         return Trace(summary, linear, simulation.view.probes.names, kept.initial, np.array(kept.edges), polynomials)
+
+    def errors(self, model: Model) -> Tree:
+        """The error bars that `fem.run` would give; empty if it would give none. The last trace serves if it can."""
+        if not self._last or self._last[0].model.data != model.data:
+            self.trace(model)
+        assert self._last
+        simulation, summary = self._last[0], deepcopy(self._last[1])
+        with faults_of(model.origin):
+            ErrorBars(simulation, Meshes(model), quiet)(summary)
+        return dict(summary["error"])

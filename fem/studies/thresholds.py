@@ -131,11 +131,19 @@ def threshold(
     value = search.root()
     if value is None:
         raise _unreachable(model, search, path, target, {tried: result(tried) for tried in traces})
-    warnings = _doubts(model, search, value, path, result) + _still_accruing(model, path, traces[value])
+    errors = tracer.errors(changed(model, varied.change(value)))
+    jumps = _doubts(model, search, value, path, result)
+    warnings = jumps + _still_accruing(model, path, traces[value])
+    misses = search.misses
+    if predicted:  # its runs may lie far apart, but its slope is known
+        beside = value + BESIDE * varied.size(value)
+        misses = {value: misses[value], beside: misses[value] + miss(predicted(beside)) - miss(predicted(value))}
+    error = None if jumps else _error_of_value(value, misses, _error_of_miss(errors, path, result(value)))
     answer = {
         "format": FORMAT,
         "key": varied.key,
         "value": value,
+        "error": error,
         "unit": varied.unit,
         "path": path,
         "target": target,
@@ -147,6 +155,25 @@ def threshold(
     if folder:
         on_root(comm, lambda: _write(folder, answer, varied, predicted))
     return answer
+
+
+def _error_of_miss(errors: dict[str, Any], path: str, reached: float | None) -> float | None:
+    try:
+        error = result_at(errors, path)
+    except CaseError:  # a run has none for this result
+        return None
+    return math.log1p(error / reached) if error and reached and _is_damage(path) else error
+
+
+def _error_of_value(value: float, misses: dict[float, float], error: float | None) -> float | None:
+    """How far the input must move for the miss to change by its `error`, and by what the search left of it."""
+    changes = {other: abs(own - misses[value]) for other, own in misses.items() if own != misses[value]}
+    if error is None or not changes:
+        return None
+    # Between values that differ by less than the error, the slope may be that of the error itself.
+    clear = [other for other, change in changes.items() if change > error]
+    other = min(clear, key=lambda own: abs(own - value)) if clear else max(changes, key=changes.__getitem__)
+    return (error + abs(misses[value])) * abs(other - value) / changes[other]
 
 
 def _doubts(

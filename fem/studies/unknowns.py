@@ -12,8 +12,9 @@ from fem.values.units import ABSOLUTE_ZERO
 TEMPERATURE_SCALE = 10.0  # K: a large change, as one from 37 °C to where tissue is injured
 
 
-def spoken(number: float, unit: str) -> str:
-    return f"{number:.5g} {unit.replace('degC', '°C')}".removesuffix(" 1")
+def spoken(number: float, unit: str, error: float | None = None) -> str:
+    bar = f" ± {error:.2g}" if error else ""
+    return f"{number:.5g}{bar} {unit.replace('degC', '°C')}".removesuffix(" 1")
 
 
 @dataclass(frozen=True)

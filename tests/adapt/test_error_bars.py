@@ -8,8 +8,11 @@ import pytest
 from heating import MEDIUM, read_at, warned, wide
 from ice import TISSUE, half_space
 from mesh_samples import BAR, file_case, from_gmsh
+from scipy.integrate import simpson
+from scipy.optimize import brentq
 from support import (
     SLAB,
+    find,
     make_case,
     metres,
     probes_at,
@@ -43,6 +46,27 @@ def test_the_estimate_covers_the_true_error_without_dwarfing_it(rough):
     true, estimate = np.abs(temperatures(summary) - EXACT), temperatures(summary["error"])
     assert (true <= 3 * estimate).all()
     assert true.max() <= estimate.max() <= 30 * true.max() + 2e-3 * RISE
+
+
+@pytest.mark.parametrize("rough", [{}, {"mesh.order": 1, "mesh.refine": -4}, {"time.step": "2 s"}], ids=str)
+def test_the_errors_of_an_injury_and_its_depth_cover_the_true_ones(rough):
+    times = np.linspace(0, 20, 401)
+
+    def omega(depth):
+        heated = gaussian_source(distance=depth, time=times, dimensions=1, radius=RADIUS, power_density=8e6, **MEDIUM)
+        return simpson(3.1e98 * np.exp(-75000 / (heated + 273.15)), x=times)
+
+    burn = {"source.0.power_density.formula": f"8e6 * exp(-(z / {RADIUS})**2)", "damage": [{"model": "henriques"}]}
+    summary = solve_with_errors(SHEET | burn | rough)
+    exact = {
+        "probes.p1.damage.henriques": omega(DEPTHS[1]),
+        "damage.henriques.max": omega(0),
+        "damage.henriques.depth": brentq(lambda depth: omega(depth) - 1, 0, 0.01),
+        "damage.henriques.burn_depths.0": brentq(lambda depth: omega(depth) - 0.53, 0, 0.01),
+    }
+    for path, wanted in exact.items():
+        true = abs(find(summary, path) - wanted)
+        assert true <= find(summary["error"], path) <= 30 * true + 0.03 * wanted, path
 
 
 def test_a_tolerance_is_met():

@@ -45,7 +45,7 @@ def test_second_degree_burn_from_the_command_line():
     answer = json.loads(Path("out/threshold.json").read_text(encoding="utf-8"))
     assert (answer["value"], answer["unit"]) == (pytest.approx(9380, abs=10), "W/m^2")
     assert (answer["format"], answer["method"], len(answer["runs"]), answer["warnings"]) == (1, "scaling", 2, [])
-    assert "W/m^2" in done.stdout
+    assert f"± {answer['error']:.2g} W/m^2" in done.stdout
     assert Path("out/threshold.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(fem.CaseError, match="--overwrite"):
         fem.threshold(fem.load(BURN), "boundary.0.flux", "probes.basal.max_temperature", 50, "out")
@@ -88,6 +88,22 @@ def test_duration(key):
     answer = fem.threshold(make_case(PULSED | changes), key, DAMAGE, 1)
     assert answer["value"] == pytest.approx(brentq(lambda time: omega(15e3, time) - 1, 1, 9), rel=3e-3)
     assert (answer["unit"], answer["warnings"]) == ("s", [])
+
+
+@pytest.mark.parametrize("rough", [{}, {"mesh.order": 1, "mesh.refine": -4}, {"time.step": "0.5 s"}], ids=str)
+@pytest.mark.parametrize("key", ["boundary.0.flux", "boundary.0.during.1"])
+def test_the_error_covers_the_true_one_without_dwarfing_it(key, rough):
+    case = make_case(PULSED | {"boundary.0.flux": "15 kW/m^2", "output.times": ["10 s"]} | rough)
+    answer = fem.threshold(case, key, DAMAGE, 1)
+    exact = brentq(lambda x: (omega(x, 2) if "flux" in key else omega(15e3, x)) - 1, 1, 1e5 if "flux" in key else 9)
+    true = abs(answer["value"] - exact)
+    unseen = 3 if "time.step" in rough else 1  # long fixed steps all miss the sharp peak alike
+    assert true / unseen <= answer["error"] <= 10 * true + 0.005 * exact
+
+
+def test_a_result_with_no_error_bar_gives_none():
+    answer = fem.threshold(make_case(STEADY), "boundary.0.flux", "boundaries.core.heat_flow", -300)
+    assert (answer["value"], answer["error"]) == (pytest.approx(300, rel=1e-3), None)
 
 
 def test_temperature_as_the_input():

@@ -52,6 +52,13 @@ class Damage(Section):
         floor = -math.inf if self.above is None else self.above - AT_THRESHOLD
         return [replace(branch, low=max(branch.low, floor)) for branch in self.rates() if branch.high > floor]
 
+    def doubt(self, temperatures: Floats, errors: Floats) -> float:
+        """The share by which its error may change the rate, at the most harmful of some temperatures."""
+        tried = temperatures + errors * np.array([[0], [-1], [1]])
+        rates = accrued(self.rates(), tried, tried)
+        own, *beside = rates[:, rates[0].argmax()]
+        return float(np.abs(np.subtract(beside, own)).max() / own) if own else 0.0
+
     def first_aids(self, omega: Floats, temperature: Floats) -> Aids:
         """Where an earlier run left damage but no aids, Ω stands in for them."""
         if self.above is None:
