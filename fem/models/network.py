@@ -125,7 +125,7 @@ def _source_ports(model: Model, operator: Operator) -> Iterator[Port]:
     for number, source in enumerate(model.spec.source):
         key = f"source.{number}"
         groups = [group for group in operator.groups if group.account == ("sources", key)]
-        if any(group.timed or group.vectors or group.blocks for group in groups):
+        if any(group.vectors or group.matrices or group.blocks for group in groups):
             raise KeyProblem(key, "a port heats in a fixed pattern; keep the voltages constant, and vary `power`")
         load = sum((group.load for group in groups), np.zeros(operator.domain.size))
         yield _heater(key, "source", source.name or str(number), load, groups[0].level)

@@ -35,7 +35,7 @@ class TooManyModes(Exception):
 def suits_modes(operator: Operator) -> bool:
     """Whether it is linear and symmetric, its loads keep their pattern, and its matrices change at a few switches."""
     problem = operator.problem
-    afresh = any(group.vectors or group.timed for group in operator.groups)
+    afresh = any(group.vectors or group.matrices for group in operator.groups)
     levels = [own.level for own in problem.fixed] + [group.level for group in operator.groups if group.blocks]
     switches = np.unique(np.concatenate([level.switches for level in levels]))
     seldom = len(switches) <= MOST_SWITCHES and not any(level.varies for level in levels)

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-import dolfinx
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_coefficients, extract_type
 
 from fem.parallel import total
+from fem.solve.afresh import FreshMatrix, FreshVector
 from fem.solve.clock import STEADY, Clock, Level
 from fem.solve.domain import Form
 from fem.solve.matrix import Parts, diagonal_of
@@ -28,10 +28,9 @@ class Group:
     load: Floats
     scale: Floats | None = None  # of each node's heat
     blocks: dict[tuple[Any, bool], SparseBlock | Lumped] = field(default_factory=dict)  # by unknown, and whether lumped
-    vectors: list[Any] = field(default_factory=list)  # forms to assemble afresh
-    matrices: list[tuple[Any, Any]] = field(default_factory=list)  # the same, each after its unknown
-    timed: list[Any] = field(default_factory=list)  # forms with no unknown, to assemble when the clock moves
-    timed_load: tuple[Clock | None, Any] = (None, 0.0)
+    matrices: list[tuple[Any, FreshMatrix]] = field(default_factory=list)  # slopes that change, each after its unknown
+    products: list[tuple[Any, FreshMatrix]] = field(default_factory=list)  # those that, times it, give the heat too
+    vectors: list[FreshVector] = field(default_factory=list)  # all other heat that changes
 
     def factor(self, clock: Clock, inertia: float) -> float:
         """Its weight in the residual, inertia · stored − gain."""
@@ -63,12 +62,11 @@ class Operator:
         self._slopes = {function: np.zeros(self.domain.size) for function in problem.nodal}  # at the last update
         held = {own for term in problem.terms if term.account[0] == STORED for own in term.form.coefficients()}
         self._storing = [function for function in problem.nodal if function in held]
-        self._fresh: dict[Any, SparseBlock] = {}
         self.accounts = list(dict.fromkeys(group.account for group in self.groups if group.account[0] != STORED))
         self.symmetric &= all(term.symmetric for term in problem.terms)
 
     def _add(self, term: Term, group: Group) -> None:
-        problem, form, compiled = self.problem, term.form, self.domain.compiled
+        problem, domain, form = self.problem, self.domain, term.form
         unknowns = [u for u in form.coefficients() if u is problem.temperature or u in problem.nodal]
         slopes = {u: slope for u in unknowns if not (slope := expand_derivatives(ufl.derivative(form, u))).empty()}
         tests = extract_type(form, ufl.classes.Condition)
@@ -76,20 +74,24 @@ class Operator:
         linear = not set(inside) & set(unknowns)
         self.linear &= linear
         self.symmetric &= linear
-        if not linear or any(self._changes(slope) for slope in slopes.values()):
-            group.matrices += [(u, compiled(slope)) for u, slope in slopes.items()]
-            group.vectors.append(compiled(form))
+        changes = any(map(self._changes, slopes.values()))
+        # What lags behind the temperature changes with every iteration, so no matrix would serve twice.
+        if not linear or (changes and problem.kind.lagged):
+            group.matrices += [(u, FreshMatrix(domain, slope)) for u, slope in slopes.items()]
+            group.vectors.append(FreshVector(domain, form))
             return
         for unknown, slope in slopes.items():
-            # The regions' blocks become one, which multiplies sooner.
-            group.blocks[unknown, term.lumped] = self._block(
-                slope, term.lumped, group.blocks.get((unknown, term.lumped))
-            )
+            if changes:
+                group.products.append((unknown, FreshMatrix(domain, slope)))
+                group.matrices.append(group.products[-1])
+            else:  # the regions' blocks become one, which multiplies sooner
+                key = unknown, term.lumped
+                group.blocks[key] = self._block(slope, term.lumped, group.blocks.get(key))
         rest = expand_derivatives(ufl.replace(form, {u: ufl.zero() for u in unknowns})) if unknowns else form
         if not rest.empty() and self._changes(rest):
-            group.timed.append(compiled(rest))
+            group.vectors.append(FreshVector(domain, rest))
         elif not rest.empty():
-            group.load += self.domain.load(rest)
+            group.load += domain.load(rest)
 
     def _block(self, slope: Form, lumped: bool, earlier: SparseBlock | Lumped | None) -> SparseBlock | Lumped:
         if lumped:
@@ -112,28 +114,20 @@ class Operator:
         for update in self.problem.changing.values():
             update(clock)
 
-    def _assembled(self, forms: list[Any]) -> Floats:
-        vector = np.zeros(self.domain.size)
-        for form in forms:
-            dolfinx.fem.assemble_vector(vector, form)
-        return vector
-
-    def _vector(self, group: Group, clock: Clock) -> Floats:
+    def _vector(self, group: Group) -> Floats:
         vector = group.load
         for (unknown, _), block in group.blocks.items():
             vector = vector + block @ unknown.x.array
-        if group.timed:
-            if group.timed_load[0] != clock or self.problem.kind.lagged:
-                group.timed_load = (clock, self._assembled(group.timed))
-            vector = vector + group.timed_load[1]
-        if group.vectors:
-            vector = vector + self._assembled(group.vectors)
+        for unknown, matrix in group.products:
+            vector = vector + matrix() @ unknown.x.array
+        for fresh in group.vectors:
+            vector = vector + fresh()
         return vector if group.scale is None else group.scale * vector
 
     def stored(self, temperature: Floats, clock: Clock) -> Floats:
         """The heat at the owned nodes."""
         self.update(temperature, clock, self._storing)
-        vectors = (self._vector(group, clock) for group in self.groups if group.account[0] == STORED)
+        vectors = (self._vector(group) for group in self.groups if group.account[0] == STORED)
         return self.domain.summed(sum(vectors, np.zeros(self.domain.size)))
 
     def balance(self, temperature: Floats, clock: Clock) -> Balance:
@@ -141,9 +135,9 @@ class Operator:
         stored, gain, powers = np.zeros(self.domain.size), np.zeros(self.domain.size), np.zeros(len(self.accounts))
         for group in self.groups:
             if group.account[0] == STORED:
-                stored += self._vector(group, clock)
+                stored += self._vector(group)
             elif level := group.level(clock):
-                vector = self._vector(group, clock)
+                vector = self._vector(group)
                 gain += vector if level == 1 else level * vector
                 powers[self.accounts.index(group.account)] += level * vector.sum()
         for coupling in self.problem.couplings:
@@ -169,16 +163,9 @@ class Operator:
         for group, weight in self._factors(clock, inertia):
             factor = weight if group.scale is None else weight * group.scale
             constant = ((unknown, block) for (unknown, _), block in group.blocks.items())
-            for unknown, block in [*constant, *((u, self._afresh(form)) for u, form in group.matrices)]:
+            for unknown, block in [*constant, *((u, matrix()) for u, matrix in group.matrices)]:
                 parts.append((block, factor * self._slopes[unknown] if unknown in self._slopes else factor))
         return parts
-
-    def _afresh(self, form: Any) -> SparseBlock:
-        """A matrix that may change seldom does so between the stages of a step, and then its factors still serve."""
-        block, last = SparseBlock(self.pattern, self.pattern.assemble(form)), self._fresh.get(form)
-        if last is None or not block.equals(last):
-            self._fresh[form] = block
-        return self._fresh[form]
 
     def signature(self, clock: Clock, inertia: float) -> tuple[Any, ...] | None:
         """Equal for equal Jacobians of a linear equation; None if the matrix is assembled afresh."""
