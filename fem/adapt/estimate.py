@@ -203,11 +203,8 @@ class _Estimate:
             own, living = summary["damage"][damage.label], damage.regions or summary["regions"]
             doubt = self._doubt_of_rate(damage, [("regions", name) for name in living])
             self.add(("damage", damage.label, "max"), own["max"] * doubt)
-            for key, levels in (("depth", damage.threshold), ("burn_depths", damage.degrees)):
-                if key in own:
-                    # Over a lesion's depth, log Ω falls from its peak to the level. So a slight one is the least sure.
-                    fall = np.log(np.maximum(own["max"] / np.array(levels), 1 + doubt))
-                    self.add(("damage", damage.label, key), _at(own, (key,)) * np.maximum(doubt / fall, least))
+            for key in (key for key in ("depth", "burn_depths") if key in own):
+                self.add(("damage", damage.label, key), least * _at(own, (key,)))
 
     def add_exposure(self) -> None:
         dose = Cem43.model_validate({"model": "cem43"})
