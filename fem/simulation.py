@@ -26,6 +26,7 @@ from fem.measures import measures
 from fem.measures.measure import Measure, RunView, Tree
 from fem.output import checkpoint
 from fem.output.recorder import Recorder
+from fem.output.stored import SUMMARY_FORMAT
 from fem.parallel import Comm, greatest
 from fem.physics.draw import Draw
 from fem.solve.domain import AnyMesh, Domain
@@ -37,7 +38,6 @@ from fem.solve.steady import steady
 from meshes.arrays import Floats
 
 Amend = Callable[[Tree], None]  # adds to a summary before it is written
-FORMAT = 1
 DIFFUSIVITY = 1e-7  # m²/s, typical of tissue
 MOST_UNCOLLECTED = 20  # runs, of which a large one counts for several
 SAVING_SHARE = 0.03  # of the time, that checkpoints may take
@@ -186,7 +186,8 @@ class Simulation:
         self.warnings[:] = [own for own in self.warnings if not own.startswith(CRAWLS)]  # it got there after all
 
     def summary(self, status: str, amend: Amend | None = None, **more: str) -> Tree:
-        tree: Tree = {"format": FORMAT, "status": status, **more, "title": self.model.spec.title, "times": self.times}
+        title = self.model.spec.title
+        tree: Tree = {"format": SUMMARY_FORMAT, "status": status, **more, "title": title, "times": self.times}
         lasting = list(self.warnings)
         if self.state is not None:
             for measure in self.measures:

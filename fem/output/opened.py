@@ -12,12 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fem.errors import CaseError, choices
-from fem.output.stored import Snapshot, Stored
+from fem.output.stored import SUMMARY_FORMAT, Snapshot, Stored
 from meshes.arrays import Floats, Ints
 from meshes.cells.locate import Locator, shape_functions
 from meshes.cells.tagged import EDGES, VTK_EDGES, node_order
 
-FORMAT = 1
 # By the cells' order, the share of one's size by which a curved surface may stand out of it.
 SLACK = {1: 0.03, 2: 0.003}
 SAME_TIME = 1e-9  # of a time: but for rounding
@@ -181,8 +180,8 @@ def open(folder: str | PathLike[str]) -> StoredResult:
     if not (folder / "summary.json").is_file():
         raise CaseError(f"{folder} holds no summary.json; give the output folder of a run")
     try:
-        if (version := json.loads((folder / "summary.json").read_bytes())["format"]) != FORMAT:
-            raise ValueError(f"it has format {version}, not {FORMAT}, so upgrade bioheat-fem")
+        if (version := json.loads((folder / "summary.json").read_bytes())["format"]) != SUMMARY_FORMAT:
+            raise ValueError(f"it has format {version}, not {SUMMARY_FORMAT}, so upgrade bioheat-fem")
         stored = Stored(folder)
     except (OSError, SyntaxError, LookupError, ValueError, TypeError) as error:
         raise CaseError(f"cannot open the result in {folder}: {type(error).__name__}: {error}") from None

@@ -14,6 +14,8 @@ import numpy as np
 from meshes.arrays import Floats, Ints
 from meshes.cells.tagged import EDGES, VTK_EDGES, node_order
 
+SUMMARY_FORMAT = 1
+
 DIMENSIONS = {"Polyline": 1, "Edge": 1, "Triangle": 2, "Tetrahedron": 3}  # by the name of a cell in XDMF
 
 
