@@ -59,6 +59,17 @@ def test_profile_is_the_exact_one_at_the_time_asked_for():
     assert 2 < axes.get_xlim()[1] < 6
 
 
+@pytest.mark.parametrize(("power", "is_cold"), [(None, True), ("400 kW/m^3", False)])
+def test_a_source_is_drawn_though_water_cools_the_skin_more(power, is_cold):
+    """The water takes 17 K, and the source adds some 7."""
+    heat = [{"kind": "volume", "in": "fat", "power_density": power}] if power else []
+    layers = [{"name": "body", "thickness": "30 mm"}, {"name": "fat", "thickness": "10 mm"}]
+    cooled = {"boundary": [{"on": "surface", "temperature": "20 degC"}], "time.end": "40 s"}
+    case = make_case(cooled | {"geometry.layers": layers, "source": heat})
+    fem.run(case, "out", report=False)
+    assert View(Saved(Path("out"), case._model)).cold == is_cold
+
+
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("coordinates", ["planar", "axisymmetric", "3d"])
 def test_pixels_reproduce_the_elements_polynomials_on_stretched_cells(coordinates, order):

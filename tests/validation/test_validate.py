@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli_w
+from ice import WATER, tissue
 from pytest import approx
+from scipy.optimize import brentq
+from scipy.special import erfc, exp1
 
 import fem
 from fem.case import model_of
@@ -68,8 +71,6 @@ def flux_experiment(monkeypatch, first):
 
 def exact_flux(duration, conductivity):
     """In kW/m², for Henriques' Ω = 1 at 75 µm in a half-space."""
-    from scipy.optimize import brentq
-    from scipy.special import erfc
 
     def rise(time):
         length = 2 * np.sqrt(conductivity / 4e6 * np.maximum(time, 1e-12))
@@ -138,3 +139,46 @@ def test_the_diameter_of_ice_counts_every_part_and_no_hole():
     two_discs, ring = np.hypot(np.abs(x) - 2, y), np.abs(np.hypot(x, y) - 3)
     assert readers.equivalent_diameter(across, two_discs, 1) == approx(2 * math.sqrt(2), rel=1e-3)
     assert readers.equivalent_diameter(across, ring, 1) == approx(2 * math.sqrt(4**2 - 2**2), rel=1e-3)
+
+
+def case_of(name, changes):
+    (own,) = (own for own in experiments() if own.name == name)
+    return model_of(fem.load(own.case_file, changes))
+
+
+@pytest.mark.parametrize("coordinates", ["axisymmetric", pytest.param("3d", marks=pytest.mark.long)])
+def test_the_ice_around_a_long_probe_is_that_of_a_line_sink(coordinates):
+    """Amid its active part, the front is at 2 λ √(α t), and the ice's temperature is an exponential integral."""
+    diameter, power, time, frozen, liquid = 0.4e-3, 200.0, 60.0, 2.22 / 1.88e6, 0.59 / 4.18e6
+    tip = ["0 mm"] * (2 if coordinates == "3d" else 1) + ["90 mm"]
+    changes = {
+        "geometry.coordinates": coordinates,
+        "geometry.width": "60 mm",
+        "geometry.needle": [{"name": "first", "tip": tip, "diameter": f"{diameter} m", "active_length": "40 mm"}],
+        "tissue.agar": tissue(WATER),
+        "boundary": [{"on": "first", "flux": f"{-power / (math.pi * diameter)} W/m^2"}],
+        "initial.temperature": "10 degC",
+        "time.end": f"{time} s",
+        "output": {"times": [f"{time} s"], "isotherms": ["-10 degC", "-0.2 degC"]},
+        "mesh.refine": -1,
+    }
+
+    def stefan(root):
+        ahead = root**2 * frozen / liquid
+        return power / (4 * np.pi) * np.exp(-(root**2)) - 5.9 * np.exp(-ahead) / exp1(ahead) - root**2 * frozen * 333e6
+
+    def across(level):
+        behind = exp1(brentq(stefan, 0.01, 1) ** 2) - level * 4 * np.pi * 2.22 / power
+        return 4 * brentq(lambda x: exp1(x**2) - behind, 1e-4, 1) * np.sqrt(frozen * time)
+
+    found = readers.ice(case_of("ice-balls", changes)).values["agar"]
+    assert found == approx({"lethal": across(-10), "frozen": across(-0.2)}, rel=0.03)
+
+
+def test_a_young_lesion_is_a_sleeve_on_the_electrode():
+    found = readers.lesion(case_of("radiofrequency", {"time.end": "30 s", "output.times": ["30 s"]})).values
+    volume, length, width = (found["visible edge"][key] for key in ("volume", "length", "width"))
+    assert 0.020 < length < 0.020 + width
+    assert 0.5 < volume / (np.pi / 4 * length * width**2) < 1
+    # Liver holds 3.8 MJ/m³/K, and the lesion is 39 K warmer than it began.
+    assert 3.8e6 * 39 * volume < found["generator"]["energy"]
