@@ -21,6 +21,7 @@ STRETCHES = 6  # of a track, each with a limit of its own, as an optimiser is mi
 BEYOND_THE_SKIN = 1.3  # times a track's length at the start, over which needles keep apart
 SURROUNDINGS = 40 * MM  # around the target and the active parts, where the body's surface is looked for
 ROUNDING = 0.05 * MM  # by which an optimiser may overstep a limit
+NARROW = 0.1  # rad: a smaller greatest angle has its rounding cut in proportion, or that would leave no room to turn
 
 
 def between_tracks(needles: Needles, reaches: Floats, first: int, second: int) -> float:
@@ -51,6 +52,7 @@ class Rules:
             self._reaches[number] = min(self._reaches[number], np.linalg.norm(pin - start.tips[number]))
         self._track = np.linspace(0, body.size * math.sqrt(body.dim), STRETCHES * math.ceil(body.size / STRIDE / 3))
         self._tolerated = np.minimum(self._room(start), 0.0) * start_is_given
+        self._rounding = ROUNDING * min(freedom.max_angle / NARROW or 1, 1)
 
     def _room(self, needles: Needles) -> Floats:
         """Between the needles, within the body, and from probes."""
@@ -73,7 +75,7 @@ class Rules:
             parts.append((gaps - needles.radii[:, None] - CLEARANCE).ravel())
         if freedom.max_angle:  # by the squares, which are smooth at the start
             spare = (freedom.max_angle**2 - freedom.angles(needles) ** 2) / (2 * freedom.max_angle)
-            parts.append(spare * needles.lengths / 2 - ROUNDING * min(freedom.max_angle, 0.1) * 10)
+            parts.append(spare * needles.lengths / 2 - self._rounding)
         return np.concatenate(parts) / MM
 
     def crossed(self, needles: Needles) -> list[tuple[str, str]]:
@@ -87,5 +89,5 @@ class Rules:
         return found
 
     def allow(self, variables: Floats) -> bool:
-        is_kept = self.slack(variables).min() > -ROUNDING / MM * min(10 * self.freedom.max_angle or 1, 1)
+        is_kept = self.slack(variables).min() > -self._rounding / MM
         return bool(is_kept) and not self.crossed(self.freedom.needles(variables))
