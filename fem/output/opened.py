@@ -162,6 +162,8 @@ class StoredResult:
             facts.append((f"Probe {name}", f"{own['min_temperature']:.4g} to {own['max_temperature']:.4g} °C"))
         if (coverage := summary.get("treatment", {}).get("coverage")) is not None:
             facts.append(("Target covered", f"{100 * coverage:.4g} %"))
+        if (margin := summary.get("treatment", {}).get("margin", {}).get("least")) is not None:
+            facts.append(("Least margin", f"{1000 * margin:.3g} mm"))
         return facts + [("Warning", warning) for warning in summary.get("warnings", [])]
 
     def _repr_html_(self) -> str:

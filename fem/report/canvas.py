@@ -1,5 +1,6 @@
 """What all figures share. Axes are placed by hand, as a layout engine would draw each figure twice."""
 
+import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -77,13 +78,22 @@ def legend(figure: Figure, keys: Keys) -> None:
         figure.legend([handle for handle, _ in keys[:MOST_KEYS]], labels, loc="lower center", ncols=columns)
 
 
+class NotebookFigure(Figure):
+    """Shows itself in Jupyter, which draws a plain one only once pyplot has drawn something."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def sheet(
     sizes: Sequence[tuple[float, float]], keys: Keys = (), beside: float = 0.0, above: float = 0.0
 ) -> tuple[Figure, list[Axes]]:
     """Axes of these sizes in inches, centred in a row with room `beside` and `above` them, over a legend of `keys`."""
     below = BOTTOM + legend_height(keys)
     height = below + max(size[1] for size in sizes) + TOP + above
-    figure, axes = Figure(figsize=(WIDTH, height), dpi=DPI), []
+    figure, axes = NotebookFigure(figsize=(WIDTH, height), dpi=DPI), []
     left = LEFT + (room(len(sizes), beside) - sum(size[0] for size in sizes)) / 2
     for wide, high in sizes:
         axes.append(figure.add_axes((left / WIDTH, below / height, wide / WIDTH, high / height)))

@@ -57,6 +57,7 @@ def test_profile_is_the_exact_one_at_the_time_asked_for():
     assert (axes.get_title("left"), axes.get_xlabel()) == ("Temperature at 4 s", "z [mm]")
     assert temperature == pytest.approx(37 + 33 * erfc(depth * 1e-3 / np.sqrt(4 * 1.25e-7 * 4)), abs=0.1)
     assert 2 < axes.get_xlim()[1] < 6
+    assert figures["temperature"]._repr_png_().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(("power", "is_cold"), [(None, True), ("400 kW/m^3", False)])

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from fem.report import fields
-from fem.report.canvas import DPI, WIDTH, Keys, legend, legend_height
+from fem.report.canvas import DPI, WIDTH, Keys, NotebookFigure, legend, legend_height
 from fem.report.labels import smoothed
 from fem.report.plan.backdrop import Backdrop, tint
 from fem.report.plan.planes import Plane, along_gap, direction, main_planes
@@ -52,7 +51,7 @@ class Slices:
             self.planes.append(along_gap(self.main, scene.gap, scene.target.points.mean(axis=0)))
         self._seen: set[int] = set()  # the regions in any picture
         self.columns = 2 if len(self.planes) == 4 else len(self.planes)
-        self.figure = Figure(dpi=DPI)
+        self.figure = NotebookFigure(dpi=DPI)
         self.axes = [self.figure.add_axes((0, 0, 1, 1)) for _ in self.planes]
         for axes, plane in zip(self.axes, self.planes, strict=True):
             self.draw(axes, plane)
