@@ -1,5 +1,6 @@
 """Follow rays along +z through the regions of any mesh."""
 
+import math
 from collections.abc import Mapping
 from itertools import chain
 
@@ -11,6 +12,7 @@ from fem.values.tree import Value, coordinates
 from meshes.arrays import Floats, Ints
 
 NUDGE = np.array([1.0, 0.618033988749895]) * 1e-11  # of the body's size, which moves a ray off every edge
+BATCH = 10_000  # rays at once, which bounds the memory
 
 
 def _faces(domain: Domain, region: str) -> tuple[Floats, Floats]:
@@ -42,15 +44,25 @@ def _faces(domain: Domain, region: str) -> tuple[Floats, Floats]:
     return faces.reshape(-1, dim, dim)[signs != 0], signs[signs != 0]
 
 
-def _within(points: Floats, middles: Floats, radii: Floats) -> list[Ints]:
-    """The points in each ball."""
-    if points.shape[1] > 1:
-        from scipy.spatial import cKDTree  # which takes longer to import than a 2D case to solve
+def _ranges(firsts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """Each row's number, with each number in its range."""
+    counts = np.maximum(ends - firsts, 0)
+    return np.arange(len(counts)).repeat(counts), np.arange(counts.sum()) + (ends - np.cumsum(counts)).repeat(counts)
 
-        return list(cKDTree(points).query_ball_point(middles, radii, return_sorted=False))
+
+def _within(points: Floats, low: Floats, high: Floats) -> tuple[Ints, Ints]:
+    """Pairs of a box and a point that may lie in it. In a plane, points are sorted along y within strips of x."""
     order = np.argsort(points[:, 0])
-    firsts, ends = np.searchsorted(points[order, 0], [middles[:, 0] - radii, middles[:, 0] + radii])
-    return [order[first:end] for first, end in zip(firsts, ends, strict=True)]
+    firsts, ends = points[order, 0].searchsorted([low[:, 0], high[:, 0]])
+    if points.shape[1] > 1:
+        width = math.isqrt(len(points)) + 1  # points in a strip
+        keys = np.arange(len(points)) // width + 1j * points[order, 1]
+        along = np.argsort(keys)
+        box, strip = _ranges(firsts // width, np.where(ends > firsts, (ends - 1) // width + 1, 0))
+        row, point = _ranges(*keys[along].searchsorted([strip + 1j * low[box, 1], strip + 1j * high[box, 1]]))
+        return box[row], order[along][point]
+    box, point = _ranges(firsts, ends)
+    return box, order[point]
 
 
 class RayTracer:
@@ -62,23 +74,23 @@ class RayTracer:
         self._faces = np.concatenate([faces for _, faces, _ in shared])
         self._codes = np.concatenate([(tag + 1) * signs for tag, _, signs in shared]).astype(int)
         self._size = np.ptp(self._faces.reshape(-1, domain.dim), axis=0).max()
+        self._low, self._high = self._faces.min(axis=1), self._faces.max(axis=1)
+        self._inverses = np.linalg.inv(self._faces[:, 1:, :-1] - self._faces[:, :1, :-1])
 
-    def _hits(self, rays: Floats) -> tuple[Ints, Floats, Ints]:
+    def _hits(self, rays: Floats, deepest: float) -> tuple[Ints, Floats, Ints]:
         """Each crossing's ray, depth and face."""
         faces = self._faces
         if not rays.shape[1]:
             return np.zeros(len(faces), dtype=int), faces[:, 0, 0], np.arange(len(faces))
-        rays = rays + NUDGE[: rays.shape[1]] * self._size
-        middles = faces[..., :-1].mean(axis=1)
-        radii = np.linalg.norm(faces[..., :-1] - middles[:, None], axis=2).max(axis=1)
-        near = _within(rays, middles, radii * (1 + 1e-9))  # with room for rounding
-        face = np.repeat(np.arange(len(faces)), [len(own) for own in near])
-        ray = np.concatenate([[], *near]).astype(int)
-        inverses = np.linalg.inv(faces[:, 1:, :-1] - faces[:, :1, :-1])
-        shares = np.einsum("hx,hxs->hs", rays[ray] - faces[face, 0, :-1], inverses[face])
-        inside = (shares >= 0).all(axis=1) & (shares.sum(axis=1) <= 1)
+        rays, rounding = rays + NUDGE[: rays.shape[1]] * self._size, 1e-13 * self._size
+        low, high = self._low[:, :-1] - rounding, self._high[:, :-1] + rounding
+        near = np.flatnonzero(self._low[:, -1] <= deepest)
+        box, ray = _within(rays, low[near], high[near])
+        face = near[box]
+        shares = np.einsum("hx,hxs->sh", rays[ray] - faces[face, 0, :-1], self._inverses[face], order="C")
+        inside = (shares >= 0).all(axis=0) & (shares.sum(axis=0) <= 1)
         face, heights = face[inside], faces[face[inside], :, -1]
-        return ray[inside], heights[:, 0] + (shares[inside] * (heights[:, 1:] - heights[:, :1])).sum(axis=1), face
+        return ray[inside], heights[:, 0] + (shares.T[inside] * (heights[:, 1:] - heights[:, :1])).sum(axis=1), face
 
     def _optical(self, tags: Ints, rays: Floats, start: Floats, end: Floats) -> Floats:
         """∫ μ dz over stretches that each lie in one region."""
@@ -91,10 +103,11 @@ class RayTracer:
                 depths[own] += weight / 2 * value(**coordinates(points, self.domain.axes, self.domain.spherical))
         return depths * (end - start)
 
-    def _stretches(self, rays: Floats) -> tuple[Ints, Floats, Ints, Floats, Floats]:
+    def _stretches(self, rays: Floats, deepest: float = math.inf) -> tuple[Ints, Floats, Ints, Floats, Floats]:
         """From each crossing to the next: the ray, the start, the region, and the optical depth before and within."""
-        ray, depth, face = self._hits(rays)
-        order = np.lexsort([depth, ray])
+        ray, depth, face = self._hits(rays, deepest)
+        order = np.argsort(ray + 1j * depth, kind="stable")
+        order = order[depth[order] <= deepest]
         ray, depth, codes = ray[order], depth[order], self._codes[face[order]]
         first = np.searchsorted(ray, ray)
         tags = np.cumsum(codes) - (np.cumsum(codes) - codes)[first] - 1
@@ -111,7 +124,18 @@ class RayTracer:
         # Points on one ray, but for rounding, share a key.
         keys = np.round(points[:, :-1] / self._size, 12) @ np.array([1, 1j])[: self.domain.dim - 1]
         _, example, own = np.unique(keys, return_index=True, return_inverse=True)
-        ray, start, tags, before, _ = self._stretches(points[example, :-1])
+        # Most points lie near the surface, and are taken together so that the faces behind them cost nothing.
+        by_depth = np.argsort(np.argsort(points[example, -1]))
+        batch, shares = by_depth[own] // BATCH, np.empty(len(points))
+        for number in range(batch.max() + 1):
+            chosen = batch == number
+            numbers, ray = np.unique(own[chosen], return_inverse=True)
+            shares[chosen] = self._transmitted(points[example[numbers], :-1], points[chosen], ray)
+        return shares
+
+    def _transmitted(self, rays: Floats, points: Floats, own: Ints) -> Floats:
+        """For points that lie on some rays, whose numbers are `own`."""
+        ray, start, tags, before, _ = self._stretches(rays, points[:, -1].max())
         if not len(ray):
             return np.ones(len(points))
         last = np.searchsorted(ray + 1j * start, own + 1j * points[:, -1]) - 1
