@@ -15,6 +15,7 @@ from meshes.labelled.segmentation import Segmentation
 from meshes.sizing.zones import Place
 
 OUTSIDE = "outside"
+BATCH = 16_384  # points at once, which stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -115,14 +116,21 @@ class ImageBody(Body):
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
         """By the voxels themselves. With any slack, the smooth surface may lie half a voxel beyond them."""
-        image, tumor = self.image, self.tumor_at(points, slack)
-        indices = image.frame.indices(points)
+        batches = range(0, max(len(points), 1), BATCH)
+        return np.concatenate([self._region_at(points[first : first + BATCH], slack) for first in batches])
+
+    def _region_at(self, points: Floats, slack: float) -> Ints:
+        image, frame = self.image, self.image.frame
+        # Stored axis by axis, which NumPy works through several times faster than point by point.
+        indices = (frame.inverse @ (np.asfortranarray(points) - frame.origin).T).T
         labels = image.labels[image.voxels(indices)].astype(int)
         for offset in product((-0.501, 0.501), repeat=self.dim) if slack > 0 else ():
             labels = np.where(labels > 0, labels, image.labels[image.voxels(indices + offset)])
-        outside = Block(image).distance(points) > slack
+        margin = slack * np.linalg.norm(frame.inverse, axis=1)
+        outside = ((indices < -0.5 - margin) | (indices > image.shape - 0.5 + margin)).any(axis=1)
         for _, solid in self.holes:
             outside |= solid.distance(points) < -slack
+        tumor = self.tumor_at(points, slack)
         return np.where(outside, -1, np.where(tumor >= 0, tumor, labels - 1))
 
     def touches(self, region: str, points: Floats) -> Mask:
@@ -196,18 +204,17 @@ class ImageBody(Body):
             places += self._interface(samples.beside(self.layers.index(name) + 1) & ~samples.beside(0))
         return places
 
-    def faces_of(self, name: str) -> list[Place]:
-        entered = self.boundary_places(OUTSIDE) + self.boundary_places(f"{self.axes[-1]}_min")
-        return self.region_places(name) + entered
+    def faces_within(self, name: str, place: Place) -> list[Place]:
+        """Those of a label that lie within a voxel of the box around a place."""
+        if name not in self.layers:
+            return []
+        samples, (low, high), voxel = self.image.samples, place.bounds(), self.image.frame.spacing.max()
+        points = self.image.frame.points(samples.indices)
+        inside = ((points >= low - voxel) & (points <= high + voxel)).all(axis=1)
+        return self._interface(samples.beside(self.layers.index(name) + 1) & inside)
 
     def bounds_of(self, label: str) -> tuple[Floats, Floats]:
         first, last = np.array([(p.start, p.stop) for p in self.image.boxes[self.layers.index(label) + 1]]).T
         return self.image.frame.bounds(
             first - 0.5 - 1e-6, last - 0.5 + 1e-6
         )  # with its outermost faces, despite rounding
-
-    def depths_of(self, name: str) -> list[tuple[float, float]]:
-        boxes = [solid.bounds() for own, solid in self.tumors if own == name]
-        if name in self.layers:
-            boxes.append(self.bounds_of(name))
-        return [(float(low[-1]), float(high[-1])) for low, high in boxes]

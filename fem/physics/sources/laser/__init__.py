@@ -21,6 +21,7 @@ from fem.values.tree import POSITION, Range, Value
 from fem.values.units import kind
 from meshes.arrays import Floats
 from meshes.bodies.anatomy import Anatomy
+from meshes.labelled.body import ImageBody
 from meshes.sizing.zones import Place, Zone
 
 if TYPE_CHECKING:
@@ -126,43 +127,85 @@ class Laser(Source):
         if grader.setting.shape == "eye":
             yield from ocular.zones(self, grader, key)
             return
+        if isinstance(grader.body, ImageBody):
+            yield from self._in_a_scan(grader, grader.body, key)
+            return
         for name, attenuation in _attenuations(self, grader.setting).items():
             for front, back in grader.body.depths_of(name):
                 lit = front, min(back, front + sizes.DECAYS / attenuation)
-                yield from self._in_the_beam(grader, key, lit, attenuation, grader.scales[name].quick)
-            # A scan's faces cannot be cut to the beam. Photons place heat within large cells, so its survey will do.
-            if not (self.is_random and grader.setting.shape == "image"):
-                yield from self._on_faces(grader, key, name, attenuation)
+                yield from self._on_the_axis(grader, lit, attenuation)
+                yield from self._in_the_spot(grader, key, lit, grader.scales[name].quick)
+            faces = [self._crossed(grader, face) for face in grader.body.faces_of(name)]
+            yield from self._on_faces(grader, key, name, attenuation, faces)
 
-    def _in_the_beam(
-        self, grader: Grader, key: str, depths: tuple[float, float], attenuation: float, quick: float
-    ) -> Iterator[Zone]:
-        body = grader.body
-        lateral, radius = tuple(range(body.dim - 1)), min(self.radius, body.size)
+    def _in_a_scan(self, grader: Grader, body: ImageBody, key: str) -> Iterator[Zone]:
+        """Its regions lie at any depth, and most of their faces get no light."""
+        from fem.physics.sources.laser.soundings import Soundings
+
+        setting = grader.setting
+        optics = {name: _optics(setting, own) for name, own in self.materials(setting).items()}
+        soundings = Soundings(body, self.centre(body), self._reach(body), optics)
+        for name, attenuation in _attenuations(self, setting).items():
+            for lit in soundings.lit(name, sizes.DECAYS / attenuation, on_axis=True):
+                yield from self._on_the_axis(grader, lit, attenuation)
+            for lit in soundings.lit(name, sizes.DECAYS / attenuation):
+                yield from self._in_the_spot(grader, key, lit, grader.scales[name].quick)
+            # Photons place heat within large cells, so the survey will do.
+            if not self.is_random:
+                faces = [face for depths in soundings.faces(name) for face in self._lit(grader, body, name, depths)]
+                if soundings.misses(name):  # a dark tissue may yet take much from the beam's fringe
+                    depths = body.levels[0], body.levels[-1]
+                    faces += body.faces_within(name, self._column(body, depths, 2 * self._reach(body)))
+                faces += [wall for own, solid in body.tumors if own == name for wall in solid.walls()]
+                yield from self._on_faces(grader, key, name, attenuation, faces)
+
+    def _reach(self, body: Anatomy) -> float:
+        return min(self.radius, body.size) * (sizes.GAUSSIAN_REACH if self.profile == "gaussian" else 1)
+
+    def _column(self, body: Anatomy, depths: tuple[float, float], radius: float) -> Place:
         top, bottom = (np.append(self.centre(body), depth) for depth in depths)
-        decay = sizes.in_depth(grader, attenuation)
-        yield from grader.zones([Place(top, bottom, across=(body.dim - 1,))], decay)
+        lateral = tuple(range(body.dim - 1))
+        return Place(top, bottom, lateral, (0.0, radius), across=lateral)
+
+    def _on_the_axis(self, grader: Grader, depths: tuple[float, float], attenuation: float) -> Iterator[Zone]:
+        top, bottom = (np.append(self.centre(grader.body), depth) for depth in depths)
+        axis = Place(top, bottom, across=(grader.body.dim - 1,))
+        yield from grader.zones([axis], sizes.in_depth(grader, attenuation))
+
+    def _in_the_spot(self, grader: Grader, key: str, depths: tuple[float, float], quick: float) -> Iterator[Zone]:
+        body = grader.body
         if body.dim == 1:
             return
-        reach = radius * (sizes.GAUSSIAN_REACH if self.profile == "gaussian" else 1)
-        spot = Place(top, bottom, lateral, (0.0, reach), across=lateral)
+        radius, spot = min(self.radius, body.size), self._column(body, depths, self._reach(body))
         yield from grader.zones([spot], sizes.in_the_spot(grader, radius), f"the spot of {key}")
         if self.profile == "flat":
             edges = [replace(spot, radii=(radius, radius))]
             if body.dim == 2:
-                edges = [Place(top + side, bottom + side, across=lateral) for side in ([radius, 0], [-radius, 0])]
+                sides = [radius, 0], [-radius, 0]
+                edges = [Place(spot.low + side, spot.high + side, across=spot.across) for side in sides]
             yield from grader.singular(edges, sizes.at_the_edge(grader, radius, quick))
 
-    def _on_faces(self, grader: Grader, key: str, region: str, attenuation: float) -> Iterator[Zone]:
-        body, fine = grader.body, grader.fine
+    def _crossed(self, grader: Grader, face: Place) -> Place:
+        """Of a level face, only the part that the beam crosses."""
+        body = grader.body
+        if face.across != (body.dim - 1,):
+            return face
         centre, radius = self.centre(body), min(self.radius, body.size)
+        low, high = (np.append(centre + side * radius, face.low[-1]).clip(*face.bounds()) for side in (-1, 1))
+        return Place(low, high, across=face.across)
+
+    def _lit(self, grader: Grader, body: ImageBody, region: str, depths: tuple[float, float]) -> list[Place]:
+        """A scan's face within the beam. Where that is large and slopes, a column around it holds too many cells."""
+        column = self._column(body, depths, min(self.radius, body.size))
+        voxel = float(body.image.frame.spacing.min())
+        if depths[1] - depths[0] < voxel or column.cell_count(voxel) <= grader.fine.budget:
+            return [column]
+        return body.faces_within(region, column)
+
+    def _on_faces(self, grader: Grader, key: str, region: str, attenuation: float, faces: list[Place]) -> list[Zone]:
+        fine, radius = grader.fine, min(self.radius, grader.body.size)
         size = min(2 * fine.layer * grader.scales[region].quick, fine.layer / attenuation, 2 * fine.formula * radius)
-        for face in body.faces_of(region):
-            if face.across == (body.dim - 1,):
-                # Only the part that the beam crosses.
-                low, high = (np.append(centre + side * radius, face.low[-1]).clip(*face.bounds()) for side in (-1, 1))
-                face = Place(low, high, across=face.across)
-            yield from grader.zones([face], size, f'the faces of "{region}" under {key}')
+        return grader.zones(faces, size, f'the faces of "{region}" under {key}')
 
     def coarseness(self, setting: Setting, body: "FileBody", fine: Fineness, key: str) -> dict[str, float]:
         """The first absorbing cell on the beam's axis, over the beam's radius or the depth of absorption."""
@@ -192,6 +235,12 @@ def _attenuations(source: Laser, setting: Setting) -> dict[str, float]:
         for name, own in source.materials(setting).items()
     }
     return {name: own for name, own in found.items() if own}
+
+
+def _optics(setting: Setting, material: Material) -> tuple[float, float]:
+    """Its greatest absorption, and the least rate at which light fades in it: diffuse light goes further."""
+    (least, most), scattering = sampled(setting, material.absorption), sampled(setting, material.scattering)[0]
+    return most, min(least + scattering, float(np.sqrt(3 * least * (least + scattering))))
 
 
 def _coagulated(setting: Setting, material: Material) -> float:

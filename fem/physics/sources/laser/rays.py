@@ -135,7 +135,7 @@ class RayTracer:
 
     def _transmitted(self, rays: Floats, points: Floats, own: Ints) -> Floats:
         """For points that lie on some rays, whose numbers are `own`."""
-        ray, start, tags, before, _ = self._stretches(rays, points[:, -1].max())
+        ray, start, tags, before, _ = self._stretches(rays, float(points[:, -1].max()))
         if not len(ray):
             return np.ones(len(points))
         last = np.searchsorted(ray + 1j * start, own + 1j * points[:, -1]) - 1

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from fem.physics.setting import Setting, sampled
-from fem.values.placement import lengths_of_regions
+from fem.physics.sources.laser.thickness import thickness_of
 from fem.values.section import KeyProblem
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def _warn_of_diffusion(source: "Laser", setting: Setting) -> None:
             continue
         least = FEWEST_LENGTHS / (absorption + scattering)
         absorbing += [name] * (absorption > MOST_ABSORPTION * scattering)
-        thin += [name] * bool(min(lengths_of_regions(setting.body, [name]) or [least]) < least)
+        thin += [name] * (thickness_of(setting.body, name) < least)
         wide += [name] * (scattering > 0 and setting.body.dim > 1 and 2 * source.radius < least)
     faults = {
         f"absorption is over {MOST_ABSORPTION:g} of the reduced scattering in": absorbing,
