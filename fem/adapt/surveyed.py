@@ -5,16 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem.adapt.findings import Findings
-from fem.adapt.first_guess import asked_zones, grader_for, outline_zones, sizing
+from fem.adapt.findings import HEATED, Findings
+from fem.adapt.first_guess import REACH, asked_zones, grader_for, outline_zones, sizing
 from fem.adapt.walls import walls_near
 from fem.case.model import Model
+from fem.values.tree import POSITION, coordinates
+from meshes.arrays import Floats, Mask
 from meshes.bodies.body import Body
 from meshes.build import is_unstructured
 from meshes.labelled.body import ImageBody, Interface
 from meshes.labelled.lumens import HollowBody
 from meshes.sizing.field import SizeField, Vicinity
-from meshes.sizing.zones import FAR_GROWTH, Place, Sizing
+from meshes.sizing.zones import FAR_GROWTH, Balls, Place, Sizing
 
 COARSER = 2.5  # a survey's cells over the first guess's: a fifteenth as many, yet they find the heat
 COARSER_WITH_ICE = 3.5  # whose first guess is the more generous
@@ -23,6 +25,9 @@ RIMS = 1.2  # the same at sharp edges, which leaves a needle's lesion about 0.5 
 FROM_WALLS = 1.8  # so that a shape's cells end soon: the survey says where the heat needs more
 FACETS_WITHOUT_A_FRONT = 700  # of a scan: such cells are cheaper, and a tissue's peak depends on where its surface lies
 VOXELS_AT_A_PROBE = 4  # within which labels are followed, so that it lies in its own tissue
+SETTLING = 1.0  # K from the blood's temperature: a start within this drifts about as much as metabolism makes it
+FAINT = HEATED / 10  # of a source's greatest strength: a wide glow warms more than a focus that is as strong
+USUAL = 0.95  # of the volume away from the loads: the change that so much of it stays below is the body's own drift
 
 
 def can_be_surveyed(model: Model) -> bool:
@@ -54,6 +59,68 @@ def _follows_heat(model: Model) -> bool:
     return isinstance(model.body, ImageBody) and not model.spec.mesh.size
 
 
+def _drifts(model: Model) -> bool:
+    """Whether all of the body is a little off the blood's temperature, as by metabolism, before sources heat a part."""
+    sources, materials = model.spec.source, model.materials.values()
+    if not (sources and model.spec.time) or model.spec.initial.result:
+        return False
+    if model.starts_steady:
+        return not any(source.active(None) for source in sources)
+    held = [model.start, *(own.arterial_temperature for own in materials)]
+    if any(value.variables for value in held):
+        return False
+    spread = np.ptp([value() for value in held])
+    return bool(spread <= SETTLING and (spread > 0 or not all(own.metabolism.is_zero for own in materials)))
+
+
+def _near_loads(model: Model) -> Vicinity:
+    """As far as heat gets within the run, from the places where loads ask for cells; and what is always followed."""
+    body, grader = model.layered, grader_for(model)
+    assert isinstance(body, ImageBody)
+    reach = REACH * max(own.slow for own in grader.scales.values()) if model.starts_steady else grader.reach
+    places = [zone.place for zones in asked_zones(model).values() for zone in zones]
+    plain = [(place, reach) for place in places if not isinstance(place, Interface)] + _always_followed(model)
+    if not (chosen := [place.chosen for place in places if isinstance(place, Interface)]):
+        return Vicinity(plain)
+    points = body.image.frame.points(body.image.samples.indices[np.any(chosen, axis=0)])
+    points = points[np.unique(points // (reach / 3), axis=0, return_index=True)[1]]  # a few within each reach will do
+    return Vicinity(plain, [Balls(points, np.full(len(points), reach), np.zeros(len(points)), 1.0)])
+
+
+def _under_sources(model: Model, points: Floats) -> Mask:
+    """Where a source may act, beyond the places at which it asks for cells."""
+    under, position = np.zeros(len(points), dtype=bool), coordinates(points, model.body.axes, model.spherical)
+    for source in (source for source in model.spec.source if not source.is_local(model)):
+        patterns = [(value.separated()[1], power) for value, power in source.strengths().values()]
+        if not patterns or any(pattern.variables - POSITION for pattern, _ in patterns):
+            return np.ones(len(points), dtype=bool)
+        for pattern, power in patterns:
+            strength = np.abs(pattern(**position)) ** power
+            under |= strength >= FAINT * np.max(strength)
+    return under
+
+
+def _drift(model: Model, findings: Findings) -> Floats | None:
+    """The share of the findings' heat that no load made, if that is enough to make all of a scan seem heated."""
+    if not _drifts(model):
+        return None
+    under = _under_sources(model, findings.points)
+    if not (far := ~(under | _near_loads(model).holds(findings.points))).any():
+        return None
+    drift = np.quantile(findings.heat[far], USUAL, weights=findings.volumes[far], method="inverted_cdf")
+    return drift * ~under if drift > HEATED else None
+
+
+def _followed(model: Model, findings: Findings) -> Vicinity:
+    """Where the mesh of a scan follows its labels. A drift hides the fringe of the heat, which lies near the loads."""
+    drift = _drift(model, findings)
+    near = Vicinity(_always_followed(model)) if drift is None else _near_loads(model)
+    balls = [(findings if drift is None else replace(findings, heat=findings.heat - drift)).heated()]
+    if isinstance(model.body, HollowBody):
+        balls += walls_near(model.body, balls[0], grader_for(model).reach)
+    return Vicinity(near.places, [*balls, *near.balls])
+
+
 def survey_sizing(model: Model) -> Sizing:
     """The same for any mesh.refine from 0 up, so that finer meshes are graded alike."""
     first, coarser = sizing(model), COARSER_WITH_ICE if model.changes_phase else COARSER
@@ -74,6 +141,8 @@ def survey_sizing(model: Model) -> Sizing:
     asked = asked_zones(model)
     is_local = all(any(own.startswith(key) and asked[own] for own in asked) for key in model.loads if "source" in key)
     places = [zone.place for zones in asked.values() for zone in zones]
+    if places and is_local and _drifts(model):
+        return replace(first, heated=_near_loads(model))
     if not (places and is_local and math.isfinite(grader.reach)):
         return first
     return replace(first, heated=Vicinity([(place, grader.reach) for place in places] + _always_followed(model)))
@@ -89,10 +158,8 @@ def as_asked(model: Model, sizing: Sizing, findings: Findings) -> Findings:
 
 def measured_sizing(model: Model, findings: Findings) -> Sizing:
     """Of the first guess, only what keeps the shapes of the body and of its loads is left."""
-    grader, asked, balls = grader_for(model), asked_zones(model), [findings.heated()]
-    if isinstance(model.body, HollowBody):
-        balls += walls_near(model.body, balls[0], grader.reach)
-    heated = Vicinity(_always_followed(model), balls) if _follows_heat(model) else None
+    grader, asked = grader_for(model), asked_zones(model)
+    heated = _followed(model, findings) if _follows_heat(model) else None
     zones = list(outline_zones(model.layered, grader))
     # A source's pattern may be lost between the points of a cell, and leave no roughness to tell of it.
     patterns = [own for key, own in asked.items() if key in model.varying or key.startswith(("source.", "vessel"))]

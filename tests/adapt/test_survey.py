@@ -9,7 +9,9 @@ from support import REFERENCES, make_case, metres, read_summary, solve, temperat
 from two_ranks import on_two_ranks
 
 import fem
+from fem.case import model_of
 from fem.exact import gaussian_source
+from fem.passes import Meshes
 
 NEEDLE = REFERENCES / "freeze-needle-3d.toml"
 ON_ITS_AXIS = {"geometry.coordinates": "axisymmetric", "geometry.cryoprobe.0.tip": ["0 mm", "60 mm"], "mesh.refine": 1}
@@ -96,6 +98,20 @@ def test_a_scan_is_followed_only_where_the_heat_goes():
         assert gained == pytest.approx(2e6 * (np.pi * 0.004**2) ** 1.5 * 30, rel=0.01)
         cells.append(summary["solver"]["cells"])
     assert cells[1] < 1.5 * cells[0]
+
+
+@pytest.mark.parametrize("start", ["37 degC", "steady"])
+def test_metabolism_does_not_make_all_of_a_scan_count_as_heated(start):
+    """It warms every tissue by far more than 2 % of what the focus does."""
+    base, _ = striped_scan("scan.nii", 200)
+    living = {"perfusion": "0.01 1/s", "metabolism": "40000 W/m^3"}
+    base["tissue"] = {name: own | (living if name == "a" else {}) for name, own in base["tissue"].items()}
+    changes = focus([0.034] * 3) | read_at(30) | {"initial": {"temperature": start}}
+    changes["source"][0]["during"] = ["0 s", "5 s"]
+    heated = Meshes(model_of(make_case(changes, base))).sizing(0).heated
+    near, far = (np.array([[x + step / 1000, 0.034, 0.034] for step in range(-8, 9)]) for x in (0.034, 0.12))
+    assert heated.holds(near).all()
+    assert not heated.holds(far).any()
 
 
 @pytest.mark.long
