@@ -15,6 +15,7 @@ from meshes.arrays import Floats, Mask
 from meshes.bodies.body import Body
 
 ROUNDING = 1e-6  # of a voxel: a point on a face of the map is within it
+MANY = 100_000  # points at once, as in laying a map on a mesh, which are worth compiling for
 
 
 @dataclass(frozen=True)
@@ -41,17 +42,38 @@ class Map:
     def shape(self) -> Any:
         return np.array(self.values.shape)
 
+    def _covers(self, indices: Floats) -> Mask:
+        return (np.abs(indices - (self.shape - 1) / 2) <= self.shape / 2 + ROUNDING).all(axis=-1)
+
     def covers(self, points: Floats) -> Mask:
-        return (np.abs(self.frame.indices(points) - (self.shape - 1) / 2) <= self.shape / 2 + ROUNDING).all(axis=-1)
+        return self._covers(self.frame.indices(points))
 
     def __call__(self, *coordinates: Any) -> Any:
         from scipy.ndimage import map_coordinates
 
-        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
-        indices = self.frame.indices(points.reshape(-1, len(coordinates))).clip(0, self.shape - 1)
-        values = map_coordinates(self.values, indices.T, float, order=int(not self.stepped), mode="nearest")
-        values = values.reshape(points.shape[:-1])
-        return values * self.covers(points) if self.ends else values
+        # Stored axis by axis, which NumPy works through several times faster than point by point.
+        points = np.array(np.broadcast_arrays(*coordinates), dtype=float, order="C")
+        if points[0].size >= MANY and self.values.ndim == 3 and self.values.dtype == np.float32 and not self.stepped:
+            return self._compiled(points)
+        indices = (self.frame.inverse @ (points.reshape(len(points), -1) - self.frame.origin[:, None])).T
+        within = indices.clip(0, self.shape - 1.0).T
+        values = map_coordinates(self.values, within, float, order=int(not self.stepped), mode="nearest")
+        return (values * self._covers(indices) if self.ends else values).reshape(points.shape[1:])
+
+    def _compiled(self, points: Floats) -> Floats:
+        from meshes.native import native
+
+        c, found = native(__file__), np.empty(points.shape[1:])
+        volume = c.struct(
+            "Volume",
+            values=np.ascontiguousarray(self.values),
+            shape=self.shape.astype(np.intc),
+            origin=np.ascontiguousarray(self.frame.origin, float),
+            inverse=np.ascontiguousarray(self.frame.inverse),
+            beyond=0.5 + ROUNDING if self.ends else np.inf,
+        )
+        c.lib.interpolate(volume.pointer, found.size, c.array(points), c.array(found))
+        return found
 
     def at_home(self, home: Home) -> "Map":
         """Forty tissues may name one map, so the copy shares all that is large."""
