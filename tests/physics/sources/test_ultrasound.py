@@ -7,7 +7,8 @@ import nibabel
 import numpy as np
 import pytest
 from heating import warned
-from support import make_case, metres, solve, temperatures
+from support import make_case, metres, read_summary, solve, temperatures, write_case
+from two_ranks import run_on
 
 import fem
 from fem.physics.sources.ultrasound import beam
@@ -69,7 +70,13 @@ def test_sound_that_was_always_on_counts_in_the_rise(changes):
     assert not exposure["within_limits"]
 
 
-def test_a_map_gives_each_tissue_the_heat_of_its_own_voxels():
+def solve_on(ranks, changes, base):
+    run_on(ranks, write_case(changes, base), f"on-{ranks}")
+    return read_summary(f"on-{ranks}")
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_map_gives_each_tissue_the_heat_of_its_own_voxels(ranks):
     x, y, z = np.indices((14, 14, 16))
     labels = np.where(z + x // 5 < 5, 1, 2).astype(np.uint8)
     pressure = (300 * np.exp(-((x - 7) ** 2 + (y - 7) ** 2) / 16) * np.where(labels == 1, 2, 1)).astype(np.float32)
@@ -82,14 +89,14 @@ def test_a_map_gives_each_tissue_the_heat_of_its_own_voxels():
         "time.end": "1 s",
         "mesh.refine": -1,
     }
-    summary = solve(changes, UNIFORM)
+    summary = solve_on(ranks, changes, UNIFORM)
     heat = 2 * np.where(labels == 1, 80 / (1900 * 2800), 10 / 1.5e6) * (1e3 * pressure) ** 2
     assert summary["sources"]["us"]["energy"] == pytest.approx(heat.sum() * 1e-9, rel=1e-3)
     assert summary["sources"]["us"]["peak_pressure"] == pytest.approx(6e5, rel=1e-6)
     assert summary["exposure"]["regions"]["shell"]["counts_as"] == "bone"
 
 
-def test_a_mesh_file_heats_as_the_layers_that_it_copies():
+def test_a_mesh_file_heats_as_the_layers_that_it_copies_on_one_rank_or_two():
     r, z = np.meshgrid(0.03 * np.linspace(0, 1, 21) ** 2, np.linspace(0, 0.03, 25), indexing="ij")
     at = np.arange(r.size).reshape(r.shape)
     a, b, c, d = (own.ravel() for own in (at[:-1, :-1], at[1:, :-1], at[1:, 1:], at[:-1, 1:]))
@@ -97,7 +104,9 @@ def test_a_mesh_file_heats_as_the_layers_that_it_copies():
     meshio.write("block.vtu", meshio.Mesh(np.column_stack([r.ravel(), z.ravel(), 0 * z.ravel()]), {"triangle": cells}))
     liver = SOFT | {"sound_speed": "1590 m/s", "density": "1080 kg/m^3"}
     geometry = {"kind": "file", "path": "block.vtu", "unit": "m", "coordinates": "axisymmetric"}
-    meshed = solve({"geometry": geometry, "tissue": {"body": liver}}, BOWL)
+    meshed, shared = (solve_on(ranks, {"geometry": geometry, "tissue": {"body": liver}}, BOWL) for ranks in (1, 2))
+    assert temperatures(shared) - 37 == pytest.approx(temperatures(meshed) - 37, rel=1e-4)
+    assert shared["sources"]["us"]["peak_pressure"] == pytest.approx(meshed["sources"]["us"]["peak_pressure"])
     layered = solve({"tissue": {"near": liver, "far": liver}}, BOWL)
     assert temperatures(meshed) - 37 == pytest.approx(temperatures(layered) - 37, rel=0.02)
     assert meshed["sources"]["us"]["energy"] == pytest.approx(layered["sources"]["us"]["energy"], rel=0.02)
