@@ -10,9 +10,11 @@ from fem.solve.cells import basis, cell_points, lattice, pieces
 from fem.solve.domain import Domain
 from fem.values.tree import Value, coordinates
 from meshes.arrays import Floats, Ints
+from meshes.native import native
 
 NUDGE = np.array([1.0, 0.618033988749895]) * 1e-11  # of the body's size, which moves a ray off every edge
 BATCH = 10_000  # rays at once, which bounds the memory
+CROSSINGS = 50  # of each ray, for which there is room at first
 
 
 def _faces(domain: Domain, region: str) -> tuple[Floats, Floats]:
@@ -44,25 +46,26 @@ def _faces(domain: Domain, region: str) -> tuple[Floats, Floats]:
     return faces.reshape(-1, dim, dim)[signs != 0], signs[signs != 0]
 
 
-def _ranges(firsts: Ints, ends: Ints) -> tuple[Ints, Ints]:
-    """Each row's number, with each number in its range."""
-    counts = np.maximum(ends - firsts, 0)
-    return np.arange(len(counts)).repeat(counts), np.arange(counts.sum()) + (ends - np.cumsum(counts)).repeat(counts)
+def _in_intervals(points: Floats, ends: Floats) -> tuple[Ints, Ints]:
+    """Pairs of an interval and a point that may lie in it."""
+    order, rounding = np.argsort(points), 1e-9 * np.ptp(ends, axis=1)
+    first, end = points[order].searchsorted([ends.min(axis=1) - rounding, ends.max(axis=1) + rounding])
+    counts = end - first
+    return np.arange(len(ends)).repeat(counts), order[np.arange(counts.sum()) + (end - counts.cumsum()).repeat(counts)]
 
 
-def _within(points: Floats, low: Floats, high: Floats) -> tuple[Ints, Ints]:
-    """Pairs of a box and a point that may lie in it. In a plane, points are sorted along y within strips of x."""
-    order = np.argsort(points[:, 0])
-    firsts, ends = points[order, 0].searchsorted([low[:, 0], high[:, 0]])
-    if points.shape[1] > 1:
-        width = math.isqrt(len(points)) + 1  # points in a strip
-        keys = np.arange(len(points)) // width + 1j * points[order, 1]
-        along = np.argsort(keys)
-        box, strip = _ranges(firsts // width, np.where(ends > firsts, (ends - 1) // width + 1, 0))
-        row, point = _ranges(*keys[along].searchsorted([strip + 1j * low[box, 1], strip + 1j * high[box, 1]]))
-        return box[row], order[along][point]
-    box, point = _ranges(firsts, ends)
-    return box, order[point]
+def _in_triangles(points: Floats, corners: Floats) -> tuple[Ints, Ints]:
+    """Pairs of a triangle and a point that may lie in it."""
+    c, order, width = native(__file__), np.argsort(points[:, 0]), math.isqrt(len(points)) + 1
+    lefts = points[order[::width], 0]
+    order = order[np.lexsort([points[order, 1], np.arange(len(points)) // width])]
+    strips = c.struct("Strips", count=len(points), width=width, points=np.ascontiguousarray(points[order]), lefts=lefts)
+    corners, count = np.ascontiguousarray(corners), CROSSINGS * len(points)
+    while True:
+        found = np.empty((count, 2), np.intc)
+        count = c.lib.pairs(strips.pointer, len(corners), c.array(corners), len(found), c.array(found))
+        if count <= len(found):
+            return found[:count, 0], order[found[:count, 1]]
 
 
 class RayTracer:
@@ -74,7 +77,7 @@ class RayTracer:
         self._faces = np.concatenate([faces for _, faces, _ in shared])
         self._codes = np.concatenate([(tag + 1) * signs for tag, _, signs in shared]).astype(int)
         self._size = np.ptp(self._faces.reshape(-1, domain.dim), axis=0).max()
-        self._low, self._high = self._faces.min(axis=1), self._faces.max(axis=1)
+        self._fronts = self._faces[..., -1].min(axis=1)
         self._inverses = np.linalg.inv(self._faces[:, 1:, :-1] - self._faces[:, :1, :-1])
 
     def _hits(self, rays: Floats, deepest: float) -> tuple[Ints, Floats, Ints]:
@@ -82,11 +85,10 @@ class RayTracer:
         faces = self._faces
         if not rays.shape[1]:
             return np.zeros(len(faces), dtype=int), faces[:, 0, 0], np.arange(len(faces))
-        rays, rounding = rays + NUDGE[: rays.shape[1]] * self._size, 1e-13 * self._size
-        low, high = self._low[:, :-1] - rounding, self._high[:, :-1] + rounding
-        near = np.flatnonzero(self._low[:, -1] <= deepest)
-        box, ray = _within(rays, low[near], high[near])
-        face = near[box]
+        rays, near = rays + NUDGE[: rays.shape[1]] * self._size, np.flatnonzero(self._fronts <= deepest)
+        shadows = faces[near, :, :-1]
+        face, ray = _in_triangles(rays, shadows) if rays.shape[1] > 1 else _in_intervals(rays[:, 0], shadows[..., 0])
+        face = near[face]
         shares = np.einsum("hx,hxs->sh", rays[ray] - faces[face, 0, :-1], self._inverses[face], order="C")
         inside = (shares >= 0).all(axis=0) & (shares.sum(axis=0) <= 1)
         face, heights = face[inside], faces[face[inside], :, -1]
