@@ -165,7 +165,8 @@ class ErrorBars:
             }
         fronts = np.array(whole(ice.front_shares() if ice else []))
         long_steps = bool(fronts.any() and self.simulation.plan and body.dim > 1)
-        return Clues(view.mean_start, roughness, fronts, shapes, long_steps, self.model.spec.damage)
+        absorbed = any(source.is_absorbed for source in self.model.spec.source)
+        return Clues(view.mean_start, roughness, fronts, shapes, long_steps, self.model.spec.damage, absorbed)
 
     def _comparisons(self, summary: Tree) -> list[Comparison]:
         self._refuse_if_impossible()

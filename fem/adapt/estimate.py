@@ -69,6 +69,7 @@ class Clues:
     shapes: Mapping[str, float]  # by how much the mesh's volume of a region differs from its voxels'
     long_steps: bool  # as ice takes in 2D and 3D
     damages: Sequence[Damage]
+    absorbed: bool  # whether the heat jumps from one tissue to the next
     lasting: float = 0.0  # K at the peak, that no finer pass would take away
     noise: Noise | None = None
 
@@ -158,9 +159,15 @@ class _Estimate:
     def _at_its_edge(self, extreme: Path) -> float:
         """A region of a scan that others exceed has its extreme on its surface, which voxels place only roughly."""
         _, name, key = extreme
-        own, others = self.summary["regions"][name][key], [region[key] for region in self.summary["regions"].values()]
-        exceeded = own != (max if key == "max_temperature" else min)(others)
-        return SURFACES * abs(own - self.clues.rest) if exceeded and name in self.clues.shapes else 0.0
+        if name not in self.clues.shapes:
+            return 0.0
+        own, is_peak = self.summary["regions"][name][key], key == "max_temperature"
+        others = [region[key] for other, region in self.summary["regions"].items() if other != name]
+        rival = (max if is_peak else min)(others, default=self.clues.rest)
+        if others and (rival > own if is_peak else rival < own):
+            return SURFACES * abs(own - self.clues.rest)
+        # Where the heat jumps at that surface, the hottest region's peak moves with it, as far as the next one's does.
+        return SURFACES * max(rival - self.clues.rest, 0.0) if is_peak and self.clues.absorbed else 0.0
 
     def _shared_error(self, paths: list[Path]) -> float:
         """The error, as a share, of the largest of each of these volumes; on average."""

@@ -23,6 +23,7 @@ Irradiance = Annotated[Value, varying(FLUX, NOT_NEGATIVE)]
 class Source(Load):
     needs: ClassVar[tuple[str, ...]] = ()  # the keys that every tissue must have for it
     has_electrodes: ClassVar[bool] = False  # at which its heat gathers, and tissue may boil dry in a thin layer
+    is_absorbed: ClassVar[bool] = False  # each tissue takes its own share of a beam, so the heat jumps at their faces
     credit: ClassVar[tuple[str, str] | None] = None  # what it is called, and the library's name for its paper
 
     @model_validator(mode="after")

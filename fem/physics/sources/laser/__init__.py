@@ -33,6 +33,7 @@ class Laser(Source):
     """A beam along +z, carried through the tissue by Beer's law, by diffusion or as photons."""
 
     credit = ("laser heating", "Diller 1992")
+    is_absorbed = True
 
     kind: Literal["laser"]
     profile: Literal["flat", "gaussian"] | None = Field(None, description="Not needed in 1D")

@@ -31,6 +31,7 @@ class Ultrasound(Source):
     """A focused bowl that is coupled through water, or a map of pressure amplitudes."""
 
     needs = ("sound_speed", "attenuation", "density")
+    is_absorbed = True
 
     kind: Literal["ultrasound"]
     frequency: Annotated[float, fixed(kind("a frequency", "1 MHz", "1/s"), ULTRASONIC)]
