@@ -95,7 +95,9 @@ def kidney_in_3d() -> Image.Image:
     command = [browser, *flags, "--virtual-time-budget=5000", "--dump-dom", page.as_uri()]
     drawn = subprocess.run(command, capture_output=True, check=True, timeout=90)
     view = Image.open(BytesIO(b64decode(re.findall(rb"<title>data:image/png;base64,(.*?)<", drawn.stdout)[0])))
-    return view.crop((view.width // 5, 0, *view.size))  # without the compass, which stands far off in a corner
+    corner = view.height // 4  # which holds the compass, far from all the rest
+    view.paste("white", (0, view.height - corner, corner, view.height))
+    return view
 
 
 def kidney_mesh() -> Image.Image:
