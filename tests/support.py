@@ -55,10 +55,14 @@ def solve_with_errors(changes=None, base=SLAB, **options):
     return summary
 
 
-def solve(changes=None, base=SLAB, **options):
-    """The same without the coarser pass, which takes a third of the time and changes nothing but `error`."""
+def without_errors():
+    """Runs within it skip the coarser pass, which takes a third of the time and changes nothing but `error`."""
     backend.start()
-    with patch("fem.passes.ErrorBars._comparisons", return_value=[]):
+    return patch("fem.passes.ErrorBars._comparisons", return_value=[])
+
+
+def solve(changes=None, base=SLAB, **options):
+    with without_errors():
         return solve_with_errors(changes, base, **options)
 
 

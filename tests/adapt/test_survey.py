@@ -41,6 +41,7 @@ def test_a_focus_is_right_at_every_node_with_no_probe():
     assert np.abs(found - exact).max() <= 0.005 * (exact.max() - 37)
 
 
+@pytest.mark.long
 def test_a_needles_ice_is_right_at_every_node_with_no_probe():
     minute = {"probes": None} | read_at(60)
     section, wanted = nodes(fem.run(fem.load(NEEDLE, minute | ON_ITS_AXIS)))
@@ -64,6 +65,7 @@ def test_two_ranks_get_the_same_mesh():
     assert read_summary("two")["solver"]["cells"] == solve(CUBE)["solver"]["cells"]
 
 
+@pytest.mark.long
 def test_a_sweep_is_smooth():
     case = make_case(CUBE | {"probes": {"p": metres(0.002, 0, 0.04)}, "tissue.body.perfusion": "0.01 1/s"})
     table = fem.sweep(

@@ -13,7 +13,7 @@ import pytest
 from finite_volumes import Layers, convection, held, insulated
 from pytest import approx
 from scipy.optimize import brentq
-from support import MAX_IMBALANCE, REFERENCES, ROOT, assert_matches, temperatures, write_case
+from support import MAX_IMBALANCE, REFERENCES, ROOT, assert_matches, temperatures, without_errors, write_case
 
 import fem
 from fem import exact
@@ -30,7 +30,8 @@ def test_every_demo_is_checked():
 
 def solved(name, changes=None):
     case = fem.load(demos()[name], changes)
-    summary = fem.run(case).summary
+    with without_errors():
+        summary = fem.run(case).summary
     assert summary["energy"]["imbalance"] < MAX_IMBALANCE
     return case, summary
 
@@ -43,7 +44,8 @@ def script(name, **constants):
         text, count = re.subn(rf"^{constant} = .*$", f"{constant} = {value!r}", text, flags=re.MULTILINE)
         assert count == 1
     Path(f"{name}.py").write_text(text, encoding="utf-8")
-    names = runpy.run_path(f"{name}.py")
+    with without_errors():
+        names = runpy.run_path(f"{name}.py")
     assert Path(f"{name}.png").read_bytes().startswith(b"\x89PNG")
     return names
 

@@ -40,6 +40,7 @@ def test_a_long_cylinder(coordinates):
     assert np.linalg.eigvalsh(stress.tensor[0]) == pytest.approx(wanted, abs=0.01 * wanted.max())
 
 
+@pytest.mark.long
 def test_a_linear_temperature_leaves_no_stress_in_3d():
     stress = stress_of("1000 * (x + 2 * y - z)", "skin", "3d", size="5 mm", width="10 mm")
     assert np.abs(stress.tensor).max() < 1e-3 * 40 * PER_KELVIN

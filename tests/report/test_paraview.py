@@ -46,6 +46,7 @@ def run_driver(text):
 
 
 @needs_paraview
+@pytest.mark.long
 def test_paraview_shows_each_kind_of_result():
     held = [{"on": "surface", "temperature": "47 degC"}, {"on": "core", "temperature": "37 degC"}]
     for name in ("1d", "planar", "axisymmetric", "3d"):

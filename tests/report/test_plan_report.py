@@ -208,6 +208,7 @@ def test_pictures_can_be_chosen_after_the_run_and_from_elsewhere(monkeypatch):
     assert {"Axial\nz = 43 mm", "Coronal\ny = 31 mm", "Sagittal\nx = 18 mm"} <= titles
 
 
+@pytest.mark.long
 def test_a_scan_that_lies_elsewhere_is_a_warning():
     base = phantom()
     nibabel.save(nibabel.Nifti1Image(np.zeros((4, 4, 4), np.int16), np.eye(4)), "far.nii")

@@ -46,7 +46,7 @@ def last_field(folder):
     return np.column_stack([nodal["temperature"][cells.data].mean(axis=1), cellwise["region"][0]])[order]
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", ["1d", pytest.param("planar", marks=pytest.mark.long), "3d"])
 def test_two_ranks_agree_with_one(name):
     case = write_case(LOADS | CASES[name])
     run_on(1, case, "one")

@@ -70,6 +70,7 @@ def test_a_front_is_refined_to_an_accuracy():
     assert np.all(true <= estimate) and estimate.max() <= 1
 
 
+@pytest.mark.long
 def test_the_depth_of_a_burn_converges():
     contact = {"boundary": [{"on": "surface", "temperature": "65 degC", "during": ["0 s", "2 s"]}]}
     timed = {"initial.temperature": "34 degC", "time.end": "20 s", "damage": [{"model": "henriques"}]}

@@ -123,6 +123,7 @@ def test_the_bead_case_recovers_the_tissue():
     assert numbers(answer, "unit") == ["W/m/K", "kg/m^3/s"]
 
 
+@pytest.mark.long
 def test_two_probes_with_gaps_from_a_distant_start():
     deep = np.where(TIMES % 3, half_space(1e-3), np.nan)
     header = "time [ms],top [K],deep rise [K],room [degC]"
@@ -154,6 +155,7 @@ def test_standard_errors_are_those_of_the_exact_model():
     assert answer["warnings"] == []
 
 
+@pytest.mark.long
 def test_parameters_that_cannot_be_told_apart():
     """The surface of a half-space feels only the product of conductivity and heat capacity."""
     data = save("time [s],top rise [K]", TIMES, np.random.default_rng(2).normal(half_space(0), 0.02))

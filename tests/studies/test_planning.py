@@ -84,6 +84,7 @@ def test_the_command_centres_a_needle_and_writes_a_case_that_gives_its_results()
     assert "which it reads" in bioheat("plan", "out/case.toml", "-o", "out", "--overwrite", status=2).stderr
 
 
+@pytest.mark.long
 def test_in_3d_a_needle_reaches_the_centre_around_a_spared_organ():
     record = fem.plan(make_case(SOLID | IN_THE_WAY, ON_AXIS), "out", rounds=1)
     assert middle(record) == pytest.approx([0, 0, 35], abs=0.7)

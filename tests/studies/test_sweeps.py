@@ -67,6 +67,7 @@ def test_on_ranks():
     assert_exact(read_rows(), 7)
 
 
+@pytest.mark.long
 def test_a_script_needs_no_main_guard_and_outlives_a_killed_process():
     write_case(HEATED)
     Path("script.py").write_text(
@@ -173,6 +174,7 @@ def test_uncertainty_of_a_sum():
     assert len(read_rows("out/samples.csv")) == 64
 
 
+@pytest.mark.long
 def test_uncertainty_of_a_quotient_and_its_seed():
     """The rise is lognormal, since the conductivity is."""
     words = ["uncertainty", write_case(HEATED), "--spread", f"{K}=20 %", "--samples", 16, "--seed", 3, "-o", "out"]
@@ -213,6 +215,7 @@ def test_skin_tumor_study():
             assert np.abs(temperatures - exact).max() < 0.005 * np.abs(exact - 37).max()
 
 
+@pytest.mark.long
 def test_the_documented_script():
     shutil.copy(ROOT / "demos/forearm.toml", ".")
     [script] = re.findall(

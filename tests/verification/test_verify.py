@@ -4,6 +4,7 @@ import math
 import re
 
 import pytest
+from support import without_errors
 
 import fem
 from fem import SolverError, exact, verification
@@ -11,8 +12,11 @@ from fem.cli import main
 from fem.verification import Check, Row, checks
 from fem.verification.cooling import TABLE_I
 
+LONG = ("cryobiology.freezing_sphere", "vessel_models.under_the_skin", "vessel_models.countercurrent")
+CHECKS = [pytest.param(own, id=own.name, marks=[pytest.mark.long] * (own.name in LONG)) for own in checks()]
 
-@pytest.mark.parametrize("check", checks(), ids=lambda check: check.name)
+
+@pytest.mark.parametrize("check", CHECKS)
 def test_check(check, monkeypatch):
     run, meshes = fem.run, []
 
@@ -21,7 +25,8 @@ def test_check(check, monkeypatch):
         return run(case, *arguments, **options)
 
     monkeypatch.setattr(fem, "run", watched)
-    rows = list(check.rows())
+    with without_errors():
+        rows = list(check.rows())
     assert rows
     assert set(meshes) == set(re.findall(r"mesh\.\w+ = \S+", check.source))
     assert not [row for row in rows if not row.passed]

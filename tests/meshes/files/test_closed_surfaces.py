@@ -107,6 +107,7 @@ def test_each_file_is_turned_into_the_frame_of_the_case():
     assert body.regions[body.region_at(np.array([[0.005, 0.005, 0.005]]))[0]] == "tumor"
 
 
+@pytest.mark.long
 def test_cells_follow_the_sizes_of_the_case():
     path = binary("box.stl", BOX)
     coarse, fine, sized = (body_of(path, *sizes) for sizes in ((0, None), (1, None), (0, 0.0005)))

@@ -308,6 +308,7 @@ def test_refusals(prepare, changes, message):
         fem.run(make_case(changes, BASE))
 
 
+@pytest.mark.long
 def test_the_stored_case_runs_again_on_two_ranks():
     picture(shells((40, 40), (19.5, 19.5), (8, 17)))
     np.save("heat.npy", np.random.default_rng(0).uniform(size=(8, 8)))

@@ -277,5 +277,6 @@ def test_a_fraction_must_grow_towards_the_cold():
         make_case(half_space(TISSUE) | fraction_table((-8, 0), (-1, 1)))
 
 
+@pytest.mark.long
 def test_slow_freezing_of_nearly_frozen_water():
     assert_follows(replace(WATER, solidus=-0.01, initial_temperature=0.5, surface_temperature=-5.0), end=3600)

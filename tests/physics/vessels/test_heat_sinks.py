@@ -110,6 +110,7 @@ def test_label_agrees_with_the_built_in_tube():
     assert temperatures(label) == pytest.approx(temperatures(drawn), abs=0.5)  # 1 % of the needle's rise
 
 
+@pytest.mark.long
 def test_thin_vessel_far_from_the_heat_does_no_harm():
     """It circles the needle, so that its middle is where the heat is."""
     affine = grid([-59.25] * 3, 1.5)
