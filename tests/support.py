@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +20,7 @@ MAX_IMBALANCE = 1e-3
 
 # Taken before MPI starts in this process and leaves variables that would mislead a child's MPI.
 ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))}
+MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 
 SLAB = {
     "geometry": {"kind": "skin", "coordinates": "1d", "layers": [{"name": "body", "thickness": "10 mm"}]},

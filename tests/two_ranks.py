@@ -6,7 +6,6 @@ Tests of the launch itself, of signals and of failures start their own, with `su
 import atexit
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -14,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from threading import Timer
 
-from support import ENVIRONMENT
+from support import ENVIRONMENT, MPIEXEC
 
 import fem
 
@@ -24,9 +23,8 @@ PATIENCE = 600  # s
 
 @cache
 def _job():
-    mpiexec = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or "mpiexec"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    command = [mpiexec, "-n", "2", sys.executable, __file__]
+    command = [MPIEXEC, "-n", "2", sys.executable, __file__]
     job = subprocess.Popen(command, env=ENVIRONMENT, cwd=Path(__file__).parent, encoding="utf-8", **pipes)
     atexit.register(job.communicate)  # which closes its input, and so ends it
     return job

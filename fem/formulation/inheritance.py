@@ -10,10 +10,9 @@ from fem.solve.cells import basis, cell_points
 from fem.solve.domain import Domain
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats, Ints
-from meshes.cells.locate import Locator, pulled_back
+from meshes.cells.locate import SLACK, Locator, pulled_back
 
 STRAY = 0.02  # of the body's size: how far outside the earlier body a node may lie
-SLACK = 0.03  # of a cell's size: about as far as one faceted surface lies outside another
 NEIGHBOURS = 8  # cells that are tried for a node further out, by their middles
 
 
@@ -21,7 +20,7 @@ def _cells_at(domain: Domain, points: Floats) -> Ints:
     """The cell that holds each point, or else the nearest."""
     shapes = cell_points(domain)[0]
     nodes = np.arange(shapes[..., 0].size).reshape(shapes.shape[:2])
-    cells = Locator(shapes.reshape(-1, domain.dim), nodes, SLACK)(points)[0]
+    cells = Locator(shapes.reshape(-1, domain.dim), nodes, SLACK[1])(points)[0]  # either mesh may be straight
     if (lost := cells < 0).any():
         count, outside = min(NEIGHBOURS, len(shapes)), points[lost]
         near = KDTree(shapes.mean(axis=1)).query(outside, count)[1].reshape(-1, count)

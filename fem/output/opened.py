@@ -14,11 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from fem.errors import CaseError, choices
 from fem.output.stored import SUMMARY_FORMAT, Snapshot, Stored
 from meshes.arrays import Floats, Ints
-from meshes.cells.locate import Locator, shape_functions
+from meshes.cells.locate import SLACK, Locator, shape_functions
 from meshes.cells.tagged import EDGES, VTK_EDGES, node_order
 
-# By the cells' order, the share of one's size by which a curved surface may stand out of it.
-SLACK = {1: 0.03, 2: 0.003}
 SAME_TIME = 1e-9  # of a time: but for rounding
 VTK_CELLS = {(1, 2): 3, (2, 3): 5, (3, 4): 10, (1, 3): 21, (2, 6): 22, (3, 10): 24}  # by dimension and nodes
 SHOWN = 8  # probes in a notebook

@@ -8,6 +8,8 @@ from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.ordering import nearby_together
 from meshes.cells.tagged import EDGES
 
+# By the cells' order, the share of one's size by which a curved surface may stand out of it.
+SLACK = {1: 0.03, 2: 0.003}
 PULLS = 8  # of Newton's method in a curved cell, which is nearly straight
 SWELL = 1.5  # the most that the shape functions of a cell's edges add up to
 CHUNK = 10_000  # points at a time, which bounds the memory

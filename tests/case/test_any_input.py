@@ -2,7 +2,6 @@
 
 import math
 import os
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -14,7 +13,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from mesh_samples import BAR, file_case, from_gmsh
-from support import ENVIRONMENT, MAX_IMBALANCE, ROOT, metres
+from support import ENVIRONMENT, MAX_IMBALANCE, MPIEXEC, ROOT, metres
 
 import fem
 from fem.case.geometry.mesh_file import MeshFile
@@ -197,7 +196,6 @@ def test_any_geometry_on_two_ranks():
     """Both ranks draw the same examples. One that failed or waited alone would end the run by its timeout."""
     folders = [str(Path(__file__).parent), str(ROOT / "tests")]
     code = f"import sys; sys.path[:1] = {folders!r}; import test_any_input as t; t.test_any_geometry()"
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    command = [launcher, "-n", "2", sys.executable, "-c", code]
+    command = [MPIEXEC, "-n", "2", sys.executable, "-c", code]
     done = subprocess.run(command, env=ENVIRONMENT, stdin=subprocess.DEVNULL, capture_output=True, timeout=600)
     assert done.returncode == 0, done.stderr.decode()

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.stats import norm
-from support import ENVIRONMENT, ROOT, bioheat, make_case, python, write_case
+from support import ENVIRONMENT, MPIEXEC, ROOT, bioheat, make_case, python, write_case
 
 import fem
 from fem.studies import common, workers
@@ -61,9 +61,8 @@ def test_command_with_lists_ranges_and_a_failure():
 
 
 def test_on_ranks():
-    launcher = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or "mpiexec"
     words = ["-m", "fem", "sweep", write_case(HEATED), "--vary", f"{FLUX}=0 W/m^2..60 W/m^2:7", "-o", "out"]
-    subprocess.run([launcher, "-n", "2", sys.executable, *words], env=ENVIRONMENT, check=True, timeout=600)
+    subprocess.run([MPIEXEC, "-n", "2", sys.executable, *words], env=ENVIRONMENT, check=True, timeout=600)
     assert_exact(read_rows(), 7)
 
 
