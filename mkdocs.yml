@@ -71,6 +71,7 @@ nav:
           - reference/case-file.md
           - reference/models.md
           - reference/input.md
+          - reference/maps.md
           - reference/tissues.md
       - Anatomy:
           - reference/anatomy-images.md
