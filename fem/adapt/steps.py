@@ -18,14 +18,16 @@ OPENING = 0.01  # of the shortest time that the mesh resolves
 BY_ICE_IN_3D = 4.0  # times that, as its cells are too large for the first thin ice
 
 
+def _only_freezes(model: Model) -> bool:
+    """Boiling comes with a source and with injury, whose errors do not fade as those of a cold boundary do."""
+    return model.changes_phase and not any(tissue.evaporation for tissue in model.spec.tissue.values())
+
+
 def _share(model: Model) -> float:
     """Of the temperature change, allowed as one step's error estimate."""
     if model.boils_by_current:
         return CURRENT_SHARES[model.body.dim]
-    # Boiling comes with a source and with injury, whose errors do not fade as those of a cold boundary do.
-    if not model.changes_phase or any(own.evaporation for own in model.spec.tissue.values()):
-        return SHARE
-    return FRONT_SHARES[model.body.dim]
+    return FRONT_SHARES[model.body.dim] if _only_freezes(model) else SHARE
 
 
 def plan(model: Model, timeline: Timeline, stride: float = 1.0, level: float = 0.0) -> Plan:
@@ -35,8 +37,9 @@ def plan(model: Model, timeline: Timeline, stride: float = 1.0, level: float = 0
     is_rough = stride > 1 and model.changes_phase
     stride /= 1 if step or given else 2**level
     looser = stride ** (2 if model.changes_phase else 3)  # the order of each scheme's estimate
-    opening = OPENING * (BY_ICE_IN_3D / 4**level if share == FRONT_SHARES[3] else 1)
-    is_plan = model.spec.treatment is not None and share == FRONT_SHARES[3]
+    is_ice_in_3d = _only_freezes(model) and model.body.dim == 3
+    opening = OPENING * (BY_ICE_IN_3D / 4**level if is_ice_in_3d else 1)
+    is_plan = model.spec.treatment is not None and is_ice_in_3d
     fewest = STEPS_TO_A_PLANS_OUTPUT if is_plan else STEPS_TO_AN_OUTPUT
     heat_injures = any(damage.steep for damage in model.spec.damage)
 

@@ -9,6 +9,8 @@ from support import assert_same_results, make_case, read_summary, solve, write_c
 from two_ranks import on_two_ranks
 
 import fem
+from fem import backend
+from fem.case import model_of
 
 ROWS = [(37, 0.25), (99, 0.5), (101, 0.5), (106, 0.005)]
 LATENT, RADIUS, OUTER, COOLING = 1.5e9, 2e-3, 12e-3, 3000.0
@@ -184,3 +186,15 @@ def test_large_cells_do_not_thicken_the_dry_layer(order):
     _, energy, far = shells(45, np.inf, 10, 45)
     assert summary["sources"]["0"]["energy"] == pytest.approx(energy, rel=0.04)
     assert summary["probes"]["far"]["temperature"][0] - 37 == pytest.approx(far - 37, rel=0.04)
+
+
+def test_boiling_by_current_does_not_take_the_long_steps_of_ice():
+    backend.start()
+    from fem.adapt.steps import OPENING, STEPS_TO_AN_OUTPUT, plan
+    from fem.case.timing.timeline import timeline
+
+    model = model_of(make_case(BALL | {"geometry.coordinates": "3d", "treatment": {"above": "60 degC"}, "probes": {}}))
+    times = timeline(model)
+    steps = plan(model, times)
+    assert steps.opening == pytest.approx(OPENING * times.shortest)
+    assert steps.longest(0.0) == pytest.approx(times.outputs[0] / STEPS_TO_AN_OUTPUT)
