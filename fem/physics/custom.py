@@ -1,14 +1,17 @@
 """A user's own UFL terms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 import ufl
+from ufl.algorithms import expand_derivatives
 
 from fem.errors import CaseError, choices
 from fem.physics.forms import Forms
 from fem.physics.forms.symbolic import of_time
-from fem.solve.domain import Form, WeightedMeasure
+from fem.solve.domain import Expression, Form, WeightedMeasure
 from fem.values.tree import Node
+from meshes.arrays import Floats
 
 
 class Symbols:
@@ -43,10 +46,39 @@ def _known(what: str, names: Sequence[str], known: list[str]) -> None:
 
 def add(terms: Sequence[UserTerm], forms: Forms) -> None:
     for number, term in enumerate(terms):
+        account = "sources", f"terms[{number}]"
         form = term(Symbols(forms)) if callable(term) and not isinstance(term, ufl.Form) else None
         if not isinstance(form, ufl.Form) or form.arguments() != (forms.v,):
             raise CaseError(
                 f"terms[{number}]: give a function that returns the heat gained, as in lambda s: 1e4 * s.v * s.dx()"
             )
+        # The user may change a constant or a function between steps, and the operator looks for that at each of them.
+        for value in (*form.constants(), *form.coefficients()):
+            if value is not forms.T:
+                forms.problem.changing.setdefault(value, lambda _: None)
         for integral in form.integrals():
-            forms.add(("sources", f"terms[{number}]"), ufl.Form([integral]), symmetric=False)
+            for part in (ufl.Form([integral]), *_upwinded(forms, integral)):
+                forms.add(account, part, symmetric=False)
+
+
+def _upwinded(forms: Forms, integral: ufl.Integral) -> Iterator[Form]:
+    """Yield what an integral gains where blood flows, and every term is tested with the upwinded function.
+
+    The integrand is f v + g·∇v, so the strong form that the upwind part multiplies is f − ∇·g.
+    """
+    flowing = [region for region in forms.regions.values() if region.upwinding is not None]
+    if not flowing or integral.integral_type() != "cell":
+        return
+    integrand, dim = expand_derivatives(integral.integrand()), forms.domain.dim
+
+    def factor(value: float, gradient: Floats) -> Expression:
+        return ufl.replace(integrand, {ufl.grad(forms.v): ufl.as_vector(gradient.tolist()), forms.v: ufl.as_ufl(value)})
+
+    strong = factor(1.0, np.zeros(dim))
+    for axis, way in enumerate(np.eye(dim)):
+        if ufl.domain.extract_domains(flux := factor(0.0, way)):
+            strong -= flux.dx(axis)
+    for region in flowing:
+        upwinded = expand_derivatives(forms.domain.indicator([region.name]) * strong * region.upwinding)
+        if not isinstance(upwinded, ufl.classes.Zero):
+            yield ufl.Form([integral.reconstruct(upwinded)])

@@ -289,3 +289,21 @@ def test_inflow_after_its_temperature_is_switched_off():
 def test_bad_input(changes, message):
     with pytest.raises(fem.CaseError, match=message):
         make_case(PLANAR | {"boundary": HELD} | changes)
+
+
+@pytest.mark.parametrize("coordinates", ["1d", "axisymmetric"])
+def test_a_users_terms_are_upwinded_like_the_cases_own(coordinates):
+    """Perfusion and more conduction, in a fast flow on few cells, match the exact slab."""
+    flow = {
+        "geometry.coordinates": coordinates,
+        VELOCITY: ["0 m/s"] * (coordinates != "1d") + [f"{speed_at(300)} m/s"],
+        "boundary": HELD,
+        "mesh": {"refine": -5, "size": "1 mm"},
+        "probes": probes_at([[0.001] * (coordinates != "1d") + [depth] for depth in (0.003, 0.0075)]),
+    } | ({} if coordinates == "1d" else {"geometry.width": "4 mm"})
+    perfusion = 0.4
+    terms = [lambda s: (BLOOD * perfusion * (37 - s.T) * s.v - K * ufl.dot(ufl.grad(s.T), ufl.grad(s.v))) * s.dx()]
+    wanted = exact.slab_with_flow(
+        depth=np.array([0.003, 0.0075]), conductivity=2 * K, velocity=speed_at(300), perfusion=perfusion, **FACES
+    )
+    assert temperatures(solve(flow, terms=terms))[:, 0] == pytest.approx(wanted, abs=0.01)

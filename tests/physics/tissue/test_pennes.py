@@ -173,6 +173,28 @@ def test_user_term_follows_time():
     assert temperatures(summary).item() - 37 == pytest.approx(np.sin(2), rel=0.005)
 
 
+@pytest.mark.parametrize("kind", ["Constant", "Function"])
+def test_user_term_follows_a_value_that_changes_between_steps(kind):
+    import dolfinx
+
+    values = []
+
+    def heating(s):
+        if kind == "Constant":
+            values.append((power := dolfinx.fem.Constant(s.mesh, 4e6)).value)
+        else:
+            values.append((power := dolfinx.fem.Function(s.T.function_space)).x.array)
+            values[0][:] = 4e6
+        return power * s.v * s.dx()
+
+    def switch_off(share):
+        if share >= 0.5:
+            values[0][...] = 0
+
+    summary = solve(over(5, 10), terms=[heating], progress=switch_off)
+    assert temperatures(summary)[0] == pytest.approx([42, 42])
+
+
 @pytest.mark.parametrize(
     ("term", "words"), [(lambda s: s.v * s.dx("bdy"), 'did you mean "body"'), (lambda s: s.T, "heat gained")]
 )
