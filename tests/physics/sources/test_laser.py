@@ -8,6 +8,7 @@ from support import make_case, metres, probes_at, solve, temperatures
 
 import fem
 from fem import exact
+from fem.case import model_of
 
 EYE = {
     "geometry": {"kind": "retina", "coordinates": "axisymmetric"},
@@ -232,3 +233,11 @@ def test_a_beam_that_misses_the_only_absorber():
     changes = {"geometry.tumor": [tumor], "tissue.tumor": {"like": "tumor", "absorption": "600 1/m"}}
     with pytest.raises(fem.CaseError, match="misses every region"):
         solve(wide("planar") | HELD_CORE | laser() | changes)
+
+
+@pytest.mark.parametrize(("depth", "warns"), [(None, False), (0, False), (-0.002, False), (0.002, True)])
+def test_a_centre_within_the_tissue_is_warned_of(depth, warns):
+    changes = {"geometry.coordinates": "3d", "geometry.width": "10 mm", "tissue.body.absorption": "1 1/cm"}
+    centre = metres(0.001, 0, *[depth] * (depth is not None))
+    warnings = model_of(make_case(changes | laser(center=centre) | {"time": {"end": "1 s"}})).warnings
+    assert [True] * warns == ["z = 2 mm, which has no effect" in warning for warning in warnings]

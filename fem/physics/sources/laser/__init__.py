@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from fem.physics.forms import Forms
     from meshes.files.body import FileBody
 
+ON_THE_SURFACE = 1e-3  # of the body's size: a point that is typed with a few digits may lie this deep
+ALONG_THE_BEAM = 1000  # points at which tissue is looked for, ahead of a centre
+
 
 class Laser(Source):
     """A beam along +z, carried through the tissue by Beer's law, by diffusion or as photons."""
@@ -42,7 +45,7 @@ class Laser(Source):
         None, description="Of the whole beam; or give `irradiance`"
     )
     irradiance: Irradiance | None = Field(None, description="At the centre; the only choice in 1D and planar cases")
-    center: Point | None = Field(None, description="Where the beam crosses the surface; z may be left out")
+    center: Point | None = Field(None, description="Where the beam's axis crosses the surface; any z has no effect")
     spot: Length | None = Field(None, description="In an eye: the diameter to which it narrows on the retina")
     aim: Point | None = Field(None, description="In a 3D eye: the x and y of that spot; on the axis by default")
     reflectance: Annotated[float, fixed(NUMBER, SHARE)] = Field(0.0, description="The share lost before it enters")
@@ -105,6 +108,21 @@ class Laser(Source):
                 raise KeyProblem("", f"a laser needs the optical properties of tissue.{name} to follow position alone")
         check_transport(self, setting)
         ocular.check(self, setting)
+        self._warn_of_depth(setting)
+
+    def _warn_of_depth(self, setting: Setting) -> None:
+        """A centre within the tissue is likely meant as where the light starts. A z of 0 only fills the list."""
+        body = setting.body
+        if not self.center or len(self.center) < body.dim or not (depth := self.center[-1]):
+            return
+        depths = np.linspace(body.bounds()[0][-1], depth - ON_THE_SURFACE * body.size, ALONG_THE_BEAM)
+        before = np.column_stack([np.tile(self.centre(body), (len(depths), 1)), depths])
+        if depths[0] < depths[-1] and (in_tissue := body.region_at(before) >= 0).any():
+            setting.warnings.append(
+                f"the laser's center has z = {1e3 * depth:.4g} mm, which has no effect: the light comes from outside "
+                f"along +z, and enters the tissue at z = {1e3 * depths[in_tissue.argmax()]:.3g} mm; leave that z out, "
+                "or use a volume source for heat that starts deeper"
+            )
 
     def add(self, forms: "Forms", supply: Supply) -> None:
         if self.transport == "monte-carlo":
