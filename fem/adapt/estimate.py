@@ -233,6 +233,7 @@ class _Estimate:
         shift = least * radius  # at any one place, the zone's edge is off by some three times its mean error
         floors: dict[Path, float] = {("volume_outside",): least * volume, ("diameters",): 2 * shift}
         floors["margin", "least"] = shift
+        floors["sleeve", "volume"] = least * math.sqrt(volume * treatment.get("sleeve", {}).get("volume", 0.0))
         for name, own in treatment.get("spared", {}).items():
             floors["spared", name, "distance"] = shift
             floors["spared", name, "volume"] = least * math.sqrt(volume * own["volume"])

@@ -5,10 +5,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 from pydantic import ValidationError
 
 from fem.case import filling
 from fem.case.faults import under
+from fem.case.geometry.built_in import Furnished
 from fem.case.geometry.image import Image
 from fem.case.geometry.mesh_file import MeshFile
 from fem.case.schema import Spec
@@ -25,6 +27,7 @@ from fem.values.section import KeyProblem, values_in
 from fem.values.tree import Value
 from meshes.bodies.anatomy import Anatomy
 from meshes.bodies.body import Body
+from meshes.bodies.solids import Rod
 from meshes.labelled.body import ImageBody
 from meshes.labelled.lumens import HollowBody
 from meshes.scans import PICTURES, has_suffix
@@ -71,6 +74,15 @@ class Model:
     def lumens(self) -> tuple[str, ...]:
         """The labels of a scan that are vessels."""
         return self.body.lumens if isinstance(self.body, HollowBody) else ()
+
+    @cached_property
+    def tracks(self) -> dict[str, Rod]:
+        """Each needle by its name, as one cylinder from its tip to where its shaft has left the body."""
+        geometry, tracks = self.spec.geometry, {}
+        for needle in geometry.needles.values() if isinstance(geometry, Furnished) else ():
+            shaft = cast(Rod, dict(self.layered.holes)[f"{needle.name}_shaft"])
+            tracks[needle.name] = Rod(np.array(needle.tip), shaft.end, shaft.radius)
+        return tracks
 
     @property
     def end(self) -> float:

@@ -44,6 +44,10 @@ def show_treatment(summary: dict[str, Any], model: Model) -> None:
         if margin["share"] is not None:
             share = amount(PERCENT, "margin", "share")
             rows.append([f"Margin of {1e3 * treatment.margin:g} mm", f"on {share} of its surface"])
+    if results.get("sleeve", {}).get("volume"):
+        rows.append(
+            ["Sleeve", f"{amount(volume, 'sleeve', 'volume')} stays untreated on cooled needles, within the zone"]
+        )
     for name, own in results.get("spared", {}).items():
         if own["volume"]:
             rows.append([f"To spare: {name}", f"{amount(volume, 'spared', name, 'volume')} of it is treated"])

@@ -71,7 +71,8 @@ def formulate(
 
 def _begun(model: Model, domain: Domain) -> Formulation:
     forms, earlier = Forms(model, domain), model.spec.initial.result
-    kept = inherited(domain, earlier) if earlier else {}
+    needle_radius = max((track.radius for track in model.tracks.values()), default=0.0)
+    kept = inherited(domain, earlier, needle_radius) if earlier else {}
     position = coordinates(domain.points, domain.axes, domain.spherical)
     initial = kept.pop("temperature") if kept else model.start(t=0.0, **position) + np.zeros(domain.size)
     forms.T.x.array[:] = initial

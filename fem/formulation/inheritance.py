@@ -1,4 +1,4 @@
-"""Carry the final temperature and damage of an earlier run over to this one's mesh."""
+"""Carry the final temperature, extremes and damage of an earlier run over to this one's mesh."""
 
 import numpy as np
 from mpi4py import MPI
@@ -14,6 +14,8 @@ from meshes.cells.locate import SLACK, Locator, pulled_back
 
 STRAY = 0.02  # of the body's size: how far outside the earlier body a node may lie
 NEIGHBOURS = 8  # cells that are tried for a node further out, by their middles
+EXTREMES = {"max_temperature": np.maximum, "min_temperature": np.minimum}
+EARLIER = "earlier."  # before the name of an extreme over all the runs that this one carries on
 
 
 def _cells_at(domain: Domain, points: Floats) -> Ints:
@@ -29,7 +31,9 @@ def _cells_at(domain: Domain, points: Floats) -> Ints:
     return cells
 
 
-def inherited(domain: Domain, earlier: StoredRun) -> dict[str, Floats]:
+def inherited(domain: Domain, earlier: StoredRun, needle_radius: float) -> dict[str, Floats]:
+    """Return the earlier run's fields at this one's nodes. Tissue closes the hole of a needle that has been moved."""
+
     def interpolate() -> dict[str, Floats]:
         record, (keys, arrays) = earlier.record, earlier.arrays()
         old = Domain(MPI.COMM_SELF, earlier.mesh(), domain.axes, domain.spherical, record["order"])
@@ -37,19 +41,24 @@ def inherited(domain: Domain, earlier: StoredRun) -> dict[str, Floats]:
         shares, misses = pulled_back(cell_points(old, cells)[0], domain.points)
         at = shares[:, 1:]
         # Where a scan's mesh is rough, no heat has arrived, and the nearest tissue serves.
-        if not (old.rough or domain.rough) and misses.max(initial=0) > STRAY * np.ptp(old.points, axis=0).max():
+        allowed = needle_radius + STRAY * np.ptp(old.points, axis=0).max()
+        if not (old.rough or domain.rough) and misses.max(initial=0) > allowed:
             place = ", ".join(f"{x:.4g}" for x in domain.points[misses.argmax()])
             raise KeyProblem(
                 "initial.result", f"the earlier body does not reach ({place}) m, where this one has tissue"
             )
         shapes, fields = basis(old.dim, old.order, at)[0], {}
+        for name, extreme in EXTREMES.items():  # that run may have carried on a third
+            arrays[name] = extreme(arrays[name], arrays.get(EARLIER + name, arrays[name]))
         for name, values in arrays.items():
             around = old.from_keys(keys, values)[old.cell_nodes[cells]]
             if name == "temperature":
                 fields[name] = (shapes * around).sum(axis=1).clip(*record["range"])
+            elif name in EXTREMES:
+                fields[EARLIER + name] = (shapes * around).sum(axis=1).clip(values.min(), values.max())
             elif name.startswith("damage_") and "." in name and not name.endswith(".unlimited"):
                 fields[name] = (shapes * around).sum(axis=1).clip(around.min(axis=1), around.max(axis=1))
-            elif name.startswith("damage_"):
+            elif name.startswith("damage_") or name == "exposure.dose":
                 # Damage spans decades, so its logarithm is the smoother. The limits keep log and exp finite.
                 smooth = np.exp((shapes * np.log(around + 1e-30)).sum(axis=1).clip(max=700))
                 fields[name] = smooth.clip(around.min(axis=1), around.max(axis=1))

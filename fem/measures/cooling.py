@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from fem.case.model import Model
+from fem.formulation.inheritance import EARLIER
 from fem.measures.ice import ROUNDING, freezes
 from fem.measures.measure import Measure, RunView, Tree
 from fem.measures.probes import SHARES
@@ -86,6 +87,14 @@ class Survival(Measure):
     @staticmethod
     def applies(model: Model) -> bool:
         return any(tissue.survival for tissue in model.spec.tissue.values())
+
+    def start(self, state: State) -> None:
+        coldest = self.nodal.get(EARLIER + "min_temperature", np.zeros(0))
+        if total(self.comm, (coldest < self.model.spec.output.cooling_range[0] - ROUNDING).sum()):
+            self.run.warn(
+                "survival counts only the cooling within this run, and not that of the run which it starts from; "
+                "solve both as one case"
+            )
 
     def _by_region(self) -> dict[str, Floats]:
         rates = _rates(self.model, *(self.nodal[name] for name in FIELDS))

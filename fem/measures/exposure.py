@@ -53,15 +53,16 @@ class Exposure(Measure):
         if not self._sees_it_all:
             position = coordinates(domain.points, domain.axes, domain.spherical)
             before = np.minimum(before, self.model.blood.temperature(t=0.0, T=before, **position))
-        self.nodal |= {"exposure.before": before.copy(), "exposure.dose": np.zeros(self.domain.size)}
+        dose = self.run.formulation.inherited.get("exposure.dose", np.zeros(self.domain.size))
+        self.nodal |= {"exposure.before": before.copy(), "exposure.dose": dose.copy()}
 
     def watch(self, step: Step) -> None:
         self.nodal["exposure.dose"] += self._dose.gain(step)
 
     def summary(self, state: State) -> Tree:
-        hottest, highest = self.nodal["max_temperature"], self._regions.highest
-        peaks = self.run.bounded(highest(hottest)[1])
-        rises = highest(self.run.bounded(hottest) - self.nodal["exposure.before"])[1]
+        hottest, highest = self.run.ever("max_temperature"), self._regions.highest
+        peaks = highest(hottest)[1]
+        rises = highest(hottest - self.nodal["exposure.before"])[1]
         # The logarithm is the smoother between the nodes. The limits keep log and exp finite.
         doses = np.exp(highest(np.log(self.nodal["exposure.dose"] + 1e-30))[1].clip(max=700))
         regions: Tree = {}

@@ -24,7 +24,7 @@ class Isotherms(Measure):
 
     def record(self, state: State) -> None:
         for number in range(len(self.tally["signs"])):
-            reached = self.run.level_sets(self._excess(number, state.temperature))
+            reached = self.run.level_sets(self._excess(number, self.run.bounded(state.temperature)))
             ends = greatest(self.comm, [(side * reached.points).max(axis=0, initial=-np.inf) for side in (-1, 1)])
             self.log(f"volume {number}", reached.volumes.sum())
             self.log(
@@ -35,7 +35,7 @@ class Isotherms(Measure):
         isotherms, whole = [], self.run.volumes
         for number, sign in enumerate(self.tally["signs"]):
             ever = self.run.level_sets(
-                self._excess(number, self.nodal["max_temperature" if sign > 0 else "min_temperature"])
+                self._excess(number, self.run.ever("max_temperature" if sign > 0 else "min_temperature"))
             )
             extents = self.tally.get(f"extent {number}", [])
             isotherms.append(

@@ -7,6 +7,7 @@ import numpy as np
 
 from fem.case.model import Model
 from fem.formulation import Formulation
+from fem.formulation.inheritance import EARLIER, EXTREMES
 from fem.measures.level_sets import LevelSets
 from fem.parallel import total
 from fem.physics.tissue.conduction import potential
@@ -29,7 +30,8 @@ class RunView:
         self.domain, self.probes, self.warn = operator.domain, formulation.probes, formulation.forms.warn
         self.bounds, self.bounded = operator.problem.kind.bounds, operator.problem.bounded
         self.weights = self.domain.node_weights
-        self.nodal: dict[str, Floats] = {}  # what the measures remember at the nodes
+        # What the measures remember at the nodes.
+        self.nodal = {name: values for name, values in formulation.inherited.items() if name.startswith(EARLIER)}
 
     @cached_property
     def level_sets(self) -> LevelSets:
@@ -64,7 +66,6 @@ class RunView:
 
         Across ice the temperature has a kink, which would shift the level. What conduction acts on has none.
         """
-        temperature = self.bounded(temperature)
         if not self.model.changes_phase:
             return temperature - level
         excess = np.zeros(len(temperature))
@@ -72,6 +73,11 @@ class RunView:
             (at_level,), (slope,) = own(np.array([level]))
             excess += part * (own(temperature)[0] - at_level) / slope
         return excess
+
+    def ever(self, extreme: str) -> Floats:
+        """Return `max_temperature` or `min_temperature` over this run, and over any that it carries on."""
+        latest = self.bounded(self.nodal[extreme])  # this run's bounds say nothing of the earlier ones
+        return EXTREMES[extreme](latest, self.nodal.get(EARLIER + extreme, latest))
 
     def heat_held(self, temperature: Floats) -> float:
         return float(total(self.domain.comm, self._operator.stored(temperature, STEADY).sum()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem.case.checks.tissues import FREEZES_BELOW, lacks_ice
+from fem.case.checks.tissues import FREEZES_BELOW, is_tissue, lacks_ice
 from fem.measures.level_sets import CHUNK
 from fem.measures.measure import Measure, RunView, Tree
 from fem.parallel import greatest, peak, total
@@ -11,6 +11,7 @@ from fem.solve.states import State, Step
 from meshes.arrays import Floats, Ints
 from meshes.labelled.body import ImageBody
 
+DRIED = 150.0  # °C, which ordinary ablations do not pass, as tissue that has boiled dry takes little more power
 ABSURD = 1000.0  # °C; char burns away at a few hundred
 LARGE_OVERSHOOT = 0.02  # of the range of the temperature, beyond which cutting it off earns a warning
 DIVISIONS = 12  # of each edge of a quadratic cell, whose peak may lie between its nodes
@@ -114,6 +115,12 @@ class Regions(Measure):
                 self.run.warn(
                     f'"{name}" reaches {hottest:,.0f} °C, where no tissue is left to model; check the units and sizes '
                     "of the sources, fluxes and properties"
+                )
+            elif hottest > DRIED and (tissue.evaporation or is_tissue(self.model, name)):
+                self.run.warn(
+                    f'"{name}" reaches {hottest:.0f} °C. Beyond about {DRIED:.0f} °C real tissue is dry, chars and '
+                    "takes far less power, so the zone may be much too large; check the power that is delivered, and "
+                    "let the properties that absorb it fall as the tissue dries"
                 )
             if hottest > 100 and not tissue.evaporation:
                 self.run.warn(

@@ -245,11 +245,14 @@ class Body:
         ends += [self.spans[self.dim - 1].names[0] or ""] if self.dim - 1 in self.spans else []
         return self.region_places(name) + [place for end in ends for place in self.boundary_places(end)]
 
+    def boxes_of(self, name: str) -> list[tuple[Floats, Floats]]:
+        """Return a box around each layer and tumor of a region."""
+        boxes = [self.block(*self.levels[i : i + 2]) for i, layer in enumerate(self.layers) if layer == name]
+        return boxes + [solid.bounds() for tumor, solid in self.tumors if tumor == name]
+
     def depths_of(self, name: str) -> list[tuple[float, float]]:
         """Ranges of the last coordinate that enclose a region."""
-        boxes = [self.block(*self.levels[i : i + 2]) for i, own in enumerate(self.layers) if own == name]
-        boxes += [solid.bounds() for own, solid in self.tumors if own == name]
-        return [(float(low[-1]), float(high[-1])) for low, high in boxes]
+        return [(float(low[-1]), float(high[-1])) for low, high in self.boxes_of(name)]
 
     def _protruding_walls(self) -> list[Place]:
         ranges = [(solid, self.level_range(solid)) for _, solid in self.tumors]

@@ -153,6 +153,14 @@ class Rod(Solid):
         moving = np.flatnonzero(np.abs(self.direction) > 1e-12)
         return int(moving[0]) if len(moving) == 1 and not self.pointed else None
 
+    def outwards(self, count: int, axisymmetric: bool) -> Floats:
+        """Return unit vectors that point away from its axis: `count` of them in 3D, and one for each side in 2D."""
+        across = perpendiculars(self.direction)
+        if len(self.start) < 3:
+            return np.abs(across) if axisymmetric else np.vstack([across, -across])
+        angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+        return np.column_stack([np.cos(angles), np.sin(angles)]) @ across
+
     def distance(self, points: Floats) -> Floats:
         along = (points - self.start) @ self.direction
         aside = np.linalg.norm(points - self.start - np.outer(along, self.direction), axis=1)

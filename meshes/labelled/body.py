@@ -213,6 +213,10 @@ class ImageBody(Body):
         inside = ((points >= low - voxel) & (points <= high + voxel)).all(axis=1)
         return self._interface(samples.beside(self.layers.index(name) + 1) & inside)
 
+    def boxes_of(self, name: str) -> list[tuple[Floats, Floats]]:
+        boxes = [self.bounds_of(name)] if name in self.layers else []
+        return boxes + [solid.bounds() for tumor, solid in self.tumors if tumor == name]
+
     def bounds_of(self, label: str) -> tuple[Floats, Floats]:
         first, last = np.array([(p.start, p.stop) for p in self.image.boxes[self.layers.index(label) + 1]]).T
         return self.image.frame.bounds(

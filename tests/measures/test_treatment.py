@@ -378,3 +378,30 @@ def test_a_zone_that_reaches_an_insulating_background_is_warned_of(boundary):
     heated = {"initial.temperature": "70 degC", "treatment.above": "60 degC", "time.end": "1 s", "mesh.refine": -1}
     warnings = solve(heated | {"output.times": ["1 s"]}, scan)["warnings"]
     assert any("the scan's background" in own for own in warnings) == (not boundary)
+
+
+@pytest.mark.parametrize("coordinates", ["axisymmetric", "3d"])
+def test_an_insert_that_replaces_part_of_the_target_is_noted(coordinates):
+    (note,) = model_of(make_case(with_balls(coordinates, tumor=(6, 0), saline=(5, 7)), BALL)).notes
+    assert '"saline" replaces' in note and 'the target "tumor"' in note
+    assert float(note.split("about ")[1].split()[0]) == pytest.approx(100 * overlap(6, 5, 7) / ball_volume(6), abs=1)
+    for balls in ({"saline": (5, 7), "tumor": (6, 0)}, {"tumor": (6, 0), "saline": (5, 12)}):
+        assert not model_of(make_case(with_balls(coordinates, **balls), BALL)).notes
+
+
+def test_a_vessel_through_the_target_is_noted():
+    vein = {"name": "vein", "path": [metres(-0.03, 0, 0), metres(0.03, 0, 0)], "diameter": "4 mm"}
+    blood = {"speed": "10 cm/s", "inlet_temperature": "37 degC"}
+    changes = with_balls("3d", tumor=(6, 0)) | {"geometry.vessel": [vein], "vessel.vein": blood}
+    share = 1 - (1 - (2 / 6) ** 2) ** 1.5
+    notes = model_of(make_case(changes, BALL)).notes
+    assert any(f'"vein" replaces about {100 * share:.0f} %' in note for note in notes)
+
+
+def test_tissue_that_has_boiled_dry_and_goes_on_heating_earns_a_warning():
+    boils = {"latent_heat": "0.1 GJ/m^3", "start": "99 degC", "end": "100 degC"}
+    heated = {"tissue.body.evaporation": boils, "source": [{"kind": "volume", "power_density": "4e7 W/m^3"}]}
+    # 10 K a second, less 25 K for the steam.
+    for seconds, warns in ((12, False), (50.8, True)):
+        warnings = solve(heated | {"time": {"end": f"{seconds} s"}, "mesh.refine": -4})["warnings"]
+        assert [True] * warns == ["reaches 520 °C" in warning and "chars" in warning for warning in warnings]

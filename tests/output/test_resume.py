@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import math
 import os
 import signal
 import subprocess
@@ -12,6 +13,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
+from scipy.special import erfcinv
 from support import (
     ENVIRONMENT,
     assert_same_results,
@@ -199,3 +201,24 @@ def test_a_start_from_an_unsuitable_result_is_refused():
         fem.run(make_case(start | {"geometry.width": "40 mm"}))
     with pytest.raises(fem.CaseError, match="own output"):
         fem.run(make_case(start), "first", overwrite=True)
+
+
+@pytest.mark.parametrize(("sign", "side"), [(1, "above"), (-1, "below")])
+def test_a_zone_is_carried_through_a_pause_into_a_later_run(sign, side):
+    """Each end of a slab is held in turn, and beyond 5 K the zone is where erfc says."""
+    level, depth = f"{37 + 5 * sign} degC", 2 * erfcinv(0.25) * math.sqrt(1.25e-7 * 10)
+
+    def holding(face, temperature, seconds):
+        boundary = {"on": face, "temperature": f"{temperature} degC"}
+        return {"geometry.layers.0.thickness": "20 mm", "boundary": [boundary], "time": {"end": f"{seconds} s"}}
+
+    fem.run(make_case(holding("surface", 37 + 20 * sign, 10)), "first", report=False)
+    # Heat that spreads on would widen the zone, so a strong perfusion takes it away.
+    pause = holding("surface", 37, 1) | {"tissue.body.perfusion": "1000 1/s", "initial": {"result": "first"}}
+    fem.run(make_case(pause), "pause", report=False)
+    last = {"initial": {"result": "pause"}, "treatment": {side: level}, "output": {"isotherms": [level]}}
+    summary = solve(holding("core", 37 + 20 * sign, 10) | last)
+    assert summary["treatment"]["volume"] == pytest.approx(2 * depth, rel=0.005)
+    assert summary["isotherms"][0]["share"]["body"] == pytest.approx(2 * depth / 0.02, rel=0.005)
+    idle = solve(holding("core", 37, 1) | last)
+    assert idle["treatment"]["volume"] == pytest.approx(depth, rel=0.005)

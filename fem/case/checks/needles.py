@@ -6,7 +6,7 @@ from fem.case.geometry.built_in import Furnished
 from fem.case.model import Model
 from meshes.arrays import Ints
 from meshes.bodies.body import Body
-from meshes.bodies.solids import Rod, perpendiculars
+from meshes.bodies.solids import Rod
 
 STATIONS = 2000  # along a needle: a fraction of a millimetre apart in a whole trunk
 AROUND = 12  # points on its wall at each
@@ -18,10 +18,8 @@ def check_needles(model: Model) -> None:
     if not (treatment and isinstance(geometry, Furnished) and isinstance(body, Body)):
         return
     for key, needle in geometry.needles.items():
-        shaft, tip = dict(body.holes)[f"{needle.name}_shaft"], np.array(needle.tip)
-        assert isinstance(shaft, Rod)
-        regions = regions_along(body, Rod(tip, shaft.end, shaft.radius))
-        from_tip = 1000 * np.linspace(0, np.linalg.norm(shaft.end - tip), STATIONS)
+        track = model.tracks[needle.name]
+        regions, from_tip = regions_along(body, track), 1000 * np.linspace(0, track.length, STATIONS)
         for organ in treatment.spare:
             if (within := from_tip[(regions == body.regions.index(organ)).any(axis=1)]).size:
                 model.warnings.append(
@@ -30,7 +28,7 @@ def check_needles(model: Model) -> None:
                 )
         if needle.markup and treatment.target:
             in_target = (regions == body.regions.index(treatment.target)).any(axis=1)
-            entry = np.searchsorted(from_tip, 1000 * np.linalg.norm(needle.entry - tip))
+            entry = np.searchsorted(from_tip, 1000 * np.linalg.norm(needle.entry - track.start))
             if in_target[entry:].any() and not in_target[from_tip <= 1000 * needle.active_length].any():
                 model.warnings.append(
                     f'geometry.{key}.markup: the line of "{needle.name}" seems reversed, as it starts at '
@@ -40,11 +38,6 @@ def check_needles(model: Model) -> None:
 
 def regions_along(body: Body, track: Rod) -> Ints:
     """Those around a needle's track, at each station."""
-    across = perpendiculars(track.direction)
-    if body.dim == 3:
-        angles = np.linspace(0, 2 * np.pi, AROUND, endpoint=False)
-        ways = np.column_stack([np.cos(angles), np.sin(angles)]) @ across
-    else:
-        ways = np.abs(across) if body.axes[0] == "r" else np.vstack([across, -across])
+    ways = track.outwards(AROUND, axisymmetric=body.axes[0] == "r")
     wall = np.linspace(track.start, track.end, STATIONS)[:, None] + SKIM * track.radius * ways
     return body.region_at(wall.reshape(-1, body.dim)).reshape(wall.shape[:2])

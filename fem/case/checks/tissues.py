@@ -32,14 +32,15 @@ def _suits(frequency: float | None, of_source: float | None) -> bool:
     return math.isclose(frequency, of_source, rel_tol=SAME_FREQUENCY) if of_source else frequency <= HIGHEST_CURRENT
 
 
-def lacks_ice(model: Model, name: str) -> bool:
-    """Whether a region's lack of freezing data looks like an oversight.
+def is_tissue(model: Model, name: str) -> bool:
+    """Whether a region is surely tissue. One that is neither perfused nor the library's may be a wall or a tool."""
+    return bool(model.spec.tissue[name].like) or not model.materials[name].perfusion.is_zero
 
-    Beside regions that have some, one that is neither perfused nor the library's is taken for a wall or a tool.
-    """
+
+def lacks_ice(model: Model, name: str) -> bool:
+    """Whether a region's lack of freezing data looks like an oversight: it is tissue, or no region has any."""
     tissues = model.spec.tissue
-    is_tissue = bool(tissues[name].like) or not model.materials[name].perfusion.is_zero
-    return not tissues[name].freezing and (is_tissue or not any(own.freezing for own in tissues.values()))
+    return not tissues[name].freezing and (is_tissue(model, name) or not any(own.freezing for own in tissues.values()))
 
 
 def foreseen_ice(model: Model) -> list[str]:

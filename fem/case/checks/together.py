@@ -12,7 +12,7 @@ from fem.case.checks.plausible import check_plausible
 from fem.case.checks.pulses import warn_of_cavitation
 from fem.case.checks.times import check_one_temperature, check_times
 from fem.case.checks.tissues import check_frequencies
-from fem.case.checks.treatment import check_treatment
+from fem.case.checks.treatment import check_treatment, note_inserts
 from fem.case.checks.vessels import check_vessels
 from fem.case.faults import under
 from fem.case.model import Model
@@ -36,6 +36,7 @@ def check(model: Model) -> None:
         _pictures,
         check_times,
         check_treatment,
+        note_inserts,
         check_needles,
         check_logs,
         check_one_temperature,

@@ -14,12 +14,14 @@ from fem.measures.treatment.distances import ZoneDistances, share_with
 from fem.measures.treatment.excess import excess, living, treated
 from fem.measures.treatment.gathered import GatheredCells, gathered, outline, reach, side_mask
 from fem.measures.treatment.organs import SegmentedOrgan
+from fem.measures.treatment.sleeves import cooled_tracks, with_sleeves_filled
 from fem.measures.treatment.strays import flattened, strays
 from fem.parallel import on_root, total
 from fem.solve.states import State
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats, Mask
 from meshes.bodies.body import Body
+from meshes.bodies.solids import Rod
 from meshes.labelled.body import OUTSIDE, Block, ImageBody
 
 DIVISIONS = {1: 8, 2: 6, 3: 3}  # of each edge of a cell; in 3D the facets then lie within 0.1 mm of a typical zone
@@ -46,6 +48,12 @@ def _needle_walls(model: Model) -> list[str]:
     return [name for name, _ in model.body.holes if name not in vessels] + ["inner"] * ("inner" in model.body.ends)
 
 
+def enclosed_share(results: Tree) -> float:
+    """Return the share of the target within the zone's edge: what is treated, and the sleeves of cooled needles."""
+    share = results["coverage"] + results["sleeve"]["share"]
+    return 1.0 if share > 1 - ROUNDING else float(share)
+
+
 class TreatedZone(Measure):
     """Until the run's end it gives only the volumes, which are cheap."""
 
@@ -69,6 +77,13 @@ class TreatedZone(Measure):
                 raise KeyProblem(f"treatment.{key}", f'"{name}" has no cell in the mesh; raise mesh.refine')
         self.outcome: Outcome | None = None
         self._final: tuple[Tree, list[str]] | None = None
+        self._cooled = cooled_tracks(self.model)
+        if earlier := self.model.spec.initial.result:  # whose needles have left their sleeves where they were
+            stored = earlier.record["tallies"].get(type(self).__name__, {}).get("cooled tracks", [])
+            self._cooled += [Rod(np.array(tip), np.array(end), radius) for tip, end, radius in stored]
+
+    def start(self, state: State) -> None:
+        self.tally["cooled tracks"] = [[rod.start.tolist(), rod.end.tolist(), rod.radius] for rod in self._cooled]
 
     def _by_region(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.domain.regions, values.tolist(), strict=True))
@@ -98,12 +113,16 @@ class TreatedZone(Measure):
     def _at_the_end(self) -> tuple[Tree, list[str]]:
         domain, target, fields = self.domain, self._treatment.target, excess(self.run, self._treatment)
         results, volumes = self._volumes(fields)
-        touched, filled = reach(domain, fields)
-        touched &= np.isin(np.arange(len(touched)), domain.cells(self._living)) & (results["volume"] > 0)
+        alive = np.isin(np.arange(len(domain.cell_nodes)), domain.cells(self._living)) & (results["volume"] > 0)
+        touched = alive & reach(domain, fields)[0]
         volumes |= {name: organ.treated_volume(domain, fields, touched) for name, organ in self._segmented.items()}
-
         self._warn_of_background(fields)
 
+        # From here on the zone includes its sleeves, whose walls are not its edge.
+        fields = with_sleeves_filled(domain, fields, self._cooled)
+        results["sleeve"] = self._sleeve(results, self._volumes(fields)[0] if self._cooled else results)
+        touched, filled = reach(domain, fields)
+        touched &= alive
         outer = outline(domain, domain.regions)
         border = outer if self._living == domain.regions else outline(domain, self._living)
         zone = gathered(domain, fields, touched & (~filled | border.any(axis=1)), border, outer)
@@ -114,6 +133,12 @@ class TreatedZone(Measure):
 
         self.outcome = on_root(self.comm, partial(self._outcome, zone, regions, results, volumes))
         return self.comm.bcast(self.outcome and (self.outcome.results, self.outcome.warnings))
+
+    @staticmethod
+    def _sleeve(treated: Tree, enclosed: Tree) -> Tree:
+        """Return its volume, and its share of any target, from the results without it and with it."""
+        keys = {"volume": "volume", "share": "coverage"}
+        return {name: max(enclosed[key] - treated[key], 0.0) for name, key in keys.items() if key in treated}
 
     def _warn_of_background(self, fields: Floats) -> None:
         """A scan that labels only some organs leaves them hanging in a perfect insulator."""
@@ -184,9 +209,9 @@ class TreatedZone(Measure):
             warnings.append("the whole body counts as treated, so the zone has no edge; check [treatment]")
         if target and results["margin"]["share"] is None:
             warnings.append(f'"{target}" borders no other tissue, so it has no margin')
-        elif target and (results["margin"]["least"] or 0) > 0 and results["coverage"] < 1:
+        elif target and (results["margin"]["least"] or 0) > 0 and (pocket := 1 - enclosed_share(results)) > 0:
             warnings.append(
-                f'the surface of "{target}" is treated, but {100 * (1 - results["coverage"]):.2g} % of its volume is '
+                f'the surface of "{target}" is treated, but {100 * pocket:.2g} % of its volume is '
                 "not; a positive margin does not show such a pocket"
             )
         return warnings

@@ -15,9 +15,9 @@ def _beyond(run: RunView, temperature: Floats, level: float, sign: int) -> Float
 def excess(run: RunView, treatment: Treatment) -> Floats:
     """A stack of smooth fields that are all 0 or more in the zone so far, within its `living` regions."""
     if treatment.below is not None:
-        return _beyond(run, run.nodal["min_temperature"], treatment.below, -1)[None]
+        return _beyond(run, run.ever("min_temperature"), treatment.below, -1)[None]
     if treatment.above is not None:
-        return _beyond(run, run.nodal["max_temperature"], treatment.above, 1)[None]
+        return _beyond(run, run.ever("max_temperature"), treatment.above, 1)[None]
     return run.formulation.injuries[str(treatment.damage)].excess()
 
 

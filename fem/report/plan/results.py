@@ -36,6 +36,8 @@ def headlines(saved: Saved) -> Iterator[tuple[str, str, str, bool]]:
             yield "Diameters of the zone", lengths(diameters, " × "), "along its principal axes", False
         if (outside := results.get("volume_outside")) is not None:
             yield "Treated outside the target", volume(outside, per), "", False
+    if sleeve := results.get("sleeve", {}).get("volume"):
+        yield "Sleeve on cooled needles", volume(sleeve, per), "untreated, but not the zone's edge", False
     for name, own in (results.get("spared") or {}).items():
         if own["volume"]:
             yield f"Not spared: {name}", volume(own["volume"], per), "of it lies in the zone", True

@@ -19,7 +19,7 @@ from meshes.arrays import Floats
 FORMAT = 1
 PLAN, MARKUPS, RUNS = "plan.json", "needles.mrk.json", ("before", "after")
 FILES = (PLAN, MARKUPS, *results.RESULTS, *(f"{run}/{name}" for run in RUNS for name in results.RESULTS))
-BESIDE_A_NEEDLE = 1.5 * MM  # about the sleeve that a cooled one spares
+BESIDE_A_NEEDLE = 1.5 * MM  # within which a weak margin is more likely the fault of its shaft than of its place
 # By which 3D Slicer knows the file. It is a name, and nothing is fetched from it.
 SCHEMA = (
     "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/"

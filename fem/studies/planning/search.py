@@ -144,7 +144,7 @@ class Forecast:
         aim, freedom, margin = self._aim, self._rules.freedom, self._margin(variables, softness)
         floor, wanted = (aim.floor if self._lattice is None else aim.wanted) / MM + BUFFER, aim.wanted / MM + BUFFER
         merit = trials.COVERING * _softly_below(margin, floor) + _softly_below(margin, wanted) + trials.SURPLUS * margin
-        if self._best.treatment["coverage"] < 1:
+        if self._best.coverage < 1:
             covered = scipy.special.expit(self._depths_in_zone(variables, self._filling) / COVERAGE_SOFTNESS)
             merit += trials.COVERAGE * float(np.average(covered, weights=self._volumes))
         if len(self._organs[0]):

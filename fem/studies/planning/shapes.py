@@ -7,7 +7,6 @@ import scipy
 
 from meshes.arrays import Floats, Ints, Mask
 from meshes.bodies.body import Body
-from meshes.labelled.body import ImageBody
 
 MOST_POINTS = 1e6  # of a lattice, which then takes about a second
 FINEST = 0.4e-3  # m, below which a lattice would tell the search nothing more
@@ -49,12 +48,7 @@ def _clipped(body: Body, low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 
 def region(body: Body, name: str) -> Shape:
-    boxes = [solid.bounds() for own, solid in body.tumors if own == name]
-    if name in body.layers and isinstance(body, ImageBody):
-        boxes.append(body.bounds_of(name))
-    else:
-        boxes += [body.block(*body.levels[n : n + 2]) for n, own in enumerate(body.layers) if own == name]
-    number, whole = body.regions.index(name), body.without_holes()
+    boxes, number, whole = body.boxes_of(name), body.regions.index(name), body.without_holes()
     box = _clipped(body, np.min(boxes, axis=(0, 1)), np.max(boxes, axis=(0, 1)))
     return Shape(lambda points: whole.region_at(points) == number, *box)
 

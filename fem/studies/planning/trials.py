@@ -8,6 +8,7 @@ from typing import Any
 from fem.case import changed
 from fem.case.model import Model
 from fem.errors import CaseError, SolverError
+from fem.measures.treatment import enclosed_share
 from fem.running import Order, carry_out
 from fem.studies.common import Runner
 from fem.studies.planning.needles import MM
@@ -57,6 +58,11 @@ class Trial:
         return (math.inf if self.treatment["coverage"] else -math.inf) if least is None else float(least)
 
     @property
+    def coverage(self) -> float:
+        """It counts the sleeves in, or a plan would gain by keeping its cooled needles out of the target."""
+        return enclosed_share(self.treatment)
+
+    @property
     def intrusion(self) -> float:
         volume = sum(own["volume"] for own in self.treatment.get("spared", {}).values())
         return math.sqrt(volume / (math.pi * ZONE_RADIUS))
@@ -78,7 +84,7 @@ class Aim:
     def _merit(self, trial: Trial) -> tuple[bool, float, float]:
         margin, outside = trial.margin, trial.treatment["volume_outside"]
         first = COVERING * min(margin, self.floor) - SPARING * trial.intrusion + min(margin, self.wanted)
-        first += COVERAGE * trial.treatment["coverage"] * MM
+        first += COVERAGE * trial.coverage * MM
         surplus = SURPLUS * min(margin - self.wanted, 10 * MM) / MM
         return not trial.crossed, first, surplus - VOLUME * math.log(outside + MM**3)
 

@@ -161,3 +161,11 @@ def test_warnings(changes, words):
 def test_faults(changes, words):
     with pytest.raises(fem.CaseError, match=words):
         make_case(changes, BOWL)
+
+
+def test_a_dose_and_a_peak_carry_on_into_the_next_run():
+    whole = solve({"time.end": "40 s"}, UNIFORM)["exposure"]["regions"]["brain"]
+    fem.run(make_case(base=UNIFORM), "first", report=False)
+    second = solve({"initial": {"result": "first"}}, UNIFORM)["exposure"]["regions"]["brain"]
+    for key in ("cem43", "rise", "max_temperature"):
+        assert second[key] == pytest.approx(whole[key], rel=1e-3)
