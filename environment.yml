@@ -1,8 +1,7 @@
 # After creating and activating it: pip install --no-deps .
 name: bioheat-fem
 channels:
-  - conda-forge
-  - nodefaults
+  - conda-forge # with no `nodefaults`, which conda 26 takes for the name of a channel
 dependencies:
   - python>=3.12
   - fenics-dolfinx=0.11
@@ -24,24 +23,12 @@ dependencies:
   - pydantic>=2.9
   - pydicom>=3
   - pykdtree>=1.4.3
-  - pynrrd>=1.1.1
   - python-isal>=1.6
   - rich>=13
   - scipy>=1.13
+  - setuptools>=70.1 # cffi compiles with it
   - tomli-w>=1
   - vtk>=9.5
   - pip
-  # For scripts/test
-  - hypothesis
-  - import-linter
-  - jsonschema
-  - mypy
-  - pytest
-  - pytest-xdist
-  - ruff
-  - simpleitk
-  # For the manual
-  - latex2mathml
-  - mkdocs
-  - mkdocs-material
-  - mkdocstrings-python
+  - pip:
+      - pynrrd>=1.1.1 # conda-forge's build asks for NumPy 1

@@ -3,6 +3,7 @@
 #   1. the active virtual or conda environment, if it has DOLFINx;
 #   2. else .venv or .conda, whichever is already here;
 #   3. else a new .conda if mamba or conda is present, or a new .venv with the DOLFINx wheels.
+# BIOHEAT_ROUTE=conda or BIOHEAT_ROUTE=wheels asks for .conda or .venv instead.
 
 root=$(CDPATH='' cd -- "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 
@@ -30,6 +31,11 @@ find_conda() { type -P mamba || type -P conda || type -P "${CONDA_EXE:-micromamb
 
 # Sets `kind` and `prefix`.
 choose_environment() {
+    case ${BIOHEAT_ROUTE:-} in
+    conda) kind=conda prefix=$root/.conda && return ;;
+    wheels) kind=wheels prefix=$root/.venv && return ;;
+    ?*) fail "BIOHEAT_ROUTE must be conda or wheels, not $BIOHEAT_ROUTE." ;;
+    esac
     for prefix in "${VIRTUAL_ENV:-}" "${CONDA_PREFIX:-}"; do
         [[ $prefix -ef $root/.venv || $prefix -ef $root/.conda ]] && continue
         if [[ -n $prefix ]] && has_dolfinx "$prefix"; then
@@ -108,20 +114,23 @@ set_up_wheels() {
 }
 
 set_up_conda() {
-    local conda action=(create --yes)
-    conda=$(find_conda) || fail "$prefix needs an update, but neither mamba nor conda is on PATH."
+    local conda action=(create --yes) log=$root/.conda.log
+    conda=$(find_conda) || fail "setting up $prefix needs conda, mamba or micromamba, and none is on PATH."
     # Only an environment that was once complete can be updated.
     if [[ -f $prefix/.bioheat-created ]]; then action=(update); else rm -rf "$prefix"; fi
-    if "$conda" env "${action[@]}" --prefix "$prefix" --file "$root/environment.yml"; then
+    if MAMBA_ALWAYS_YES=true "$conda" env "${action[@]}" --prefix "$prefix" --file "$root/environment.yml" >"$log" 2>&1; then
         touch "$prefix/.bioheat-created"
-        install_checkout dev
-    elif [[ ${action[0]} == create ]]; then
-        say "$conda failed; trying the wheels instead"
+        # Each version of a linter finds other faults, so those are pinned. Other pins would replace conda's packages.
+        grep -E '^(ruff|mypy|import-linter)==' "$root/constraints.txt" >"$prefix/linters.txt"
+        install_checkout dev --constraint "$prefix/linters.txt"
+    elif [[ ${action[0]} == create && -z ${BIOHEAT_ROUTE:-} ]]; then
+        say "$conda failed, and $log says why; trying the wheels instead"
         rm -rf "$prefix"
         kind=wheels prefix=$root/.venv
         set_up_wheels
     else
-        fail "$conda could not update $prefix; its message is above."
+        tail -n 20 "$log"
+        fail "$conda could not set up $prefix; all that it said is in $log."
     fi
 }
 
