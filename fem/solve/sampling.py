@@ -35,9 +35,10 @@ class PointSampler:
         corners = cell_points(domain)[0]
         low, high = corners.min(axis=1), corners.max(axis=1)
         margin = 2 * OUTSIDE * (high - low).max(axis=1, keepdims=True)
+        boxes = low - margin, high + margin
         rows, nodes, weights = [], [], []
         for row, (name, point) in enumerate(points.items()):
-            miss, cell, at = _nearest(domain, np.array(point), (low - margin, high + margin))
+            miss, cell, at = _nearest(domain, np.array(point), boxes)
             misses = self.comm.allgather(miss)
             owner = int(np.argmin(misses))
             if misses[owner] > OUTSIDE:
