@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from fem.case import filling
+from fem.case.checks.limits import check_counts, check_photons
 from fem.case.faults import under
 from fem.case.geometry.built_in import Furnished
 from fem.case.geometry.image import Image
@@ -159,6 +160,7 @@ class Model:
 
 
 def resolve(data: dict[str, Any], folder: Path, origin: str) -> Model:
+    check_counts(data)
     context: dict[str, Any] = {"folder": folder, "files": {}}
     tables: Any = next((item for key, item in data.items() if key.lower() == "tissue"), {})
     if not isinstance(tables, dict):
@@ -167,6 +169,7 @@ def resolve(data: dict[str, Any], folder: Path, origin: str) -> Model:
     with under(""):
         # The tissues are read below, once the library has filled them in.
         spec = Spec.model_validate({key: item for key, item in data.items() if item is not tables}, context=context)
+    check_photons(spec)
     body, notes, warnings = _body(spec)
     body = _with_lumens(spec, body, list(tables))
     for name in tables:

@@ -149,6 +149,12 @@ class Limits(Section):
     steps: float = Field(1e6, gt=0, description="Time steps")
     pulses: float = Field(1e5, gt=0, description="Of one boundary or source")
     outputs: float = Field(1e4, gt=0, description="Output times from `every`")
+    needles: float = Field(100, gt=0, description="In the body, with its cryoprobes")
+    entries: float = Field(
+        1000, gt=0, description="In each list of layers, tumors, vessels, patches, loads, damage models or isotherms"
+    )
+    points: float = Field(1e5, gt=0, description="Probes, and times listed in `output.times`")
+    photons: float = Field(1e10, gt=0, description="Of one laser")
 
 
 class Spec(Section):
