@@ -1,6 +1,12 @@
-"""Notice a run that crawls, and say where, why and what to change while it still runs."""
+"""Notice a run that crawls, and say where, why and what to change while it still runs.
+
+A wait is forecast only from the steps that are certain to come. Adaptive steps may lengthen a thousandfold within a few
+of them, so their present length foretells nothing.
+"""
 
 import logging
+import math
+from collections import deque
 from time import perf_counter
 
 import numpy as np
@@ -14,8 +20,9 @@ WINDOW = 20.0  # s of the wall clock, over which the pace is judged: long enough
 PATIENCE = 900.0  # s that are still to go at that pace
 MANY_STEPS = 2000  # still to go, which few cases need; with fewer, it is the size of each that is slow
 MANY_STOPS = 1000  # still to go, each of which takes some steps
-FEWEST_STEPS = 5  # in a window, before their length says anything
-SPEEDING_UP = 2.0  # times a window's mean step: a last one this long is still growing from a switch
+FEWEST_STEPS = 5  # in a window, so that their median cost leaves out work that is done once, such as finding modes
+STEADY_WINDOWS = 3  # through which adaptive steps must stay short: a minute, which a brief event does not outlast
+SPEEDING_UP = 2.0  # times the shortest mean step of those windows: a last one this long is still growing
 SLOWER = 10.0  # times the wait that was last announced, at which it is announced again
 CRAWLS = "the run crawls"
 
@@ -27,38 +34,59 @@ def _duration(seconds: float) -> str:
 
 
 class Crawl:
-    """Every call is collective."""
+    """Judges the pace of one pass, a window of steps at a time. Every call is collective."""
 
-    def __init__(self, model: Model, march: March, time: float) -> None:
+    def __init__(self, model: Model, march: March, time: float, is_coarse_pass: bool) -> None:
         self._model, self._march, self._domain, self._patience = model, march, march.solver.domain, PATIENCE
+        self._is_coarse_pass = is_coarse_pass
+        self._mean_lengths: deque[float] = deque(maxlen=STEADY_WINDOWS)  # of the steps in the latest windows
         self._begin(time)
 
     def _begin(self, time: float) -> None:
-        self._began, self._from, self._steps, self._failures = perf_counter(), time, 0, self._march.failures
+        self._from, self._failures = time, self._march.failures
+        self._clock = [perf_counter()]  # at the window's start, and after each of its steps
         self._moved: Floats = np.zeros(self._domain.size)
 
+    @property
+    def _steps(self) -> int:
+        return len(self._clock) - 1
+
     def watch(self, step: Step) -> bool:
-        """Whether this rank's window is over."""
-        self._steps += 1
+        """Take a step, and say whether this rank's window is over."""
+        self._clock.append(perf_counter())
         self._moved += np.abs(step.after.temperature - step.before.temperature)
-        return self._steps >= FEWEST_STEPS and perf_counter() > self._began + WINDOW
+        return self._steps >= FEWEST_STEPS and self._clock[-1] > self._clock[0] + WINDOW
 
     def judge(self, step: Step) -> str | None:
         """End the window. If the run crawls, log why at once, and return the same words."""
         now, end, comm = step.after.time, float(self._march.plan.stops[-1]), self._domain.comm
-        windows = (end - now) / (now - self._from)
-        still_speeding_up = step.length > SPEEDING_UP * (now - self._from) / self._steps
-        wait, message = windows * comm.bcast(perf_counter() - self._began), None
-        if wait > self._patience and not still_speeding_up:
-            self._patience = SLOWER * wait
+        length, cost = (now - self._from) / self._steps, comm.bcast(np.median(np.diff(self._clock)))
+        self._mean_lengths.append(length)
+        steps_to_go = self._certain_steps(now)
+        outlook = f"the {steps_to_go:,} or more that remain need at least {_duration(steps_to_go * cost)} at this pace"
+        if steps_to_go * cost <= self._patience and self._steps_stay_short(step):
+            steps_to_go, outlook = math.ceil((end - now) / length), "are not growing"
+        message = None
+        if steps_to_go * cost > self._patience:
+            self._patience = SLOWER * steps_to_go * cost
+            which = ", in a coarse pass that chooses the mesh or shows the error" if self._is_coarse_pass else ""
             message = (
-                f"{CRAWLS} at {now:.4g} s of {end:.4g} s: its steps are {(now - self._from) / self._steps:.2g} s "
-                f"long, and at this pace it needs {_duration(wait)} more. {self._cause(step, windows * self._steps)}"
+                f"{CRAWLS} at {now:.4g} s of {end:.4g} s{which}: its steps are {length:.2g} s long, and {outlook}. "
+                f"{self._cause(step, steps_to_go)}"
             )
             if comm.rank == 0:
-                _log.warning("warning: %s. Ctrl-C keeps what is done", message)
+                _log.warning("warning: %s%s", message, "" if self._is_coarse_pass else ". Ctrl-C keeps what is done")
         self._begin(now)
         return message
+
+    def _certain_steps(self, now: float) -> int:
+        """Count the fewest steps that can reach the end: one for each stop, or as many as a fixed step makes."""
+        plan = self._march.plan
+        return max(int((plan.stops > now).sum()), round((plan.stops[-1] - now) / (plan.step or math.inf)))
+
+    def _steps_stay_short(self, last: Step) -> bool:
+        lengths = self._mean_lengths
+        return len(lengths) == STEADY_WINDOWS and max(last.length, lengths[-1]) < SPEEDING_UP * min(lengths)
 
     def _busiest_place(self, step: Step) -> str:
         domain = self._domain

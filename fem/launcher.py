@@ -3,6 +3,7 @@
 import os
 
 SEPARATE = "BIOHEAT_SEPARATE_TASKS"
+THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")  # which BLAS reads as it loads
 _MPI_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 # Only srun sets this. SLURM_NTASKS is the size of the allocation, which a batch script's serial commands see too.
 _STEP_SIZE = "SLURM_STEP_NUM_TASKS"

@@ -1,8 +1,8 @@
 """`fem.run`: start or resume a simulation, and leave a result however it ends."""
 
 import json
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
@@ -18,12 +18,13 @@ from fem.case import Case, faults_of, model_of
 from fem.case.model import Model
 from fem.case.stored_run import MESH, STATE, StoredRun
 from fem.errors import CaseError, SolverError
+from fem.measures.measure import Tree
 from fem.output import checkpoint
 from fem.output import folder as results
-from fem.output.files import write_json
+from fem.output.files import unwritten, write_json
 from fem.output.holding import held
 from fem.output.volumes import write_volumes
-from fem.parallel import Comm, from_root, on_root
+from fem.parallel import Comm, from_root, on_root, one_blas_thread
 from fem.passes import Announce, ErrorBars, Meshes, quiet
 from fem.physics import custom
 from fem.physics.custom import UserTerm
@@ -73,6 +74,17 @@ class Order:
     announce: Announce = quiet
 
 
+@contextmanager
+def _recording(simulation: Simulation) -> Iterator[None]:
+    """End a failed write in one message, which the summary gains too if there is room for that."""
+    try:
+        yield
+    except OSError as error:
+        with suppress(OSError):
+            simulation.summary("failed", message=unwritten(error))
+        raise SolverError(unwritten(error)) from None
+
+
 def prepared(
     order: Order, mesh: Callable[[], AnyMesh | None], level: float = 0.0, earlier: StoredRun | None = None
 ) -> Simulation:
@@ -88,41 +100,46 @@ def prepared(
             results.start(folder, model)
             checkpoint.write_mesh(folder, tagged, adapt.sizing(model).zones if isinstance(model.body, Body) else [])
 
-    if earlier:
-        simulation.resume(earlier)
-        on_root(comm, lambda: results.clear(earlier.folder, [results.REPORT, results.SCRIPT]))
-    elif folder:
-        # Only now that the case has proved sound does an earlier result go.
-        on_root(comm, begin)
-        simulation.record_to(folder, checkpoint.identity(model) | {"terms": len(terms)})
+    with _recording(simulation):
+        if earlier:
+            simulation.resume(earlier)
+            on_root(comm, lambda: results.clear(earlier.folder, [results.REPORT, results.SCRIPT]))
+        elif folder:
+            # Only now that the case has proved sound does an earlier result go.
+            on_root(comm, begin)
+            simulation.record_to(folder, checkpoint.identity(model) | {"terms": len(terms)})
     return simulation
 
 
 def finish(
     simulation: Simulation, progress: Callable[[float], None] = lambda _: None, amend: Amend | None = None
 ) -> Result:
-    try:
-        simulation.solve(progress)
-        summary, temperature = simulation.save("complete", amend), simulation.problem.temperature
-    except SolverError as error:
-        simulation.save("failed", message=str(error))
-        raise
-    except KeyboardInterrupt:
-        if simulation.recorder is None or simulation.state is None:
+    """Solve to the end, and save what there is however it ends."""
+
+    def complete(summary: Tree) -> None:
+        """Do all that must come before a stored summary says that the result is complete."""
+        if amend:
+            amend(summary)
+        if simulation.recorder and simulation.state and summary["status"] == "complete":
+            write_volumes(simulation.recorder, simulation.state, summary)
+
+    with ExitStack() as stack:
+        stack.callback(simulation.solver.destroy)
+        stack.enter_context(_recording(simulation))
+        try:
+            simulation.solve(progress)
+            summary, temperature = simulation.save("complete", complete), simulation.problem.temperature
+        except SolverError as error:
+            with suppress(OSError):  # why the solve failed matters more, and the last checkpoint stays
+                simulation.save("failed", message=str(error))
             raise
-        simulation.save("interrupted")
-        raise KeyboardInterrupt(f"interrupted at {simulation.state.time:.6g} s; continue with --resume") from None
-    except OSError as error:
-        message = f"cannot write the results: {error.strerror or error}; make room, and continue with --resume"
-        with suppress(OSError):
-            simulation.summary("failed", message=message)
-        raise SolverError(message) from None
-    finally:
-        simulation.solver.destroy()
+        except KeyboardInterrupt:
+            if simulation.recorder is None or simulation.state is None:
+                raise
+            simulation.save("interrupted")
+            raise KeyboardInterrupt(f"interrupted at {simulation.state.time:.6g} s; continue with --resume") from None
     if simulation.state is not None:
         temperature.x.array[:] = simulation.problem.bounded(simulation.state.temperature)
-        if simulation.recorder:
-            write_volumes(simulation.recorder, simulation.state, summary)
     return Result(summary, temperature)
 
 
@@ -156,6 +173,7 @@ def run(
     return carry_out(Order(model_of(case, "run"), folder, comm, terms, report, progress), overwrite, resume)
 
 
+@one_blas_thread()
 def carry_out(order: Order, overwrite: bool, resume: bool) -> Result:
     model, folder, comm = order.model, order.folder, order.comm
     if resume and (overwrite or folder is None):
@@ -171,7 +189,6 @@ def carry_out(order: Order, overwrite: bool, resume: bool) -> Result:
         except SolverError:
             on_root(comm, lambda: _presented(model, folder, order.report))
             raise
-        order.announce("Writing", None)
         result.summary["warnings"] += from_root(comm, lambda: _presented(model, folder, order.report))
         return result
 
@@ -183,20 +200,42 @@ def _refuse_own_inputs(model: Model, folder: Path) -> None:
         raise CaseError(f"{model.origin}: initial.result: {folder} is this run's own output; choose another for it")
 
 
+class _Tasks:
+    """Announces a run's tasks. All that the estimate of the error does goes by one name, or it would seem a restart."""
+
+    def __init__(self, announce: Announce) -> None:
+        self._announce, self._is_estimating = announce, False
+
+    def __call__(self, task: str, share: float | None) -> None:
+        self._announce("Solved; estimating the error on a coarser mesh" if self._is_estimating else task, share)
+
+    def estimate(self, error_bars: ErrorBars, summary: Tree) -> None:
+        self._is_estimating = True
+        error_bars(summary)
+        self._is_estimating = False
+        if error_bars.next_level is None:
+            self("Writing", None)
+        else:
+            summary["status"] = "interrupted"  # which it stays, should the finer pass never start
+
+
 def _passes(order: Order, earlier: StoredRun | None) -> Result:
     """One that is recorded; and finer ones in its place, for as long as mesh.tolerance asks."""
-    model, meshes = order.model, Meshes(order.model, order.announce)
+    model, tasks = order.model, _Tasks(order.announce)
+    meshes = Meshes(model, tasks)
     level: float | None = earlier.record.get("level", 0.0) if earlier else first_level(model)
     while level is not None:
+        task = "Solving again, more finely" if level else "Solving"
+        if earlier:
+            task = f"Resuming from {earlier.record['time']:.6g} s"
+            tasks(task, None)
         # A user's terms may hold on to the mesh that they are given, so they get only one.
         mesh = partial(adapt.mesh, model) if order.terms else partial(meshes.at, level)
         simulation, earlier = prepared(order, mesh, level, earlier), None
-        error_bars, task = (
-            ErrorBars(simulation, meshes, order.announce),
-            "Solving again, more finely" if level else "Solving",
-        )
-        order.announce(task, None)
-        result, level = finish(simulation, partial(_report_progress, order, task), error_bars), error_bars.next_level
+        error_bars = ErrorBars(simulation, meshes, tasks)
+        tasks(task, None)
+        result = finish(simulation, partial(_report_progress, order, task), partial(tasks.estimate, error_bars))
+        level = error_bars.next_level
     return result
 
 

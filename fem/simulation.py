@@ -27,7 +27,7 @@ from fem.measures.measure import Measure, RunView, Tree
 from fem.output import checkpoint
 from fem.output.recorder import Recorder
 from fem.output.stored import SUMMARY_FORMAT
-from fem.parallel import Comm, greatest
+from fem.parallel import Comm, greatest, one_blas_thread
 from fem.physics.draw import Draw
 from fem.solve.domain import AnyMesh, Domain
 from fem.solve.march import NODAL, March, StepMemory
@@ -77,6 +77,7 @@ class _Garbage:
 
 
 class Simulation:
+    @one_blas_thread()
     def __init__(
         self,
         model: Model,
@@ -90,6 +91,7 @@ class Simulation:
         """`tagged` is needed on the first rank only. `stride` and `level` set the steps, as in `plan`."""
         _Garbage.collect_if_due()
         self.model, self.comm, self.level, self.extended = model, comm, level, bool(extensions)
+        self._is_coarse_pass = draw is not None
         self.seconds = dict.fromkeys(("mesh", "setup", "solve", "output"), 0.0)
         with self.timed("mesh"):
             self.domain = Domain(comm, tagged, model.body.axes, model.spherical, model.order)
@@ -152,13 +154,14 @@ class Simulation:
                 if due:
                     self.recorder.fields(state)
 
+    @one_blas_thread()
     def solve(self, progress: Callable[[float], None]) -> None:
         state = self.state or self._start()
         if self.plan is None:
             return
         march = March(self.solver, self.plan, self.step_memory, self._marched)
         steps, end, next_save = march.steps(state), self.plan.stops[-1], 0.0
-        crawl = Crawl(self.model, march, state.time)
+        crawl = Crawl(self.model, march, state.time, self._is_coarse_pass)
         with interruption.deferred() as signals:
             while state.time < end:
                 if self.steps >= self.model.spec.limits.steps:
@@ -175,7 +178,7 @@ class Simulation:
                 stop, save, judge = greatest(self.comm, [len(signals), perf_counter() > next_save, crawl.watch(step)])
                 if judge and (slow := crawl.judge(step)):
                     self.warnings.append(slow)
-                if stop and state.time < end:
+                if stop:  # after the last step too, as the error's estimate may take long
                     raise KeyboardInterrupt
                 if save and self.recorder and state.time < end:
                     began = perf_counter()
@@ -185,6 +188,7 @@ class Simulation:
                     next_save = perf_counter() + max(1, (perf_counter() - began) / SAVING_SHARE)
         self.warnings[:] = [own for own in self.warnings if not own.startswith(CRAWLS)]  # it got there after all
 
+    @one_blas_thread()
     def summary(self, status: str, amend: Amend | None = None, **more: str) -> Tree:
         title = self.model.spec.title
         tree: Tree = {"format": SUMMARY_FORMAT, "status": status, **more, "title": title, "times": self.times}

@@ -4,6 +4,8 @@ import hashlib
 import os
 import sysconfig
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
@@ -12,6 +14,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 C_TYPES = {"d": "double[]", "f": "float[]", "i": "int[]", "?": "_Bool[]"}  # by NumPy's letter for the type
+ROOM_TO_COMPILE = 2**22  # bytes, which the files of a large form take
 
 
 @cache
@@ -23,6 +26,23 @@ def cache_folder() -> Path:
     except OSError:
         return Path(tempfile.mkdtemp(prefix="bioheat-fem-"))
     return folder
+
+
+@contextmanager
+def naming_a_full_cache() -> Iterator[None]:
+    """Replace the fault of a compile by a plain one, if its cause is that the cache has no room."""
+    try:
+        yield
+    except Exception:
+        try:
+            with tempfile.TemporaryFile(dir=cache_folder()) as trial:
+                trial.write(bytes(ROOM_TO_COMPILE))
+        except OSError as error:
+            raise OSError(
+                f"cannot compile into {cache_folder()}: {error.strerror}; make room, or set XDG_CACHE_HOME to a folder "
+                "that has some"
+            ) from None
+        raise
 
 
 class Native:
@@ -61,7 +81,7 @@ def _build(name: str, header: str, source: str, built: Path) -> None:
     builder = cffi.FFI()
     builder.cdef(header)
     builder.set_source(name, header + source, extra_compile_args=["-O3", "-g0", "-fno-math-errno"])
-    with tempfile.TemporaryDirectory(dir=built.parent) as scratch:
+    with naming_a_full_cache(), tempfile.TemporaryDirectory(dir=built.parent) as scratch:
         os.replace(builder.compile(scratch), built)
 
 

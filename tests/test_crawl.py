@@ -1,6 +1,6 @@
 """A run that crawls says why while it runs. The clock is replaced, so nothing is timed."""
 
-from itertools import count
+from itertools import chain, count
 
 import pytest
 from heating import read_at, warned
@@ -36,6 +36,31 @@ def test_the_cause_is_told_long_before_the_end(monkeypatch, caplog, changes, wor
         fem.run(make_case(HEATED | changes), report=False, progress=progress)
     assert words in caplog.text
     assert stopped.value.args[0] < 0.01
+
+
+def test_a_fixed_step_gets_a_true_forecast_and_an_adaptive_one_none(monkeypatch, caplog):
+    monkeypatch.setattr(crawl, "perf_counter", count().__next__)
+
+    def warning(changes):
+        def progress(share):
+            if caplog.text:
+                raise Enough
+
+        caplog.clear()
+        with pytest.raises(Enough):
+            fem.run(make_case(HEATED | changes), progress=progress)
+        return caplog.text
+
+    assert "need at least 27.8 h" in warning({"time.step": "1 ms"})  # 100,000 steps of a second each
+    assert "need" not in warning({"time.tolerance": "1e-9 K"})
+
+
+@pytest.mark.parametrize("changes", [{"time.end": "1000 s"}, {"time.step": "0.25 s"}], ids=["adaptive", "fixed"])
+def test_work_that_is_done_once_is_not_taken_for_the_pace(monkeypatch, caplog, changes):
+    clock = chain([0.0], count(3600.0, 0.5))  # the first step takes an hour, and each other half a second
+    monkeypatch.setattr(crawl, "perf_counter", clock.__next__)
+    solve(HEATED | changes)
+    assert not caplog.text
 
 
 def test_a_run_that_will_soon_end_says_nothing(monkeypatch, caplog):

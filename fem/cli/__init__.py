@@ -10,8 +10,9 @@ from importlib import import_module
 
 from fem.backend import MissingBackend
 from fem.cli.arguments import parser
-from fem.cli.launch import rank, refuse_copies, relaunch
+from fem.cli.launch import leaving_gmsh_on_signals, rank, refuse_copies, relaunch
 from fem.errors import CaseError, SolverError
+from fem.launcher import THREAD_COUNTS
 
 SOLVING = ("run", "converge", "sweep", "inverse", "verify")  # the modules whose commands share their work among ranks
 
@@ -19,7 +20,7 @@ SOLVING = ("run", "converge", "sweep", "inverse", "verify")  # the modules whose
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     options = parser().parse_args(words)
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    for name in THREAD_COUNTS:
         os.environ.setdefault(name, "1")
     atexit.register(gc.freeze)  # or Python would search all that is loaded for garbage, for 0.3 s, before it leaves
     if hasattr(sys.stdout, "reconfigure"):
@@ -30,7 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module, _, function = options.handler.partition(":")
         if module in SOLVING:
             refuse_copies()
-        return int(getattr(import_module(f"fem.cli.{module}"), function)(options) or 0)
+        with leaving_gmsh_on_signals():
+            return int(getattr(import_module(f"fem.cli.{module}"), function)(options) or 0)
     except (CaseError, SolverError, MissingBackend) as error:
         return _stop(f"error: {error}", error.status)
     except KeyboardInterrupt as interrupt:
@@ -39,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        return _stop(f"error: {error}", 1)
+        return _stop(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", 1)
     except Exception:
         if "mpi4py.MPI" in sys.modules and (world := sys.modules["mpi4py.MPI"].COMM_WORLD).size > 1:
             traceback.print_exc()

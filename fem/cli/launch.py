@@ -4,6 +4,9 @@ import os
 import shutil
 import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from fem import launcher
@@ -11,8 +14,10 @@ from fem.backend import MissingBackend, require, world_size
 from fem.errors import CaseError
 from fem.interruption import STOPS
 from fem.output.lock import release_all
+from meshes.meshing.engine import in_gmsh
 
 TERMINAL = "BIOHEAT_TERMINAL"  # tells the first rank, whose output is piped, that it ends on a terminal
+LOOK_EVERY = 0.1  # s after a signal, which is as good as at once
 
 
 def rank() -> int | None:
@@ -39,15 +44,43 @@ def relaunch(ranks: int, words: list[str]) -> int:
     os.execve(mpiexec, command, environment)
 
 
+def _leave(*_: object) -> None:
+    if not rank():
+        cursor = "\x1b[?25h\n" if sys.stderr.isatty() or TERMINAL in os.environ else ""
+        os.write(2, f"{cursor}interrupted\n".encode())
+    release_all()
+    os._exit(128 + signal.SIGINT)
+
+
 def leave_at_once_on_signals() -> None:
-    """Outside the time loop there is nothing to save, and Gmsh's callbacks would swallow an exception."""
-
-    def leave(*_: object) -> None:
-        if not rank():
-            cursor = "\x1b[?25h\n" if sys.stderr.isatty() or TERMINAL in os.environ else ""
-            os.write(2, f"{cursor}interrupted\n".encode())
-        release_all()
-        os._exit(128 + signal.SIGINT)
-
+    """Outside the time loop there is nothing to save, and a library's callbacks could swallow an exception."""
     for stop in STOPS:
-        signal.signal(stop, leave)
+        signal.signal(stop, _leave)
+
+
+@contextmanager
+def leaving_gmsh_on_signals() -> Iterator[None]:
+    """End the process from another thread if a signal finds Gmsh at work, as no handler runs until that returns."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    reader, writer = os.pipe()
+    finished = threading.Event()
+
+    def watch() -> None:
+        while number := os.read(reader, 1):
+            # A deferred signal may come just before Gmsh starts.
+            while number[0] in STOPS and not finished.wait(LOOK_EVERY):
+                if in_gmsh.is_set():
+                    _leave()
+        os.close(reader)
+
+    os.set_blocking(writer, False)
+    earlier = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(earlier)
+        finished.set()
+        os.close(writer)

@@ -13,8 +13,9 @@ import numpy as np
 from fem.case.model import Model
 from fem.case.pictures import without_pictures
 from fem.case.stored_run import FORMAT, MESH, STATE
+from fem.output.files import drafted, writing
 from fem.output.folder import with_files_renamed
-from fem.output.slabs import opened, write_slabs
+from fem.output.slabs import create, write_slabs
 from fem.parallel import on_root
 from fem.solve.domain import AnyMesh, Domain
 from meshes.arrays import Floats
@@ -43,19 +44,14 @@ def identity(model: Model) -> dict[str, Any]:
     return flat({key: item for key, item in data.items() if key.lower() not in ("format", "title", "limits")}, "")
 
 
-def _create(path: Path) -> Any:
-    file = opened(path, "w")
-    file.attrs["format"] = FORMAT
-    return file
-
-
 def write_mesh(folder: Path, mesh: AnyMesh, zones: Sequence[Zone]) -> None:
     """The mesh is kept, not made again, so that a checkpoint outlives changes to the mesher."""
     (folder / MESH).parent.mkdir(exist_ok=True)
-    if isinstance(mesh, StoredMesh):
-        shutil.copyfile(mesh.path, folder / MESH)
-    else:
-        store(folder / MESH, mesh, zones)
+    with drafted(folder / MESH) as draft:
+        if isinstance(mesh, StoredMesh):
+            shutil.copyfile(mesh.path, draft)
+        else:
+            store(draft, mesh, zones)
 
 
 def write_state(folder: Path, domain: Domain, nodal: Mapping[str, Floats], record: dict[str, Any]) -> None:
@@ -64,9 +60,10 @@ def write_state(folder: Path, domain: Domain, nodal: Mapping[str, Floats], recor
     arrays: dict[str, Any] = {"record": np.frombuffer(text.encode(), dtype=np.uint8), "nodes": domain.node_keys()}
     arrays |= {str(number): values[: domain.owned] for number, values in enumerate(nodal.values())}
     try:
-        on_root(comm, lambda: _create(draft).close())
-        write_slabs(comm, draft, arrays)
-        on_root(comm, lambda: os.replace(draft, folder / STATE))
+        with writing(folder / STATE):
+            on_root(comm, lambda: create(draft, FORMAT))
+            write_slabs(comm, draft, arrays)
+            on_root(comm, lambda: os.replace(draft, folder / STATE))
     finally:
         if comm.rank == 0:
             draft.unlink(missing_ok=True)

@@ -2,20 +2,59 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
-    draft = path.with_name(f".{path.name}.part")
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name this file in any fault of the system. A failed write names none, and a draft's name means nothing."""
     try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Yield the place for a draft, which becomes the file only once it is whole."""
+    draft = path.with_name(f".{path.name}.part")
+    with writing(path):
+        try:
+            yield draft
+            os.replace(draft, path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    with drafted(path) as draft:
         if isinstance(content, bytes):
             draft.write_bytes(content)
         else:
             draft.write_text(content, encoding="utf-8")
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+def append_whole(path: Path, text: str) -> None:
+    """Add all of the text to a file, or none of it."""
+    content = text.encode()
+    with writing(path), path.open("ab", buffering=0) as file:
+        size = file.tell()
+        try:
+            while content:
+                content = content[file.write(content) :]
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def unwritten(error: OSError) -> str:
+    """Say which file of a run or a study could not be written, and how to go on."""
+    if error.errno is None and error.filename is None:  # it has a message of its own
+        return str(error)
+    return f"cannot write {error.filename or 'the results'}: {error.strerror}; make room, and continue with --resume"
 
 
 def write_json(path: Path, tree: Any) -> None:

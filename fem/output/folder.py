@@ -1,6 +1,7 @@
 """The output folder: never overwritten unasked, and with the case stored so that it runs again."""
 
 import csv
+import io
 import json
 import shutil
 import tomllib
@@ -14,7 +15,7 @@ from fem.case.model import Model
 from fem.case.schema import FORMAT
 from fem.case.stored_run import MESH, STATE
 from fem.errors import CaseError
-from fem.output.files import cell_text, write_whole
+from fem.output.files import append_whole, cell_text, drafted, write_whole
 from fem.values.text import read_text
 
 REPORT, SCRIPT = "report.html", "open_in_paraview.py"
@@ -90,7 +91,8 @@ def _with_inputs(model: Model, folder: Path) -> dict[str, Any]:
             copy = folder / "inputs" / f"{number}-{path.name}"
             copy.parent.mkdir(exist_ok=True)
             if not (copy.exists() and copy.samefile(path)):
-                shutil.copyfile(path, copy)
+                with drafted(copy) as draft:
+                    shutil.copyfile(path, draft)
             renamed[name] = f"inputs/{copy.name}"
     return with_files_renamed(model.data, renamed)
 
@@ -107,5 +109,6 @@ def with_files_renamed(data: dict[str, Any], renamed: dict[str, str]) -> dict[st
 
 
 def append_row(path: Path, row: Sequence[Any]) -> None:
-    with path.open("a", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerow([cell_text(c) if isinstance(c, str) else c for c in row])
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow([cell_text(c) if isinstance(c, str) else c for c in row])
+    append_whole(path, line.getvalue())

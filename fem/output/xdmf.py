@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fem.output.files import write_whole
-from fem.output.slabs import opened, write_slabs
+from fem.output.slabs import create, write_slabs
 from fem.parallel import on_root
 from fem.solve.domain import Domain
 from meshes.arrays import Floats
@@ -32,7 +32,7 @@ class FieldWriter:
         """`grids` are those written already, and gains each new one."""
         self.domain, self.folder, self.grids = domain, folder, grids
         if not grids:
-            on_root(domain.comm, self._create)
+            on_root(domain.comm, lambda: create(folder / "fields.h5", FORMAT))
         order = node_order(domain.dim, EDGES, VTK_EDGES)[: domain.cell_nodes.shape[1]]
         numbers = domain.index_map.local_to_global(np.arange(domain.size, dtype=np.int32))
         arrays = {
@@ -51,10 +51,6 @@ class FieldWriter:
             f'<Geometry GeometryType="XYZ">{points}</Geometry>',
             _attribute("region", "Cell", region),
         ]
-
-    def _create(self) -> None:
-        with opened(self.folder / "fields.h5", "w") as file:
-            file.attrs["format"] = FORMAT
 
     def write(self, time: float, nodal: Mapping[str, Floats], cellwise: Mapping[str, Floats]) -> None:
         fields = [(name, "Node", values[: self.domain.owned]) for name, values in nodal.items()]

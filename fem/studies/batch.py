@@ -14,7 +14,7 @@ from fem.case.keys import written
 from fem.case.model import Model
 from fem.errors import CaseError, SolverError
 from fem.output.checkpoint import identity
-from fem.output.files import cell_text, write_whole
+from fem.output.files import append_whole, cell_text, unwritten, write_whole
 from fem.output.folder import clear
 from fem.parallel import Comm, from_root, on_root
 from fem.studies.common import Output, claim, input_at
@@ -79,8 +79,7 @@ class _Journal:
         write_whole(self.path, "".join(json.dumps(entry) + "\n" for entry in (self._head, *kept)))
 
     def add(self, entry: Outcome) -> None:
-        with self.path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps(entry, default=str) + "\n")
+        append_whole(self.path, json.dumps(entry, default=str) + "\n")
 
 
 def _first_sound(model: Model, runs: Sequence[Changes]) -> Model:
@@ -133,7 +132,7 @@ class Batch:
         earlier = from_root(comm, journal.read) if journal and resume else {}
         done = {n: earlier[_signature(own)] for n, own in enumerate(self.runs) if _signature(own) in earlier}
         tasks = {number: changes for number, changes in enumerate(self.runs) if number not in done}
-        started, fault, stopped = False, "", False
+        started, fault, stopped, write_fault = False, "", False, ""
         try:
             with closing(outcomes(self.job, tasks, self.processes, comm)) as answers:
                 for number, outcome in answers:
@@ -143,17 +142,24 @@ class Batch:
                     if "fault" in outcome:
                         continue
                     done[number] = outcome
-                    if journal:
-                        if not started:  # only now that the study has proved sound does an earlier one go
-                            clear(journal.path.parent, [name for name in self.files if name != journal.path.name])
+                    try:
+                        if journal and not started:  # only now that the study has proved sound does an earlier one go
                             journal.start(list(earlier.values()))
+                            clear(journal.path.parent, [name for name in self.files if name != journal.path.name])
                             started = True
-                        journal.add({"changes": self.runs[number], **outcome})
+                        if journal:
+                            journal.add({"changes": self.runs[number], **outcome})
+                    except OSError as error:
+                        write_fault = unwritten(error)
+                        if comm.size == 1:
+                            break
                     progress(len(done) / len(self.runs))
         except KeyboardInterrupt:
             stopped = True
         if fault := comm.bcast(fault):
             raise CaseError(fault)
+        if write_fault := comm.bcast(write_fault):
+            raise SolverError(write_fault)
         table = from_root(comm, lambda: self._table(done, sound))
         if folder and comm.bcast(started or not stopped):
             on_root(comm, lambda: table.write(folder / self.files[0]))

@@ -19,9 +19,11 @@ from fem import interruption, memory
 from fem.case import changed
 from fem.case.model import Model
 from fem.errors import CaseError, SolverError
+from fem.launcher import THREAD_COUNTS
 from fem.parallel import Comm
 from fem.studies.common import Runner, result_at
 from fem.studies.results import dotted, results_in
+from meshes.files.isolated import end_with_parent
 
 Changes = dict[str, Any]
 Outcome = dict[str, Any]  # status, reason, warnings and results
@@ -64,7 +66,8 @@ def _outlive_closed_pipes() -> None:
         signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
 
-def serve(descriptor: int) -> None:
+def serve(descriptor: int, parent: int) -> None:
+    end_with_parent(parent)
     _outlive_closed_pipes()
     connection, runner = Connection(descriptor), Runner(MPI.COMM_SELF)
     try:
@@ -84,9 +87,9 @@ class _Worker:
         environment = {
             k: v for k, v in os.environ.items() if not k.startswith(("PMI_", "PMIX_", "OMPI_COMM_", "HYDRA_"))
         }
-        environment |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        environment |= dict.fromkeys(THREAD_COUNTS, "1")
         environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-        start = f"from fem.studies.workers import serve; serve({theirs.fileno()})"
+        start = f"from fem.studies.workers import serve; serve({theirs.fileno()}, {os.getpid()})"
         with theirs:
             # In a session of its own, so that Ctrl-C reaches only the sweep, which then ends it.
             self.process = subprocess.Popen(
@@ -169,10 +172,12 @@ def _in_processes(job: Job, tasks: dict[int, Changes], processes: int) -> Outcom
 
 def _here(job: Job, tasks: Iterator[tuple[int, Changes]]) -> Outcomes:
     runner = Runner(MPI.COMM_SELF)
-    # A signal waits for the end of a step or a run: Gmsh's callbacks would swallow the exception.
+    # A signal abandons the run at hand, but waits while a finished one is noted.
     with interruption.deferred() as signals:
         for number, changes in tasks:
-            yield number, job(runner, changes)
+            with interruption.immediate():
+                outcome = job(runner, changes)
+            yield number, outcome
             if signals:
                 raise KeyboardInterrupt
 

@@ -1,5 +1,6 @@
 """A tagged mesh in HDF5, laid out so that each rank can read its own part. Checkpoints hold this format too."""
 
+import io
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -28,7 +29,9 @@ def store(path: Path, mesh: TaggedMesh, zones: Sequence[Zone] = ()) -> None:
     import h5py
 
     index = np.int32 if len(mesh.points) < 2**31 else np.int64
-    with h5py.File(path, "w", locking=False) as file:
+    # It is built in memory, as HDF5 crashes the process when it cannot finish a file on a full disk.
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
         file.attrs["format"] = FORMAT
         file["points"], file["cells"] = mesh.points, mesh.cells.astype(index)
         file["cell_tags"], file["sides"] = mesh.cell_tags.astype(np.int32), mesh.sides()
@@ -37,6 +40,7 @@ def store(path: Path, mesh: TaggedMesh, zones: Sequence[Zone] = ()) -> None:
             {"regions": mesh.regions, "boundaries": mesh.boundaries, "bounds": bounds, "rough": mesh.rough}
         )
         file["zones"] = json.dumps([_plain(zone) for zone in zones], default=lambda array: array.tolist())
+    path.write_bytes(content.getvalue())
 
 
 class StoredMesh:
