@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice, product
+from itertools import islice, pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,8 @@ BODY_TEMPERATURE = 37.0  # stands in for T where a value must be judged before t
 Factors = tuple[tuple[str, int], ...]
 
 _OFFSETS = {"kelvin": ABSOLUTE_ZERO, "celsius": 0.0, "fahrenheit": -160 / 9}
-_PER_HUNDRED = ("g", "gm", "gram", "grams", "ml", "cc", "cm")
+# A hundred of these is a unit in its own right, even where nothing is divided by it.
+_COMES_IN_HUNDREDS = ("g", "gm", "gram", "grams", "ml", "cc", "cm")
 _LARGE_CALORIE = ("Cal", "Cals", "Calorie", "Calories")  # a kilocalorie, by its capital alone
 # Nobody means megametres, megaseconds, megalitres or mega-inches, and the M of MBtu is a thousand or a million.
 _NEVER_MEANT = {"megameter", "megasecond", "megaliter", "megainch", "milliinch"}
@@ -27,8 +28,15 @@ _TAKE_GIGA = {"hertz", "joule", "watt", "pascal", "ohm"}
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,_]*|[.,]\d+))(?:[eE]([+-]?\d+)|\s*[x×*·]\s*10\s*(?:\^|\*\*)\(?([+-]?\d+)\)?)?")
 # Thousands set apart, as in "4 100 J/kg/K", which would otherwise be 4 times the unit "100 J/kg/K".
 _SPACED = re.compile(r"^[+-]?(?:[1-9]\d{0,2}(?:[ '’]\d{3})+|\d+[.,]\d{3}(?: \d{3})+)(?!\d)")
-_PER_HUNDRED_FIRST = re.compile(r"(?i)[+-]?[\d.,]+ 100 ?(?:(?:g|gm|ml|cc)\W{0,3}-1|cm\W{0,3}-[23])")
-_TOKEN = re.compile(r"\s*(?:(100\s*)?([A-Za-z]+)(?:\s*\^\s*)?(\(?[+-]?\d\)?(?<!\(\d)(?!\d))?|(\^[+-]?\d)|([1()/*]))")
+_PER_HUNDRED_FIRST = re.compile(
+    r"(?i)[+-]?[\d.,]+ 100 ?(?:(?:g|gm|grams?|ml|millilit\w+|ccm?)\W{0,3}-1|(?:cm|centimet\w+)\W{0,3}-[23])"
+)
+# Three decimals are left out, as "1.000 g" could be a thousand grams.
+_COUNT = r"[1-9]\d{0,5}(?:\.\d\d?)?"
+_TOKEN = re.compile(
+    rf"\s*(?:(?:({_COUNT})\s*(\*\s*)?)?([A-Za-z]+)(?:\s*\^\s*)?(\(?[+-]?\d\)?(?<!\(\d)(?!\d))?|(\^[+-]?\d)|([1()/*]))"
+)
+_SUBSTANCE = re.compile(r"(?i)(?<=[a-z\d)])[ _](?:of )?(?:blood|tissue)\b")  # as in "ml blood/100 g of tissue"
 
 
 @dataclass(frozen=True)
@@ -84,8 +92,12 @@ def plain(text: str) -> str:
 def _regular(unit: str) -> str:
     """With one spelling for degrees, products, quotients and powers."""
     text = re.sub(
-        r"(?i)(?:°|deg(?:rees?)?)[\s._]*([CFK])(?:elsius|ahrenheit)?\b", lambda m: " deg" + m[1].upper(), unit
+        r"(?i)(?:°|^\*|deg(?:rees?)?)[\s._]*([CFK])(?:elsius|ahrenheit)?\b", lambda m: " deg" + m[1].upper(), unit
     )
+    text = re.sub(r"(?i)\s*\bper(?:\b|(?=\d))\s*", "/", _SUBSTANCE.sub("", text))
+    text = re.sub(r"(?<=[/·* ])\[([^][]*)\]", r"(\1)", text)
+    # A point is a product, but for that of a count after a slash, as in "ml/min/1.73 m2".
+    text = re.sub(r"(/[ (]*\d+\.\d+)|\.|×| x ", lambda match: match[1] or "*", text)
     if "/" not in text:  # as in "Wm-2", where the power is the last symbol's alone
         text = re.sub(r"\b([kmuM]?[WJ]|m?S|kg)(?=(?:[cm]?m|k?g)\^?-\d)", r"\1 ", text)
     text = re.sub("Ω(?=c?m)", "Ω ", text)
@@ -95,16 +107,26 @@ def _regular(unit: str) -> str:
         ("Ω", "ohm"),
         ("**", "^"),
         ("·", "*"),
-        (".", "*"),
-        (" per ", "/"),
     ):
         text = text.replace(old, new)
     text = re.sub(r"(?<=[A-Za-z\d])-(?=[A-Za-z ])", "*", re.sub(r"\^\s*[({]([+-]?\d)[)}]", r"^\1", text)).rstrip()
     return re.sub(r"\)(?=-\d)", ")^", text)
 
 
+def _is_count(symbol: str) -> bool:
+    return symbol[0].isdigit()
+
+
+def _is_clear_count(count: str, before: str) -> bool:
+    """Tells whether a number counts the symbol after it, and is no stray power of the one before, as in `W/m 2 K`."""
+    return bool(re.fullmatch("10+", count) or re.search(r"/[ (]*$", before))
+
+
 def _factors(unit: str, slash_takes_rest: bool) -> Factors:
-    """Symbols with their powers. Some write `W/m K` for `W/(m K)`, so a slash may take all that follows it."""
+    """Lists the symbols with their powers. A count, such as the 100 of `ml/100 g`, is a symbol too.
+
+    Some write `W/m K` for `W/(m K)`, so a slash may take all that follows it.
+    """
     text, unreadable = _regular(unit), f'"{unit}" cannot be read as a unit'
     factors: list[tuple[str, int]] = []
     groups: list[tuple[int, int, int]] = []  # where each open bracket's factors start, and the signs outside it
@@ -113,18 +135,23 @@ def _factors(unit: str, slash_takes_rest: bool) -> Factors:
         token = _TOKEN.match(text, at)
         if not token or len(text) > 100:  # longer than any unit
             raise ValueError(unreadable)
-        (hundred, symbol, power, group_power, mark), at = token.groups(), token.end()
+        (count, times, symbol, power, group_power, mark), at = token.groups(), token.end()
         if symbol:
             if power and power.endswith(")") and "(" not in power:
                 power, at = power[:-1], at - 1
             exponent = outer * sign * int((power or "1").strip("()"))
-            if hundred and symbol.lower() not in _PER_HUNDRED:
-                raise ValueError(f"{unreadable}; write the number without spaces")
-            # The power in "100 cm3" is the centimetre's alone, but its sign in "100 g-1" is the hundred's too.
-            factors += [(symbol, exponent), *([("percent", -1 if exponent > 0 else 1)] if hundred else [])]
+            factors.append((symbol, exponent))
+            if count:
+                # In "ml*100*g^-1" the hundred could multiply as well as divide.
+                if not _is_clear_count(count, text[: token.start(1)]) or (times and "-" in (power or "")):
+                    raise ValueError(f'{unreadable}; write a count after a slash, as in "ml/min/100 g"')
+                # The power in "100 cm3" is the centimetre's alone, but its sign in "100 g-1" is the hundred's too.
+                factors.append((count, 1 if exponent > 0 else -1))
         elif group_power and closed is not None:
-            if abs(int(group_power[1:])) > 1 and "percent" in dict(factors[closed:]):
-                raise ValueError(f'"{unit}" raises its hundred to a power too; write it as in "ml/(100 cm^3)/min"')
+            if abs(int(group_power[1:])) > 1 and any(_is_count(name) for name, _ in factors[closed:]):
+                raise ValueError(
+                    f'"{unit}" raises its hundred, or other count, to a power too; write it as in "ml/(100 cm^3)/min"'
+                )
             factors[closed:] = [(name, exponent * int(group_power[1:])) for name, exponent in factors[closed:]]
         elif mark == "(":
             groups.append((len(factors), outer, sign))
@@ -139,6 +166,12 @@ def _factors(unit: str, slash_takes_rest: bool) -> Factors:
             sign = 1
     if any(abs(power) > 9 for _, power in factors) or groups or text.endswith(("/", "*")):
         raise ValueError(unreadable)
+    for (counted, _), (name, exponent) in pairwise(factors):
+        is_usual = name == "100" and counted.lower() in _COMES_IN_HUNDREDS
+        # Behind a slash it may yet divide, in the reading where the slash takes the rest.
+        may_divide = not slash_takes_rest and name in text.partition("/")[2]
+        if _is_count(name) and exponent > 0 and not (is_usual or may_divide):
+            raise ValueError(f"{unreadable}; write the number without spaces")
     return tuple(factors)
 
 
@@ -146,6 +179,8 @@ def _factors(unit: str, slash_takes_rest: bool) -> Factors:
 def _symbol(symbol: str) -> tuple[float, Any, str] | None:
     """A symbol's size in SI, its dimension and its full name."""
     registry = _registry()
+    if _is_count(symbol):
+        return float(symbol), registry.get_dimensionality("percent"), symbol
     readings = registry.parse_unit_name("kcal" if symbol in _LARGE_CALORIE else symbol)
     readings = sorted(readings, key=lambda reading: len(reading[0]))  # "min" is a minute before it has a prefix
     if not readings:
