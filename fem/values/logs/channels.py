@@ -1,12 +1,13 @@
 """Which column of a file holds a value, and which what it varies over."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from fem.errors import choices
 from fem.values.logs.headings import heading, is_known
-from fem.values.logs.sheets import Column, listed
+from fem.values.logs.sheets import UNHEADED, Column, listed
 from fem.values.logs.time_column import find_times, keeps_on
 from fem.values.units import QuantityKind, plain
 from meshes.arrays import Floats, Ints
@@ -32,6 +33,7 @@ def _named(columns: list[Column], name: object) -> list[Column]:
         return " ".join(plain(text or "").split())
 
     asked = heading(name.strip())
+    words = re.compile(rf"(?i)(?<![\w.]){re.escape(loose(name))}(?!\w|\.\d)" if name.strip() else "(?!)")
     for matches in (
         lambda column: loose(name) in (loose(column.heading), loose(column.name)),
         lambda column: loose(name).casefold() == loose(column.name).casefold(),
@@ -39,6 +41,7 @@ def _named(columns: list[Column], name: object) -> list[Column]:
             (loose(asked.name).casefold(), loose(asked.unit)) == (loose(column.name).casefold(), loose(column.unit))
         ),
         lambda column: loose(name).casefold() == loose(column.heading).casefold(),
+        lambda column: bool(words.search(loose(column.heading))),
     ):
         if found := list(filter(matches, columns)):
             return found
@@ -54,6 +57,8 @@ def _channel(columns: list[Column], name: object, wanted: QuantityKind, over: di
     if len(fitting) > 1:
         remedy = f'pick one, as in column = "{fitting[0].name}"'
         if len({column.name for column in fitting}) == 1:
+            remedy = f'pick one, as in column = "{fitting[0].heading}"'
+        if len({column.heading for column in fitting}) == 1:
             remedy = "give each a heading of its own, and pick one with `column`"
         raise ValueError(f"{listed(fitting)} could each be {wanted.name}; {remedy}")
     if fitting:
@@ -76,6 +81,8 @@ def _axis(
         return "t", times.columns, times.seconds, times.origin
     # A log of a power and a temperature, whose times go unrecognised, must not become a power over temperature.
     for column in columns if "t" in over else []:
+        if column.heading == UNHEADED and keeps_on(column):
+            raise ValueError(f'the {UNHEADED} could hold times; head it as in "time [s]", or remove it')
         if column is not channel and not is_known(column.unit) and keeps_on(column):
             raise ValueError(
                 f'"{column.heading}" could hold times, but has no known unit; add one in [ ], or remove it'

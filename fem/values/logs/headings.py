@@ -12,6 +12,13 @@ TIME_NAME = re.compile(
 )
 # How a clock or a date is written, as in "hh:mm:ss" or "dd/mm/yyyy", or what it counts from.
 _FORMAT = re.compile(r"(?i)[dmyhs]+([-/.: T]+[dmyhsf0]+)+( ?AM/PM)?|(h|hr|min):(min|sec|s)|utc|unix|epoch|iso ?8601")
+_STAND_INS = ("", "1", "TS", "RN", "NO.")  # the last are what loggers write under a time stamp and a row's number
+DEGREES = re.compile(r"(?i)(°|deg\.? ?)[CF]")  # which no channel is named
+# A unit in brackets or after a comma, and then a remark, as in "T (K), Point: 4" and "Temp, °F (S/N: 1)".
+_WITHIN = re.compile(
+    r"(?:\((?P<round>(?:[^()]|\([^()]*\))+)\)|\[(?P<square>[^][]+)\]|, ?(?P<bare>[^,()[\]]+?))"
+    r"(?= ?#|(?: ?[,:@(\[]| - | at ).*[^\W\d])"
+)
 _SEPARATOR = re.compile(r" in |, ?| ?/ ?|[ _]")
 # Endings that also label channels, as in "probe C" or "T_min". Each is a unit only after a name that calls for it.
 _LABELS = {"s|h|d|min|ms": TIME_NAME.pattern, "C|K|F": "T|(?i:.*temp.*)", "W": "P|(?i:.*power.*)"}
@@ -27,9 +34,9 @@ class Heading:
 
 def is_known(unit: str | None) -> bool:
     """Whether a text is a unit, or stands where the unit of a clock would."""
-    return (
-        unit is not None and len(unit) < LONGEST and bool(unit in ("", "1") or _FORMAT.fullmatch(unit) or is_unit(unit))
-    )
+    if unit is None or len(unit) >= LONGEST:
+        return False
+    return bool(unit in _STAND_INS or _FORMAT.fullmatch(unit) or is_unit(unit))
 
 
 def _bracketed(text: str) -> tuple[str, str] | None:
@@ -56,20 +63,32 @@ def _appended(text: str) -> tuple[str, str] | None:
     return None
 
 
+def _before_a_remark(text: str) -> tuple[str, str] | None:
+    """Finds the name and the unit in a heading that goes on after them, if only one part of it is a unit."""
+    found = [(text[: part.start()].rstrip(" ,"), part[part.lastgroup or 0].strip()) for part in _WITHIN.finditer(text)]
+    found = [(name, unit) for name, unit in found if name and is_unit(unit, any_case=False)]
+    return found[0] if len(found) == 1 else None
+
+
 def heading(cell: str) -> Heading:
     text = cell.lstrip("# ").removeprefix("'")
     if len(text) > LONGEST:
         return Heading(text, text, None)
+    if DEGREES.fullmatch(plain(text)):
+        return Heading(text, text, text)
     parts = _bracketed(text)
     # In "k / W/(m K)" the brackets are the unit's own.
     if parts is None or re.search(r"[\w°]/\([^()]*\)$", text):
         parts = _appended(text) or parts
+    # The unit that ends "T (K), depth 5 mm" is the remark's.
+    if parts is None or not is_known(parts[1].strip("-–")) or (parts[0][-1:].isdigit() and text[-1] not in ")]"):
+        parts = _before_a_remark(text) or parts
     if parts is None and " / " in text:
         name, _, unit = text.partition(" / ")
         parts = name, unit.strip()
     if parts is None:
         return Heading(text, text, None)
-    return Heading(text, parts[0], "" if parts[1] in ("-", "–") else parts[1])
+    return Heading(text, parts[0].rstrip(", "), "" if parts[1] in ("-", "–") else parts[1])
 
 
 def lone_unit(cell: str) -> str:

@@ -1,32 +1,32 @@
 """Columns under a header with units, from CSV files as loggers and spreadsheets save them."""
 
 import csv
-import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from array import array
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice, zip_longest
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from fem.values.logs.headings import TIME_NAME, Heading, heading, is_known, lone_unit, stacked
+from fem.values.logs import labview
+from fem.values.logs.headings import TIME_NAME, Heading
+from fem.values.logs.layouts import BARE, NO_HEADER, NUMERIC, Layout, find_layout, is_datum
 from fem.values.logs.stamps import is_stamp
 from fem.values.text import read_text
-from fem.values.units import Conversion, QuantityKind, conversion, plain, split
-from meshes.arrays import Floats, Ints
+from fem.values.units import TEMPERATURE, TIME, Conversion, QuantityKind, conversion, is_unit, plain, split
+from meshes.arrays import Floats, Ints, Mask
 
-_NUMERIC = re.compile(r"\W{0,2}\d")
-_BARE = re.compile(r"\W?\d[\d.,]*([eE][+-]?\d+)?")
-_SIMPLE = re.compile(r"-?\d{1,19}(\.\d{1,20})?([eE][+-]?\d\d?)?")
+UNHEADED = "column with no heading"
+_SIMPLE = re.compile(r"[+-]?\d{1,19}(\.\d{1,20})?([eE][+-]?\d\d?)?")
 _GROUPED = re.compile(r"\W?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 # As in "flux x1000" or "flux/10^3", but not a place such as "x10" or "T/10 mm".
 _FACTOR = re.compile(r"(?i)((?<=[ (])x|[×*/·]) ?(10+(?![\d.,]| ?[cmu]?m\b)|1e[+-]?\d)|\b10\^|\b10+ ?[x×](?![a-z])")
 _OVERLOAD = (9.9e37, 9.91e37)  # what SCPI instruments write for infinity and for no number
-_PREAMBLE = 1000  # rows in which the header is looked for
-Row = tuple[int, list[str]]  # with its line's number
+# What loggers write for a broken sensor or a reading out of range. The positive ones could be true but in degrees.
+_FAULT_CODES = (888.88, 999, 999.9, 999.99, 3276.7, 3276.8, 6999, 7999, 8888, 9999, 9999.9, 32767, 32768, 99999, 999999)
+_APART = 2.5  # times every other reading: a code that stands out less may be a reading itself
+_UNIT_COLUMN = re.compile(r"(?i)(.*[ _])?(units?|einheit|unité|unidad)([ _]?\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ class Column:
     marks: frozenset[str]  # that the file's numbers show to be decimal
 
     @cached_property
-    def filled(self) -> Any:
-        return np.array([bool(cell) for cell in self.cells])
+    def filled(self) -> Mask:
+        return np.fromiter(map(bool, self.cells), bool, len(self.cells))
 
     @cached_property
     def first(self) -> str:
@@ -51,7 +51,7 @@ class Column:
 
     @property
     def holds_numbers(self) -> bool:
-        return any(_BARE.fullmatch(cell) and not is_stamp(cell) for cell in self.cells)
+        return any(BARE.fullmatch(cell) and not is_stamp(cell) for cell in self.cells)
 
     @property
     def counts_rows(self) -> bool:
@@ -72,25 +72,35 @@ class Column:
     @cached_property
     def numbers(self) -> Floats:
         """NaN where the cell is empty."""
-        if _FACTOR.search(plain(self.name)):
+        if _FACTOR.search(plain(self.heading.replace(self.unit or "", ""))):
             raise ValueError(
                 f'"{self.heading}" has a factor, which could multiply or divide; put it into the numbers or the unit'
             )
         decimal, numbers = self._decimal_mark(), np.full(len(self.cells), np.nan)
-        for row in np.flatnonzero(self.filled):
-            try:
-                numbers[row] = _number(self.cells[row], self.unit or "", decimal)
-            except ValueError as error:
-                raise ValueError(f"line {self.lines[row]}: {error}") from None
-        for row in np.flatnonzero(np.isin(abs(numbers), _OVERLOAD))[:1]:
+        cells = [cell.replace(",", ".") if decimal == "," and "." not in cell else cell for cell in self.cells if cell]
+        if all(map(_SIMPLE.fullmatch, cells)) and not (decimal == "," and "." in "".join(self.cells)):
+            numbers[self.filled] = list(map(float, cells))  # at once, for the sake of long logs
+        else:
+            for row in np.flatnonzero(self.filled):
+                try:
+                    numbers[row] = _number(self.cells[row], self.unit or "", decimal)
+                except ValueError as error:
+                    raise ValueError(f"line {self.lines[row]}: {error}") from None
+        for row in np.flatnonzero(self._fault_codes(numbers))[:1]:
             raise ValueError(f'line {self.lines[row]}: "{self.cells[row]}" is a meter\'s code for no reading; empty it')
         return numbers
+
+    def _fault_codes(self, numbers: Floats) -> Mask:
+        coded = np.isin(abs(numbers) if self.fits(TEMPERATURE) else -numbers, _FAULT_CODES)
+        usual = np.nanmax(abs(numbers[~coded]), initial=0.0)
+        stands_out = coded & (abs(numbers) > _APART * usual) & (usual > 0) & (not self.fits(TIME))
+        return np.asarray(stands_out | np.isin(abs(numbers), _OVERLOAD))
 
     def _decimal_mark(self) -> str | None:
         marks = self.marks | (_marks_shown(self.cells) if self.unit is None else set())
         if len(marks) > 1:
             raise ValueError("some numbers have a decimal point and others a decimal comma; use one of them")
-        unclear = (cell for cell in self.cells if "." in cell and _NUMERIC.match(cell))
+        unclear = (cell for cell in self.cells if "." in cell and NUMERIC.match(cell))
         if not marks and self.delimiter != "," and (cell := next(unclear, None)):
             raise ValueError(
                 f'"{cell}" could hold a decimal point or a thousands separator; show one more decimal, or none'
@@ -99,180 +109,138 @@ class Column:
 
 
 def _marks_shown(cells: list[str]) -> set[str]:
-    telling = (cell for cell in cells if _NUMERIC.match(cell) and not _GROUPED.fullmatch(cell))
-    return {cell[at] for cell in telling if (at := max(cell.rfind("."), cell.rfind(","))) >= 0}
+    """Finds the marks that are last in some number, where they cannot set thousands apart."""
+
+    def shows(mark: str, other: str) -> bool:
+        ending = (cell for cell in cells if mark in cell and cell.rfind(mark) > cell.rfind(other))
+        return any(NUMERIC.match(cell) and not _GROUPED.fullmatch(cell) for cell in ending)
+
+    return {mark for mark, other in ((".", ","), (",", ".")) if shows(mark, other)}
 
 
 def _number(cell: str, unit: str, decimal: str | None) -> float:
     if decimal != "," and _SIMPLE.fullmatch(cell):
         return float(cell)
-    number, rest = split(cell, decimal)
+    number, rest = split(re.sub(r"^([+-]) +", r"\1", cell), decimal)  # a field of fixed width may pad its sign
     if rest and rest != plain(unit):
         raise ValueError(f'"{cell}" is not a plain number; units go in the header')
     return number
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
-    return ((line, row) for line, row in rows if any(row))
+Body = list[tuple[str, ...]]
 
 
-def _is_comment(row: list[str]) -> bool:
-    """A spreadsheet's errors, such as #DIV/0! and #N/A, start as comments do."""
-    if not row[0].startswith("#"):
-        return False
-    return not (re.fullmatch(r"#(#*|[^\W\d]\S*|[¡¿]\S+)", row[0]) and any(map(_NUMERIC.match, row[1:])))
-
-
-def _is_datum(cell: str) -> bool:
-    if _BARE.fullmatch(cell) or is_stamp(cell):
-        return True
-    return bool(_NUMERIC.match(cell)) and not is_known(lone_unit(cell)) and not cell.endswith(("]", ")"))
-
-
-def _holds_units(row: list[str]) -> bool:
-    cells = [cell for cell in row if cell]
-    units = [lone_unit(cell) for cell in cells]
-    if all(cell.startswith(("[", "(")) and cell.endswith(("]", ")")) for cell in cells):
-        return True
-    # A row of names may look like one, as in "time,A,C".
-    if any(_is_datum(unit) and unit != "1" for unit in units) or any(map(_is_a_name, units)):
-        return False
-    known = [unit for unit in units if is_known(unit)]
-    return 2 * len(known) >= len(cells) and not set(known) <= {"", "1"}
-
-
-def _is_a_name(cell: str) -> bool:
-    return bool(TIME_NAME.fullmatch(cell)) and not is_known(cell)
-
-
-@dataclass
-class _Header:
-    headings: list[Heading]
-    index: int  # of its last row
-    numbers: int = 0  # the most that one row below it holds
-
-    @property
-    def rank(self) -> tuple[bool, bool]:
-        """A title or a list of settings may look like a header too, but has no data below it, or fewer units."""
-        units = sum(is_known(own.unit) for own in self.headings)
-        return self.numbers > (units < 2), units > 1
-
-
-def _headings(rows: list[Row], index: int) -> list[Heading]:
-    """Those of a row that could end a header."""
-    row, above = rows[index][1], rows[index - 1][1] if index else []
-    if len(row) < 2 or all(_BARE.fullmatch(cell) for cell in row if cell):
-        return []
-    if _holds_units(row):
-        names = above if sum(map(bool, above)) > 1 and not all(map(_is_datum, filter(None, above))) else []
-        return [stacked(name, unit) for name, unit in zip_longest(names, row, fillvalue="")]
-    if any(is_stamp(cell) for cell in row):
-        return []
-    headings = [heading(cell) for cell in row]
-    # Channels may be numbered, but a row of data has no two units.
-    units = sum(own.unit is not None and not _is_datum(own.text) for own in headings)
-    return headings if units > any(map(_is_datum, row)) and sum(map(bool, row)) > 1 else []
-
-
-def _best_header(rows: list[Row]) -> _Header | None:
-    found: list[_Header] = []
-    for index, (_, row) in enumerate(rows):
-        last = found[-1] if found else None
-        if last and last.rank == (True, True):
-            break
-        if last and _is_comment(row) and not _is_comment(rows[last.index][1]) and last.rank[1]:
-            continue
-        if headings := _headings(rows, index):
-            found.append(_Header(headings, index))
-        elif last and not _is_comment(row):
-            last.numbers = max(last.numbers, sum(map(_is_datum, row)))
-    return max(found, key=lambda header: header.rank, default=None)
-
-
-def _spaced_table(text: str) -> tuple[str, list[Heading], list[Row]] | None:
-    """Columns set apart by spaces alone. Only brackets then show where a heading ends, and no cell may be empty."""
-    lines = text.split("\n")
-    for index, line in enumerate(lines[:_PREAMBLE]):
-        headings = [heading(cell) for cell in re.split(r"(?<=[\])])\s+(?=[^\W\d])", line.strip())]
-        if len(headings) > 1 and all(own.text.endswith(("]", ")")) and is_known(own.unit) for own in headings):
-            rows = enumerate(map(str.split, lines[index + 1 :]), index + 2)
-            body = [(number, row) for number, row in rows if any(map(_is_datum, row)) and not _is_comment(row)]
-            for number, row in body:
-                if len(row) != len(headings):
-                    raise ValueError(
-                        f"line {number} has {len(row)} cells under {len(headings)} headings; put commas between columns"
-                    )
-            return " ", headings, body
-    return None
-
-
-def _table(text: str) -> tuple[str, list[Heading], list[Row]]:
-    """The delimiter, the headings and the rows below them."""
-    readings = []
-    for delimiter in "\t;,|":
-        rows = _rows(text, delimiter)
-        first = list(islice(rows, _PREAMBLE))
-        if header := _best_header(first):
-            readings.append((header, delimiter, chain(first[header.index + 1 :], rows)))
-            if header.rank == (True, True):
-                break
-    if not any(header.numbers for header, _, _ in readings) and (spaced := _spaced_table(text)):
-        return spaced
-    if not readings:
-        raise ValueError('no header names two or more columns with their units, as in "time [s],temperature [degC]"')
-    header, delimiter, below = max(readings, key=lambda reading: reading[0].rank)
-    return delimiter, header.headings, [row for row in below if not _is_comment(row[1])]
-
-
-def _check_alignment(delimiter: str, headings: list[Heading], body: list[Row]) -> None:
+def _check_alignment(layout: Layout, body: Body, lines: Ints) -> None:
     """An unquoted decimal comma moves the rest of its row on by a cell, even into a column of remarks."""
-    ragged = len({len(row) for _, row in body} | {len(headings)}) > 1
-    suspect = ragged and delimiter == "," and not any("." in c and _BARE.fullmatch(c) for _, row in body for c in row)
-    first = next(place for place, own in enumerate(headings) if own.text)  # row labels may stand before it
-    for line, row in body:
-        for place, cell in enumerate(row[first:], first):
-            if cell and (place >= len(headings) or not headings[place].text):
-                raise ValueError(f'line {line}: "{cell}" has no heading above it; is a decimal comma unquoted?')
-            if suspect and place == len(headings) - 1 and headings[place].unit is None and cell.isdecimal():
+    headings, widths = layout.headings, set(map(len, body))
+    first = next((place for place, heading in enumerate(headings) if heading.text), 0)  # labels or times may precede it
+    unheaded = [place for place in range(first, max(widths)) if place >= len(headings) or not headings[place].text]
+    for line, row in zip(lines, body, strict=True) if unheaded else ():
+        for cell in (row[place] for place in unheaded if place < len(row) and row[place]):
+            raise ValueError(f'line {line}: "{cell}" has no heading above it; is a decimal comma unquoted?')
+    if len(widths | {len(headings)}) == 1 or layout.delimiter != "," or headings[-1].unit is not None:
+        return
+    if not any("." in cell and BARE.fullmatch(cell) for row in body for cell in row):
+        for line, row in zip(lines, body, strict=True):
+            if len(row) >= len(headings) and row[len(headings) - 1].isdecimal():
                 raise ValueError(
-                    f'line {line}: "{headings[place].text}" holds numbers but has no unit, and the rows differ in '
+                    f'line {line}: "{headings[-1].text}" holds numbers but has no unit, and the rows differ in '
                     "length; is a decimal comma unquoted?"
                 )
 
 
-def _is_remark(row: list[str], headings: list[Heading]) -> bool:
+def _is_remark(row: tuple[str, ...], headings: list[Heading]) -> bool:
     """A row with text alone, under headings that have no unit."""
-    filled = [(cell, own) for cell, own in zip(row, headings, strict=False) if cell]
-    return all(own.unit is None and not _is_datum(cell) for cell, own in filled)
+    for cell, heading in zip(row, headings, strict=False):
+        if cell and (heading.unit is not None or is_datum(cell)):
+            return False
+    return True
 
 
-def _columns(delimiter: str, headings: list[Heading], body: list[Row]) -> list[Column]:
+def _data_rows(body: Body, headings: list[Heading]) -> list[int]:
+    """Leaves out remarks, rules of dashes, and the words that may stand above and below the data."""
+    kept = [at for at, row in enumerate(body) if not _is_remark(row, headings) and "".join(row).strip("-=:")]
+    first = next((n for n, at in enumerate(kept) if any(map(is_datum, body[at]))), 0)
+    last = next((n for n in reversed(range(len(kept))) if any(map(is_datum, body[kept[n]]))), len(kept))
+    return kept[first : last + 1] or list(range(len(body)))
+
+
+def _unit_in_cells(column: Column) -> str | None:
+    """Finds the unit that a column's numbers are written with. Reading them shows whether all have the same."""
+    match = re.fullmatch(r"[+-]?\d[\d.,]*+(?:[eE][+-]?\d+)? ?(\D.*)", plain(column.first))
+    if not match or is_stamp(column.first) or not is_unit(match[1], any_case=False):
+        return None
+    return match[1] if all(map(NUMERIC.match, filter(None, column.cells))) else None  # else it holds remarks
+
+
+def _units_beside(columns: list[Column]) -> dict[Column, str]:
+    """Pairs each column of units with its numbers, which must lie on the same side of all."""
+    places = [at for at, column in enumerate(columns) if column.unit is None and _UNIT_COLUMN.fullmatch(column.name)]
+    if not places:
+        return {}
+    bare = {
+        at
+        for at, column in enumerate(columns)
+        if column.unit is None and column.holds_numbers and not TIME_NAME.fullmatch(column.name)
+    }
+    sides = [side for side in (-1, 1) if all(at + side in bare for at in places)]
+    pairs = [(columns[at + sides[0]], columns[at]) for at in places] if len(sides) == 1 else []
+    return {numbers: units.first for numbers, units in pairs if len(set(units.cells) - {""}) == 1}
+
+
+def _with_units_of_rows(columns: list[Column]) -> list[Column]:
+    """Gives a heading with no unit the one that its rows state, in its own cells or in a column beside it."""
+    beside = _units_beside(columns)
+    units = [(beside.get(column) or _unit_in_cells(column)) if column.unit is None else None for column in columns]
+    return [replace(column, unit=unit) if unit else column for column, unit in zip(columns, units, strict=True)]
+
+
+def _is_time(column: Column) -> bool:
+    return is_stamp(column.first) or bool(TIME_NAME.fullmatch(column.name)) or column.fits(TIME)
+
+
+def _without_row_labels(columns: list[Column]) -> list[Column]:
+    """A column with no heading is kept only if it may hold the times."""
+    is_timed = any(map(_is_time, columns))
+
+    def is_needed(column: Column) -> bool:
+        if column.heading != UNHEADED or is_stamp(column.first):
+            return True
+        return not is_timed and column.holds_numbers and not column.counts_rows
+
+    return list(filter(is_needed, columns))
+
+
+def _columns(layout: Layout) -> list[Column]:
+    numbers, body = array("q"), []
+    for line, row in layout.rows:
+        numbers.append(line)
+        body.append(tuple(row))
     if not body:
         raise ValueError("there are no rows below the header")
-    _check_alignment(delimiter, headings, body)
-    body = [(line, row) for line, row in body if not _is_remark(row, headings)] or body
-    # A rule of dashes may stand above the data, and closing words below them.
-    last = next((at for at in reversed(range(len(body))) if any(map(_is_datum, body[at][1]))), len(body))
-    body = [(line, row) for line, row in body[: last + 1] if "".join(row).strip("-=:")] or body
-    lines = np.array([line for line, _ in body])
-    named = [
-        (own, [row[place] if place < len(row) else "" for _, row in body])
-        for place, own in enumerate(headings)
-        if own.text
-    ]
-    if len(named) < 2:
-        raise ValueError("the header names only one column; a table needs two")
-    numeric = [cells for own, cells in named if own.unit is not None and not is_stamp(next(filter(None, cells), ""))]
-    marks = frozenset().union(*map(_marks_shown, numeric))
-    return [Column(own.text, own.name, own.unit, cells, lines, delimiter, marks) for own, cells in named]
+    _check_alignment(layout, body, np.array(numbers))
+    kept = _data_rows(body, layout.headings)
+    lines, body = np.array(numbers)[kept], [body[at] for at in kept]
+    columns = []
+    for place, heading in enumerate(layout.headings):
+        cells = [row[place] if place < len(row) else "" for row in body]
+        text = heading.text or UNHEADED
+        name = heading.name if heading.text else UNHEADED
+        columns.append(Column(text, name, heading.unit, cells, lines, layout.delimiter, frozenset()))
+    columns = _without_row_labels(_with_units_of_rows(columns))
+    if all(column.unit is None for column in columns):
+        raise ValueError(f"{NO_HEADER}; the headings are {listed(columns)}")
+    if len(columns) < 2:
+        raise ValueError('the header names only one column, and a table needs two; head the other, as in "time [s]"')
+    numeric = [column.cells for column in columns if column.unit is not None and not is_stamp(column.first)]
+    marks = frozenset(layout.decimal or "").union(*map(_marks_shown, numeric))
+    return [replace(column, marks=marks) for column in columns]
 
 
 def read_columns(path: Path) -> list[Column]:
     text = read_text(path)
     try:
-        return _columns(*_table(text))
+        return _columns(labview.layout(text) if labview.SIGNATURE.match(text) else find_layout(text))
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path.name}: {error}") from None
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,7 @@ _IN_HOURS = re.compile(r"(?i)(?<![a-z])(hh?|hr):(mm?|min)(?![a-z:])|[\[(](h|hr)[
 _ORDERS = {"dmy": r"dd?\Wm+\Wy", "mdy": r"mm?\Wdd?\Wy", "ymd": r"yy\Wm+\Wd"}
 
 
-@dataclass(frozen=True)
-class _Stamp:
+class _Stamp(NamedTuple):
     date: str
     fields: tuple[int, ...]  # of the clock
     fraction: float | None
@@ -39,9 +38,16 @@ class _Stamp:
     zone: str
     offset: int | None  # in seconds ahead of UTC
 
+    @property
+    def form(self) -> tuple[bool, str, bool]:
+        """Holds what all the stamps of a column must share."""
+        return bool(self.date), self.zone, self.offset is None
+
 
 def _match(cell: str) -> re.Match[str] | None:
-    text = _COMPACT.sub(r"\1-\2-\3T\4:\5:\6", " ".join(cell.removeprefix("'").split()))
+    text = " ".join(cell.removeprefix("'").split())
+    if compact := _COMPACT.match(text):
+        text = compact.expand(r"\1-\2-\3T\4:\5:\6") + text[compact.end() :]
     match = _STAMP.fullmatch(text)
     return match if match and (match["date"] or match["clock"]) else None
 
@@ -60,16 +66,17 @@ def _stamp(cell: str, line: int) -> _Stamp:
     match = _match(cell)
     if match is None:
         raise ValueError(f'line {line}: "{cell}" is not a time; write it as in "14:03:50" or "2024-03-25 14:03:50"')
-    digits, zone, offset = match["fraction"] or match["millis"], (match["zone"] or "").upper(), None
-    if match["offset"]:
-        ahead = match["offset"][1:].replace(":", "")
+    day, clock, decimals, millis, half, zone, shift = match.groups("")
+    digits, zone, offset = decimals or millis, zone.upper(), None
+    if shift:
+        ahead = shift[1:].replace(":", "")
         hours, minutes = (ahead[:-2], ahead[-2:]) if len(ahead) > 2 else (ahead, "0")
-        zone, offset = "", (int(hours) * HOUR + int(minutes) * 60) * (-1 if match["offset"][0] == "-" else 1)
+        zone, offset = "", (int(hours) * HOUR + int(minutes) * 60) * (-1 if shift[0] == "-" else 1)
     elif zone in ("Z", "UTC", "GMT"):
         zone, offset = "", 0
-    fields = tuple(map(int, match["clock"].split(":"))) if match["clock"] else ()
+    fields = tuple(map(int, clock.split(":"))) if clock else ()
     fraction = float(f"0.{digits}") if digits else None
-    return _Stamp(match["date"] or "", fields, fraction, (match["half"] or "").lower(), zone, offset)
+    return _Stamp(day, fields, fraction, half.lower(), zone, offset)
 
 
 def _starts_with_minutes(stamps: list[_Stamp], heading: str) -> bool:
@@ -150,9 +157,9 @@ def _dated(dates: list[str], clock: Floats, heading: str) -> Floats:
 def seconds_of(cells: Sequence[str], lines: Sequence[int], heading: str) -> Floats:
     """From an arbitrary origin. The heading may say what the fields are."""
     stamps = [_stamp(cell, line) for cell, line in zip(cells, lines, strict=True)]
-    forms = [(bool(stamp.date), stamp.zone, stamp.offset is None) for stamp in stamps]
-    for row, (stamp, form) in enumerate(zip(stamps, forms, strict=True)):
-        if form != forms[0] and (stamp.fields or not stamp.date):  # midnight may be written as its date alone
+    usual = stamps[0].form
+    for row, stamp in enumerate(stamps):
+        if stamp.form != usual and (stamp.fields or not stamp.date):  # midnight may be written as its date alone
             raise ValueError(
                 f'line {lines[row]}: "{cells[row]}" is not written as "{cells[0]}" is; use one form and zone'
             )

@@ -133,7 +133,7 @@ class _Merit(IntEnum):
 
 
 def _varies(column: Column) -> bool:
-    return len(set(column.cells) - {""}) > 1
+    return any(cell and cell != column.first for cell in column.cells)
 
 
 def keeps_on(column: Column) -> bool:
@@ -167,6 +167,15 @@ def _read(column: Column, columns: list[Column]) -> Times:
     return _numbered(column)
 
 
+def _times_beside(channel: Column, rivals: list[Times], columns: list[Column]) -> Times | None:
+    """Some loggers give each channel a column of times: just before it, or just after if the last column is one."""
+    if len({times.columns[-1].name for times in rivals}) > 1:
+        return None
+    side = 1 if rivals[-1].columns[-1] is columns[-1] and columns[0] not in rivals[0].columns else -1
+    place = columns.index(channel) + side
+    return next((times for times in rivals if place in map(columns.index, times.columns)), None)
+
+
 def find_times(columns: list[Column], channel: Column | None = None) -> Times | None:
     """The times of one channel, or of all."""
     originals = {_with_colons(column): column for column in columns if column.first and column is not channel}
@@ -177,13 +186,10 @@ def find_times(columns: list[Column], channel: Column | None = None) -> Times | 
         return None
     best = [_read(column, filled) for column in filled if ranks[column] == top]
     best = [replace(times, columns=[originals[own] for own in times.columns]) for times in best]
+    if channel and (beside := _times_beside(channel, best, columns)):
+        return beside
     # The same times, to the digits that loggers write.
     if all(np.allclose(times.seconds, best[0].seconds, rtol=1e-3, equal_nan=True) for times in best):
         return best[0]
-    # Some loggers give each channel a column of times, just before it.
-    before = columns[: columns.index(channel)][-1:] if channel else []
-    own = [times for times in best if times.columns[-1:] == before]
-    if own and len({times.columns[-1].name for times in best}) == 1:
-        return own[0]
     rivals = listed([times.columns[-1] for times in best])
     raise ValueError(f'{rivals} could each be the times; head only the right one "time", or remove the others')
