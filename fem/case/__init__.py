@@ -13,6 +13,7 @@ from fem.case.checks.together import check
 from fem.case.keys import assign
 from fem.case.model import Model, resolve
 from fem.case.timing.averaging import with_fast_loads_averaged
+from fem.case.timing.long_logs import with_long_logs_thinned
 from fem.errors import CaseError
 from fem.values.section import KeyProblem
 from fem.values.text import read_text
@@ -41,7 +42,7 @@ def _checked(data: dict[str, Any], folder: Path, origin: str) -> Model:
     with faults_of(origin):
         model = resolve(data, folder, origin)
         check(model)
-        model = with_fast_loads_averaged(model)
+        model = with_fast_loads_averaged(with_long_logs_thinned(model))
         check_switches(model)
     return model
 

@@ -53,7 +53,9 @@ class Scheduled(Section):
     )
 
     average: bool | None = Field(
-        None, description="Whether fast pulses or a fast wave act by their mean; by default if the ripple is small"
+        None,
+        description="Whether fast pulses or a fast wave act by their mean; by default if the ripple is small. "
+        "`false` also follows each row of a long log",
     )
     # Set by `averaging`: the spans of a train that acts by its mean, with the share of each that it is on;
     # and the ripple that a mean leaves out, as a share of the rise.

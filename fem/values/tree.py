@@ -178,7 +178,7 @@ class Value:
     def rows(self, variable: str) -> list[float]:
         """Where the tables over a variable have their kinks."""
         tables = [node for node in self.node.walk() if node.operation == "table" and node.variables == {variable}]
-        return [float(at) for node in tables for at in node.data[0]]
+        return [at for node in tables for at in np.asarray(node.data[0], float).tolist()]
 
     def steps(self, variable: str) -> list[float]:
         """Where the tables over a variable have two rows."""

@@ -41,7 +41,8 @@ def segment(rows, clock="09:00:00", start="0.0E+0", interval="10.000", samples=3
 EXPORTS = {
     "times with no heading": ('"","tip Ave. (C)"|"00:00:00","35.0"|"00:00:10","45.0"|"00:00:20","40.0"', None),
     "dates with no heading": (
-        ",bath (C),tip (C)|2023-05-02T09:00:00+02:00,1,35|2023-05-02T09:00:10+02:00,2,45|2023-05-02T09:00:20+02:00,3,40",
+        ",bath (C),tip (C)|2023-05-02T09:00:00+02:00,1,35|"
+        "2023-05-02T09:00:10+02:00,2,45|2023-05-02T09:00:20+02:00,3,40",
         "tip",
     ),
     "HOBOware": (
@@ -57,7 +58,8 @@ EXPORTS = {
         None,
     ),
     "COMSOL with crowded headings": (
-        "% Time (ms)    Temperature (K), Point: 1 Temperature (K), Point: 12|0  1  308.15|1E4  1  318.15|2E4  1  313.15",
+        "% Time (ms)    Temperature (K), Point: 1 Temperature (K), Point: 12|"
+        "0  1  308.15|1E4  1  318.15|2E4  1  313.15",
         "Point: 12",
     ),
     "COMSOL as CSV": (

@@ -35,7 +35,7 @@ class Cycle:
     duration: float  # for which the excess lasts
 
 
-def _rise(model: Model, load: Load, time: float) -> float:
+def rise(model: Model, load: Load, time: float) -> float:
     """In proportion to the rise that a steady load makes in a time.
 
     The heat fills the depth that absorbs it, then diffuses on, until perfusion or spreading sideways ends the rise.
@@ -49,11 +49,15 @@ def _rise(model: Model, load: Load, time: float) -> float:
     return kept / (depth + math.sqrt(math.pi * diffusivity * kept) / 2)
 
 
-def _ripple(model: Model, load: Load, cycle: Cycle, spans: Floats) -> float:
-    """As a share of the rise in the longest span, or by the first output time that was asked for."""
+def horizon(model: Model, spans: Floats) -> float:
+    """Gives the time whose rise errors are set against: the longest span, or the wait for the first output."""
     waits = [time - spans[0, 0] for time in model.spec.output.times or [] if time > spans[0, 0]]
-    horizon = min([float(np.diff(spans).max()), *waits])
-    return cycle.excess * _rise(model, load, cycle.duration) / _rise(model, load, horizon)
+    return min([float(np.diff(spans).max()), *waits])
+
+
+def _ripple(model: Model, load: Load, cycle: Cycle, spans: Floats) -> float:
+    """Estimates what a mean leaves out, as a share of the rise."""
+    return cycle.excess * rise(model, load, cycle.duration) / rise(model, load, horizon(model, spans))
 
 
 def _waves(node: Node) -> Iterator[float]:
@@ -182,7 +186,7 @@ def _averaged(model: Model, key: str, load: Load, end: float) -> Load:
                 f"{key} acts by the mean of its {cycle.count:,.0f} {what}, which leaves out a ripple of about "
                 f"{100 * ripple:.2g} % of the rise that it causes; set average = false to follow each"
             )
-            return mean.with_ripple(ripple)
+            return mean.with_ripple(load.ripple + ripple)
     if load.average:
         raise KeyProblem(
             f"{key}.average",
