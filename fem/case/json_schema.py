@@ -17,6 +17,7 @@ VARYING = {
     "array": TEXT | {"description": "Of the volume: which array, where the file has several"},
     "origin": {"type": ["string", "array"], "description": "Of the volume"},
     "spacing": {"type": ["string", "array"], "description": "Of the volume"},
+    "length_unit": TEXT | {"description": "Of the coordinates in the volume's file, where it gives none"},
     "axes": {"type": "array", "description": "Of the volume"},
 }
 

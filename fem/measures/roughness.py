@@ -95,7 +95,7 @@ class ProbeRoughness(Measure):
 
 def _voxels_of_sources(model: Model) -> list[Floats]:
     values = [value for key, value in model.varying.items() if key.startswith("source.")]
-    return [node.data.frame.spacing for value in values for node in value.maps]
+    return [node.data.spacing_at_peak for value in values for node in value.maps]
 
 
 class MapBlur(Measure):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from fem.values.maps.graded import GradedFrame
 from fem.values.maps.grid import MANY, Map
 from meshes.scans import Frame
 
@@ -20,3 +21,33 @@ def test_a_trilinear_function_is_exact_in_a_skew_grid(count, ends, shape):
     inside = ((indices > -0.5) & (indices < np.array(shape) - 0.5)).all(axis=1)
     wanted = trilinear(*indices.clip(0, np.array(shape) - 1).T) * (inside | (not ends))
     assert np.abs(grid(*frame.points(indices).T) - wanted).max() < 1e-10
+
+
+EDGES = tuple(np.cumsum(widths) for widths in ([0, 1, 2, 4, 0.1, 3.0], [-3, 5, 1, 1.0], [2, 0.2, 0.4, 0.8, 1.6, 3.2]))
+GRADED = GradedFrame(tuple((edges[1:] + edges[:-1]) / 2 for edges in EDGES), EDGES)
+LOW, HIGH = (np.array([edges[end] for edges in EDGES]) for end in (0, -1))
+
+
+@pytest.mark.parametrize("count", [500, MANY])
+@pytest.mark.parametrize("ends", [False, True])
+def test_a_trilinear_function_is_exact_in_a_graded_grid(count, ends):
+    def trilinear(x, y, z):
+        return 1 + 2 * x + 3 * y * z + x * y * z
+
+    grid = Map("map", trilinear(*np.meshgrid(*GRADED.centres, indexing="ij")).astype(np.float32), GRADED, ends, 0.0)
+    points = np.random.default_rng(0).uniform(LOW - 1, HIGH + 1, (count, 3))
+    inside = ((points > LOW) & (points < HIGH)).all(axis=1)
+    nearest = points.clip(*([centres[end] for centres in GRADED.centres] for end in (0, -1)))
+    assert np.abs(grid(*points.T) - trilinear(*nearest.T) * (inside | (not ends))).max() < 1e-4
+
+
+def test_a_graded_grid_stays_within_its_bounds_and_keeps_its_place_when_cropped():
+    random = np.random.default_rng(0)
+    grid = Map("map", random.uniform(1, 2, (5, 3, 5)), GRADED, True, 0.0)
+    low = random.uniform(LOW - 1, HIGH, (300, 3))
+    high = low + random.uniform(0, 2, low.shape)
+    least, most = grid.bounds(*zip(low.T, high.T, strict=True))
+    values = grid(*np.moveaxis(random.uniform(low, high, (40, *low.shape)), -1, 0))
+    assert (values >= least - 1e-12).all() and (values <= most + 1e-12).all() and least.max() > 1
+    assert grid.integral(np.ones((5, 3, 5))) == pytest.approx((HIGH - LOW).prod())
+    assert grid.cropped(np.array([1, 0, 2]), np.array([4, 3, 9]))(5, 1, 4) == pytest.approx(grid(5, 1, 4))

@@ -45,7 +45,7 @@ def _divisions(domain: Domain, grid: Map, corners: Floats, used: Mask) -> Ints:
     meets = ((offsets.max(axis=1) > -half) & (offsets.min(axis=1) < half)).all(axis=1)
     if not grid.ends and not total(domain.comm, meets.sum()):
         raise KeyProblem("", f"the volume {grid.name} lies wholly outside the body; check its origin and spacing")
-    voxels = np.ptp(offsets, axis=1).max(axis=1) * (meets | (not grid.ends))
+    voxels = grid.voxels_across(corners) * (meets | (not grid.ends))
     # A jump to 0 within a cell is placed no better than the samples are.
     voxels[meets & (np.abs(offsets) > half + ROUNDING).any(axis=(1, 2)) & grid.ends] += MOST_DIVISIONS[dim] / 16
     ladder = np.unique(np.rint(np.geomspace(1, MOST_DIVISIONS[dim], RULES)).astype(int))

@@ -25,13 +25,15 @@ class Territory:
         self.domain, self.grid, self.axes = domain, grid, axes
         self.regions = list(grid.home.regions or domain.regions)
 
-    def _indices(self, points: Floats) -> Floats:
+    def _along_axes(self, points: Floats) -> Floats:
         named = coordinates(points, self.domain.axes, self.domain.spherical)
-        return self.grid.frame.indices(np.stack([named[axis] for axis in self.axes], axis=-1))
+        return np.stack([named[axis] for axis in self.axes], axis=-1)
 
     def near_surface(self) -> Mask:
         domain, shape = self.domain, self.grid.shape
-        faces = self._indices(domain.points[domain.side_nodes(domain.outline(self.regions))])
+        faces = self.grid.frame.indices(
+            self._along_axes(domain.points[domain.side_nodes(domain.outline(self.regions))])
+        )
         first, end = np.ceil(faces.min(axis=1) - REACH), np.floor(faces.max(axis=1) + REACH) + 1
         near = np.zeros(shape, dtype=bool)
         for box in np.unique(np.stack([first.clip(0, shape), end.clip(0, shape)], axis=-1).astype(int), axis=0):
@@ -45,6 +47,9 @@ class Territory:
         """By the body's true shapes or labels where it has any, as the map was drawn from those; else by the cells."""
         body = self.grid.home.body
         if body is None or set(self.axes) != set(body.axes):
+            # Among the indices of a graded grid, a cell's faces would not be flat.
+            if self.grid.even_frame is not self.grid.frame:
+                indices = self.grid.even_frame.indices(self.grid.frame.points(indices))
             return self._on_any_rank(_in_simplices(self._simplices, indices, self.grid.shape))
         points = self.grid.frame.points(indices)[:, [self.axes.index(axis) for axis in body.axes]]
         return np.isin(body.region_at(points), [body.regions.index(name) for name in self.regions])
@@ -64,7 +69,7 @@ class Territory:
             groups.append(np.concatenate([around, around * ~np.isin(np.arange(domain.dim), radial)], axis=1))
         shadows = [
             own[:, list(subset)]
-            for own in map(self._indices, groups)
+            for own in (self.grid.even_frame.indices(self._along_axes(group)) for group in groups)
             for subset in combinations(range(own.shape[1]), len(self.axes) + 1)
         ]
         simplices = np.concatenate(shadows)

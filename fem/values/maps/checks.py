@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fem.values.intervals import box_ranges
+from fem.values.maps.doubts import of_peak, of_shape, of_zeros
 from fem.values.maps.grid import Map
 from fem.values.placement import extent_of
 from fem.values.tree import Value, coordinates
@@ -22,11 +23,14 @@ ADVICE = "check its position, its unit of length, and whether it is in RAS or LP
 def misses(values: Iterable[tuple[str, Value]], body: Anatomy, spherical: bool) -> list[str]:
     warnings = []
     ranges = box_ranges(*body.bounds(), body.axes, spherical)
-    for key, node in ((key, node) for key, value in values for node in value.maps):
+    mapped = [(key, value, node) for key, value in values for node in value.maps]
+    for key, value, node in mapped:
         grid, axes = node.data, [part.data for part in node.parts]
         if not set(axes) <= set(ranges):  # which is refused later
             continue
         low, high = np.array([ranges[axis] for axis in axes], dtype=float).T
+        doubts = [*of_shape(grid, axes, high - low), *of_peak(key, value, grid), *of_zeros(key, grid, axes, body)]
+        warnings += [f"{key}: {doubt}" for doubt in doubts]
         if key.startswith("boundary"):
             first, last = grid.frame.bounds(0 * grid.shape - 0.5, grid.shape - 0.5)
             if ((first > high) | (last < low)).any():
@@ -60,11 +64,12 @@ def _share_within(grid: Map, axes: list[str], low: Floats, high: Floats) -> floa
     if len(filled) > SAMPLES:
         filled = np.random.default_rng(0).choice(filled, SAMPLES)
     indices = np.column_stack(np.unravel_index(filled, grid.values.shape))
-    weights, centres = np.abs(grid.values.ravel()[filled]), grid.frame.points(indices.astype(float))
+    sizes, centres = grid.voxel_sizes(indices), grid.frame.points(indices.astype(float))
+    weights = np.abs(grid.values.ravel()[filled]) * sizes.prod(axis=1)
     if (body := grid.home.body) and tuple(axes) == body.axes and len(filled) >= MANY:
         within = body.region_at(centres) >= 0
     else:
-        half = np.abs(grid.frame.steps).sum(axis=1) * 0.499  # just to touch the box is not to meet it
+        half = sizes * 0.499  # just to touch the box is not to meet it
         within = ((centres + half > low) & (centres - half < high)).all(axis=1)
     return float(weights[within].sum() / weights.sum()) if len(filled) else 1.0
 

@@ -1,17 +1,15 @@
 """A value given on a grid of voxels: `{ volume = "sar.nii", unit = "W/kg" }`."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fem.values.maps.placement import Placement, Remarks
+from fem.values.maps.graded import GradedFrame
 from meshes import scans
-from meshes.arrays import Floats, Mask
+from meshes.arrays import Floats, Ints, Mask
 from meshes.bodies.body import Body
 
 ROUNDING = 1e-6  # of a voxel: a point on a face of the map is within it
@@ -32,15 +30,52 @@ class Map:
 
     name: str
     values: Floats
-    frame: scans.Frame
+    frame: scans.Frame | GradedFrame
     ends: bool  # whether it is 0 beyond its faces, rather than what it is on them
     total: float  # the integral of the voxels that had a value
     home: Home = Home()
     stepped: bool = False  # whether it is constant in each voxel instead
+    bare: bool = False  # whether neither its file nor the case says which axis is which
+    sampled: bool = False  # whether its file lists points, of which the outermost may lie on the body's surface
 
     @property
     def shape(self) -> Any:
         return np.array(self.values.shape)
+
+    @property
+    def even_frame(self) -> scans.Frame:
+        """Its frame; or, if that is graded, one of equal voxels over the same box."""
+        return self.frame.evened if isinstance(self.frame, GradedFrame) else self.frame
+
+    def voxel_sizes(self, voxels: Ints) -> Floats:
+        """Return the sides of the box around each voxel."""
+        if isinstance(self.frame, GradedFrame):
+            return self.frame.sizes(voxels)
+        return np.broadcast_to(np.abs(self.frame.steps).sum(axis=1), voxels.shape)
+
+    @property
+    def spacing_at_peak(self) -> Floats:
+        if isinstance(self.frame, GradedFrame):
+            return self.frame.sizes(np.array(np.unravel_index(np.abs(self.values).argmax(), self.values.shape)))
+        return self.frame.spacing
+
+    def integral(self, values: Floats) -> float:
+        """Integrate values that are constant in each of its voxels, where NaN counts as 0."""
+        if isinstance(self.frame, GradedFrame):
+            return self.frame.integral(values)
+        return float(np.nansum(values, dtype=float)) * self.frame.volume
+
+    def cropped(self, first: Ints, end: Ints) -> "Map":
+        values = np.ascontiguousarray(self.values[tuple(map(slice, first, end))])
+        if isinstance(self.frame, GradedFrame):
+            return replace(self, values=values, frame=self.frame.cropped(first, end))
+        return replace(self, values=values, frame=replace(self.frame, origin=self.frame.points(first.astype(float))))
+
+    def voxels_across(self, corners: Floats) -> Floats:
+        """Return how many voxels each cell spans, if all were as fine as the finest that it meets."""
+        if isinstance(self.frame, GradedFrame):
+            return self.frame.finest_across(corners.min(axis=1), corners.max(axis=1)).max(axis=1)
+        return np.ptp(self.frame.indices(corners), axis=1).max(axis=1)
 
     def _covers(self, indices: Floats) -> Mask:
         return (np.abs(indices - (self.shape - 1) / 2) <= self.shape / 2 + ROUNDING).all(axis=-1)
@@ -53,14 +88,18 @@ class Map:
 
         # Stored axis by axis, which NumPy works through several times faster than point by point.
         points = np.array(np.broadcast_arrays(*coordinates), dtype=float, order="C")
+        frame = self.frame
+        if isinstance(frame, GradedFrame):  # among its indices, a graded grid is an even one
+            points = np.array([frame.along(axis, positions) for axis, positions in enumerate(points)])
+            frame = scans.Frame(np.zeros(len(points)), np.eye(len(points)))
         if points[0].size >= MANY and self.values.ndim == 3 and self.values.dtype == np.float32 and not self.stepped:
-            return self._compiled(points)
-        indices = (self.frame.inverse @ (points.reshape(len(points), -1) - self.frame.origin[:, None])).T
+            return self._compiled(points, frame)
+        indices = (frame.inverse @ (points.reshape(len(points), -1) - frame.origin[:, None])).T
         within = indices.clip(0, self.shape - 1.0).T
         values = map_coordinates(self.values, within, float, order=int(not self.stepped), mode="nearest")
         return (values * self._covers(indices) if self.ends else values).reshape(points.shape[1:])
 
-    def _compiled(self, points: Floats) -> Floats:
+    def _compiled(self, points: Floats, frame: scans.Frame) -> Floats:
         from meshes.native import native
 
         c, found = native(__file__), np.empty(points.shape[1:])
@@ -68,8 +107,8 @@ class Map:
             "Volume",
             values=np.ascontiguousarray(self.values),
             shape=self.shape.astype(np.intc),
-            origin=np.ascontiguousarray(self.frame.origin, float),
-            inverse=np.ascontiguousarray(self.frame.inverse),
+            origin=np.ascontiguousarray(frame.origin, float),
+            inverse=np.ascontiguousarray(frame.inverse),
             beyond=0.5 + ROUNDING if self.ends else np.inf,
         )
         c.lib.interpolate(volume.pointer, found.size, c.array(points), c.array(found))
@@ -101,7 +140,12 @@ class Map:
         """Values that it cannot leave within boxes."""
         corners = np.array(np.broadcast_arrays(*(end for ends in ranges for end in ends)), dtype=float)
         low, high = (corners[end::2].reshape(len(ranges), -1).T for end in (0, 1))
-        centre, half = self.frame.indices((low + high) / 2), (high - low) / 2 @ np.abs(self.frame.inverse).T
+        centre: Any
+        if isinstance(self.frame, GradedFrame):
+            centre = (self.frame.indices(low) + self.frame.indices(high)) / 2
+            half = self.frame.indices(high) - centre
+        else:
+            centre, half = self.frame.indices((low + high) / 2), (high - low) / 2 @ np.abs(self.frame.inverse).T
         first, last = (at.clip(0, self.shape - 1).astype(int) for at in (centre - half, np.ceil(centre + half)))
         # The finest blocks of which four a side cover the box.
         level = np.ceil(np.log2(np.maximum((last - first).max(axis=1) / 3, 1))).astype(int)
@@ -118,37 +162,3 @@ class Map:
             least[partly], most[partly] = np.minimum(least[partly], 0), np.maximum(most[partly], 0)
             least[wholly] = most[wholly] = 0
         return least.reshape(corners.shape[1:]), most.reshape(corners.shape[1:])
-
-
-def _without_single_axes(values: NDArray[Any], dim: int) -> NDArray[Any]:
-    """MATLAB keeps a list as a matrix of one row or one column."""
-    squeezed = values.squeeze()
-    return squeezed if 0 < dim == squeezed.ndim else values
-
-
-@lru_cache(maxsize=8)  # a case's maps are read once, however often it is checked
-def _read(path: Path, _stamp: object, array: str | None, placement: Placement, ends: bool) -> tuple[Map, Remarks]:
-    if scans.has_suffix(path, scans.PICTURES):
-        raise ValueError(f"{path.name} is a picture; save its values as .npy, NIfTI or NRRD")
-    scan = scans.read(path, array)
-    if scan.overlaid:
-        raise ValueError(f"{path.name} holds segments, and no values; it can serve as geometry.path")
-    values = scan.values
-    if scans.has_suffix(path, scans.ARRAYS):
-        values = _without_single_axes(values, len(placement.origin))
-    frame, (notes, warnings) = placement.frame(path, scan, values.shape)
-    values = values.astype(np.result_type(values, np.float32), order="C", copy=False)
-    if scan.rounding:  # scaled integers may have no exact 0, which is what marks the air
-        values = np.where(np.abs(values) < scan.rounding, 0.0, values)
-    missing, total = np.isnan(values), float(np.nansum(values, dtype=float)) * frame.volume
-    if missing.all() or np.isinf(values).any():
-        raise ValueError(f"{path.name} holds {'only NaN' if missing.all() else 'infinite values'}")
-    if missing.any():
-        from scipy.ndimage import distance_transform_edt
-
-        values = values[tuple(distance_transform_edt(missing, frame.spacing, False, True))]
-    return Map(path.name, values, frame, ends, total), ([*scan.notes, *notes], [*scan.warnings, *warnings])
-
-
-def read_map(path: Path, array: str | None, placement: Placement, ends: bool) -> tuple[Map, Remarks]:
-    return _read(path.absolute(), scans.stamp(path), array, placement, ends)

@@ -1,16 +1,20 @@
 """The keys of `{ volume = "...", unit = "..." }`."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationInfo
 
 from fem.errors import choices
-from fem.values.maps.grid import Home, read_map
+from fem.values.maps.grid import Home
 from fem.values.maps.placement import Grid, Placement
+from fem.values.maps.reading import read_map
 from fem.values.section import ANY, POSITIVE, KeyProblem, amount, check_range, converted, located
 from fem.values.tree import POSITION, Node, Range, Value
-from fem.values.units import LENGTH, QuantityKind, conversion
+from fem.values.units import LENGTH, QuantityKind, conversion, is_unit
 from meshes.scans import System
 
 
@@ -34,13 +38,41 @@ def _lengths(data: dict[str, Any], key: str, allowed: Range) -> tuple[float, ...
 
 
 def _check_keys(data: dict[str, Any], wanted: QuantityKind) -> None:
-    keys = ["volume", "unit", "array", "origin", "spacing", "axes"]
+    keys = ["volume", "unit", "array", "origin", "spacing", "axes", "length_unit"]
     for key in (key for key in data if key not in keys):
         raise KeyProblem(key, f"unknown key; {choices(key, keys)}")
     if not isinstance(data.get("unit"), str):
         raise KeyProblem("unit", f"give the unit of the volume's numbers, which are {wanted}")
     if not isinstance(data.get("array", ""), str):
         raise KeyProblem("array", "give the array's name in quotes")
+    axes = data.get("axes", ["x"])
+    if not (isinstance(axes, list) and 0 < len(axes) == len(POSITION.intersection(map(str, axes)))):
+        raise KeyProblem("axes", "name each of the volume's axes once, among x, y, z and r")
+    try:
+        conversion(str(data.get("length_unit", "m")), LENGTH)
+    except ValueError as error:
+        raise KeyProblem("length_unit", str(error)) from None
+
+
+def _placement(data: dict[str, Any], setting: MapSetting) -> Placement:
+    widths: tuple[tuple[str, float], ...] = ()
+    if body := setting.home.body:
+        low, high = body.bounds()
+        widths = tuple(zip(body.axes, (high - low).tolist(), strict=True))
+    origin, spacing = _lengths(data, "origin", ANY), _lengths(data, "spacing", POSITIVE)
+    axes = tuple(data.get("axes", ()))
+    return Placement(origin, spacing, setting.system, setting.labels, axes, data.get("length_unit"), widths)
+
+
+def _other_unit(path: Path, in_file: str | None, given: str, wanted: QuantityKind) -> list[str]:
+    """Warn if the file names a unit for its values that is not the case's."""
+    if not in_file or not is_unit(in_file):
+        return []
+    with suppress(ValueError):  # which a unit of another quantity raises
+        theirs, ours = conversion(in_file, wanted), conversion(given, wanted)
+        if theirs.unit == ours.unit and math.isclose(theirs(1.0), ours(1.0)):
+            return []
+    return [f"{path.name} says that its values are in {in_file}, but they are read in {given}; check unit"]
 
 
 def read_volume(data: dict[str, Any], wanted: QuantityKind, allowed: Range, info: ValidationInfo) -> Value:
@@ -48,15 +80,14 @@ def read_volume(data: dict[str, Any], wanted: QuantityKind, allowed: Range, info
     convert, path = conversion(data["unit"], wanted), located(data["volume"], info)
     is_power = convert.unit in ("W/m^3", "W/kg", "W/m^2", "Pa")  # or the amplitude of one
     setting: MapSetting = (info.context or {}).get("setting", MapSetting())
-    # A map along other axes cannot lie on the labels' grid, whatever its shape.
-    labels = setting.labels if data.get("axes") in (None, ["x", "y"], ["x", "y", "z"]) else None
-    placement = Placement(_lengths(data, "origin", ANY), _lengths(data, "spacing", POSITIVE), setting.system, labels)
-    grid, (notes, warnings) = read_map(path, data.get("array"), placement, ends=is_power)
-    setting.notes.extend(note for note in notes if note not in setting.notes)
+    found = read_map(path, data.get("array"), _placement(data, setting), ends=is_power)
+    grid, axes, warnings = (
+        found.grid,
+        found.axes,
+        [*found.warnings, *_other_unit(path, found.unit, data["unit"], wanted)],
+    )
+    setting.notes.extend(note for note in found.notes if note not in setting.notes)
     setting.warnings.extend(warning for warning in warnings if warning not in setting.warnings)
-    axes = data.get("axes", list("xyz")[: grid.values.ndim])
-    if not isinstance(axes, list) or not len(axes) == len(POSITION.intersection(map(str, axes))) == grid.values.ndim:
-        raise KeyProblem("axes", f"name each of the {grid.values.ndim} axes of {path.name}, among x, y, z and r")
     try:
         check_range([convert(extreme.item()) for extreme in grid.extremes[-1]], allowed, convert.unit)
     except ValueError as error:

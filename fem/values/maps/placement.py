@@ -1,11 +1,15 @@
 """Where a map's voxels lie among the case's points."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from meshes import scans
+from meshes.arrays import Floats
+from meshes.scans.gridded import shape_text
 from meshes.scans.scan import MILLIMETRE, SAME_PLACE, corners
 
 Remarks = tuple[list[str], list[str]]  # notes and warnings
@@ -28,34 +32,40 @@ class Placement:
     spacing: tuple[float, ...]
     system: scans.System
     labels: Grid | None
+    axes: tuple[str, ...] = ()  # of the array as it is stored
+    length_unit: str | None = None  # of the file's coordinates
+    body_widths: tuple[tuple[str, float], ...] = ()  # along each of its axes, where they are known
 
     def frame(self, path: Path, scan: scans.Scan, shape: tuple[int, ...]) -> tuple[scans.Frame, Remarks]:
         if scan.frame:
             if self.origin or self.spacing:
                 raise ValueError(f"origin and spacing have no effect, as {path.name} has its own; remove them")
-            return self._by_file(path, scan.frame.turned("ras", self.system), scan.system, shape)
+            return self.by_file(path, scan.frame.turned("ras", self.system), scan.system, shape)
         if not (self.origin or self.spacing):
             if self.labels and self.labels.shape == shape:
-                return self.labels.frame, _borrowed(path, scan, self.labels)
+                return self.labels.frame, borrowed(path, scan.spacing, self.labels, is_bare=False)
             if scan.spacing is not None:
                 warning = (
                     f"{path.name} gives no position (in NIfTI, no sform or qform), so the centre of its first voxel is "
                     "put at 0; give origin if it lies elsewhere"
                 )
                 return scans.Frame(0 * scan.spacing, np.diag(scan.spacing)), ([], [warning])
-        return self._by_keys(path, scan, shape), ([], [])
+        return self.by_keys(path, scan.spacing, shape), ([], [])
 
-    def _by_keys(self, path: Path, scan: scans.Scan, shape: tuple[int, ...]) -> scans.Frame:
-        dim, spacing = len(shape), self.spacing or scan.spacing
+    def by_keys(self, path: Path, files_spacing: Floats | None, shape: tuple[int, ...]) -> scans.Frame:
+        dim, spacing = len(shape), self.spacing or files_spacing
         if len(self.origin) != dim or spacing is None or len(spacing) not in (1, dim):
-            unlike = self.labels and self.labels.shape != shape and f", and the labels {_text(self.labels.shape)}"
+            unlike = self.labels and self.labels.shape != shape and f", and the labels {shape_text(self.labels.shape)}"
+            if unlike and self.labels and self.labels.shape == shape[::-1] and scans.has_suffix(path, scans.ARRAYS):
+                unlike += f". If its axes are only reversed, give axes = {axes_text('xyz'[:dim][::-1])} instead"
             raise ValueError(
                 f"{path.name} does not say where it lies; give origin, the {dim} coordinates of the centre of its "
-                f"first voxel, and spacing, one length or one for each axis. It has {_text(shape)} voxels{unlike or ''}"
+                f"first voxel, and spacing, one length or one for each axis. It has {shape_text(shape)} voxels"
+                f"{unlike or ''}"
             )
         return scans.Frame(np.array(self.origin), np.diag(np.broadcast_to(spacing, dim)))
 
-    def _by_file(
+    def by_file(
         self, path: Path, frame: scans.Frame, written: scans.System, shape: tuple[int, ...]
     ) -> tuple[scans.Frame, Remarks]:
         labels, notes, warnings = self.labels, [], []
@@ -82,8 +92,9 @@ class Placement:
         return frame, (notes, warnings)
 
 
-def _text(shape: tuple[int, ...]) -> str:
-    return " × ".join(map(str, shape))
+def axes_text(names: Iterable[str]) -> str:
+    """Write names as the key `axes` takes them."""
+    return json.dumps(list(names))
 
 
 def _same_voxels(frame: scans.Frame, labels: Grid) -> bool:
@@ -101,10 +112,11 @@ def _other_spacing(spacing: np.ndarray | None, labels: Grid) -> str:
     return f", though its own voxels are of {' × '.join(f'{own / MILLIMETRE:.4g}' for own in spacing)} mm"
 
 
-def _borrowed(path: Path, scan: scans.Scan, labels: Grid) -> Remarks:
+def borrowed(path: Path, spacing: Floats | None, labels: Grid, is_bare: bool) -> Remarks:
+    """Tell that a map takes the labels' grid. A bare array does not say which of its axes is which."""
     text = f"{path.name} gives no position but has the labels' shape, so it is laid on them voxel for voxel"
-    if doubt := _other_spacing(scan.spacing, labels):
+    if doubt := _other_spacing(spacing, labels):
         return [], [f"{text}{doubt}; give origin if it lies elsewhere"]
-    if scans.has_suffix(path, scans.ARRAYS) and labels.shape == labels.shape[::-1]:
+    if is_bare and labels.shape == labels.shape[::-1]:
         return [], [f"{text}; check that its axes are in their order, as some programs reverse them"]
     return [text], []

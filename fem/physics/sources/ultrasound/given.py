@@ -10,22 +10,18 @@ from fem.physics.forms import Forms
 from fem.physics.forms.territory import Territory
 from fem.physics.sources.ultrasound import cautions
 from fem.physics.sources.ultrasound.media import WATER, media_of
-from fem.physics.sources.volume.mapped import in_regions, swapped
+from fem.physics.sources.volume.mapped import in_regions
 from fem.physics.supply import Supply
 from fem.values.maps.grid import Map
+from fem.values.maps.nodes import scale_of
 from fem.values.section import KeyProblem
-from fem.values.tree import Value, constant, coordinates
+from fem.values.tree import Value, coordinates
 from meshes.arrays import Floats
 
 FOCAL_PATH = 10  # wavelengths at the peak's amplitude, which steepen a wave as much as the way to a usual focus does
 NEGLIGIBLE = 1e-7  # of the fullest slice of p²: a thousand such slices hold no heat that matters
 SPARE = 2  # voxels, so that the slope at the box's faces stays as it was
 MOST_CANDIDATES = 200_000  # of the loudest voxels, that are looked for in the tissue at once
-
-
-def _scale(pressure: Value) -> float:
-    """Pascals for each unit of a map's numbers."""
-    return float(Value(swapped(pressure.node, constant(1.0)))())
 
 
 def _cropped(grid: Map) -> Map:
@@ -36,8 +32,7 @@ def _cropped(grid: Map) -> Map:
         kept = np.flatnonzero(sums >= NEGLIGIBLE * sums.max())
         first.append(max(kept[0] - SPARE, 0))
         end.append(kept[-1] + 1 + SPARE)
-    values = np.ascontiguousarray(grid.values[tuple(map(slice, first, end))])
-    return replace(grid, values=values, frame=replace(grid.frame, origin=grid.frame.points(np.array(first))))
+    return grid.cropped(np.array(first), np.array(end))
 
 
 def _squared(pressure: Value) -> Value:
@@ -45,9 +40,8 @@ def _squared(pressure: Value) -> Value:
     if not pressure.maps:
         return pressure * pressure
     (node,) = pressure.maps
-    values = np.square(node.data.values * _scale(pressure))
-    total = float(values.sum(dtype=float)) * node.data.frame.volume
-    return Value(replace(node, data=_cropped(replace(node.data, values=values, total=total))))
+    values = np.square(node.data.values * scale_of(pressure))
+    return Value(replace(node, data=_cropped(replace(node.data, values=values, total=node.data.integral(values)))))
 
 
 def _peak(forms: Forms, pressure: Value, at_nodes: Floats) -> float:
@@ -58,7 +52,7 @@ def _peak(forms: Forms, pressure: Value, at_nodes: Floats) -> float:
         points = forms.pointwise.points(domain.cells())[0]
         between = np.max(pressure(**coordinates(points, domain.axes, domain.spherical)), initial=peak)
         return float(greatest(domain.comm, between))
-    (node,), scale = pressure.maps, _scale(pressure)
+    (node,), scale = pressure.maps, scale_of(pressure)
     territory = Territory(domain, node.data, tuple(part.data for part in node.parts))
     voxels = np.argwhere(node.data.values * scale > peak)
     values = node.data.values[tuple(voxels.T)]
@@ -83,7 +77,7 @@ def add(forms: Forms, supply: Supply, pressure: Value, frequency: float) -> None
             )
     at_nodes = pressure(**coordinates(domain.points, domain.axes, domain.spherical)) + np.zeros(domain.size)
     supply.facts["peak_pressure"] = peak = _peak(forms, pressure, at_nodes)
-    if not peak and pressure.maps and (grid := pressure.maps[0].data).values.any() and _scale(pressure):
+    if not peak and pressure.maps and (grid := pressure.maps[0].data).values.any() and scale_of(pressure):
         raise KeyProblem(key, f"{grid.name} is 0 all over the tissue, or misses it; check where the map lies")
     supply.fields["pressure"] = lambda clock: at_nodes * math.sqrt(supply.throttle * supply.on(clock))
     cautions.of_pressure(forms, supply.key, frequency, peak, peak * FOCAL_PATH * WATER.speed / frequency)

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from fem.physics.forms import Forms
+from fem.values.maps.graded import GradedFrame
+from fem.values.maps.grid import Map
+from fem.values.maps.nodes import swapped
 from fem.values.section import KeyProblem
 from fem.values.tree import Node, Value
 from meshes.labelled.body import ImageBody
@@ -55,12 +58,6 @@ def _alike(forms: Forms, names: list[str], per_mass: bool) -> list[list[str]]:
     return list(groups.values())
 
 
-def swapped(node: Node, volume: Node) -> Node:
-    if node.operation == "volume":
-        return volume
-    return replace(node, parts=tuple(swapped(part, volume) for part in node.parts))
-
-
 def _in_labels(forms: Forms, node: Node, regions: list[str]) -> float | None:
     """The integral of a map over the voxels of a scan's regions, whose smooth mesh has not quite their volume.
 
@@ -69,7 +66,9 @@ def _in_labels(forms: Forms, node: Node, regions: list[str]) -> float | None:
     body, grid = forms.setting.body, node.data
     if not isinstance(body, ImageBody) or body.solids or tuple(part.data for part in node.parts) != body.axes:
         return None
-    if not grid.frame.is_part_of(body.image.frame, grid.values.shape) or grid.values.min() < 0 < grid.values.max():
+    if isinstance(grid.frame, GradedFrame) or not grid.frame.is_part_of(body.image.frame, grid.values.shape):
+        return None
+    if grid.values.min() < 0 < grid.values.max():
         return None
     numbers, held = [body.regions.index(name) for name in regions], 0.0
     for row, part in enumerate(grid.values):  # a slice at a time, to spare memory
@@ -79,6 +78,14 @@ def _in_labels(forms: Forms, node: Node, regions: list[str]) -> float | None:
     return held * grid.frame.volume
 
 
+def _between_outermost(grid: Map) -> float:
+    """Return a map's integral without the half voxels that lie beyond its outermost centres."""
+    values = grid.values.copy()
+    for axis in range(values.ndim):
+        np.moveaxis(values, axis, 0)[[0, -1]] /= 2
+    return grid.integral(values)
+
+
 def _compare(forms: Forms, key: str, node: Node, regions: list[str] | None, taken: float) -> None:
     """Say when the tissue does not take what a map holds: the usual sign of a wrong origin, spacing or unit."""
     domain, grid = forms.domain, node.data
@@ -86,7 +93,10 @@ def _compare(forms: Forms, key: str, node: Node, regions: list[str] | None, take
         raise KeyProblem(key, f"{grid.name} is 0 all over the heated tissue, or misses it; check where the map lies")
     comparable = not (regions or domain.power) and node.variables == set(domain.axes)
     is_known = any(text.startswith(f"{key}: ") and grid.name in text for text in forms.setting.warnings)
-    if comparable and grid.total and abs(taken / grid.total - 1) > MISMATCH and not is_known:
+    if not comparable or not grid.total or is_known:
+        return
+    least = _between_outermost(grid) / grid.total if grid.sampled else 1.0
+    if not least - MISMATCH <= taken / grid.total <= 1 + MISMATCH:
         forms.warn(
             f"{key}: the tissue takes {taken / grid.total:.0%} of the integral of {grid.name}; "
             "check where the map lies, unless it is meant to reach beyond the body, and mark any air in it with NaN"
