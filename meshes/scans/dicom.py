@@ -1,5 +1,6 @@
-"""Tell apart the DICOM files that hold segments. Their world is LPS."""
+"""Open DICOM files, and tell apart those that hold segments. Their world is LPS."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +18,34 @@ def is_dicom(path: Path) -> bool:
         return path.suffix.lower() == ".dcm" or file.read(PREAMBLE + 4)[PREAMBLE:] == b"DICM"
 
 
-def _dataset(path: Path, **options: Any) -> Any:
+def files_in(folder: Path) -> Iterator[Path]:
+    """Yield a folder's DICOM files, but not the hidden companions that macOS gives them."""
+    files = (file for file in sorted(folder.iterdir()) if file.is_file() and not file.name.startswith("."))
+    return filter(is_dicom, files)
+
+
+def load(path: Path, **options: Any) -> Any:
     import pydicom
 
     # Planning systems write structure sets with no preamble, which must be forced.
-    return pydicom.dcmread(path, force=True, **options)
+    dataset = pydicom.dcmread(path, force=True, **options)
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian  # DICOM's default
+    return dataset
+
+
+def header(path: Path) -> Any:
+    with reading(path, "DICOM"):
+        return load(path, stop_before_pixels=True)
 
 
 def is_structure_set(path: Path) -> bool:
-    with reading(path, "DICOM"):
-        return "ROIContourSequence" in _dataset(path, stop_before_pixels=True)
+    return "ROIContourSequence" in header(path)
 
 
 def read(path: Path, pixel: float | None) -> Scan:
     with reading(path, "DICOM"):
-        dataset = _dataset(path)
+        dataset = load(path)
         if "ROIContourSequence" in dataset:
             return rtstruct.read(path, dataset, pixel)
         if "SegmentSequence" in dataset:
@@ -39,6 +53,6 @@ def read(path: Path, pixel: float | None) -> Scan:
         if "Modality" not in dataset:
             raise ValueError("it names no modality")
         raise GeometryError(
-            f"{path.name} is DICOM of the modality {dataset.Modality}, and only SEG and RTSTRUCT are read; "
-            "save its series as NRRD or NIfTI, with 3D Slicer or dcm2niix"
+            f"{path.name} is DICOM of the modality {dataset.Modality}, and only SEG and RTSTRUCT hold segments; "
+            "name a CT or MR image as geometry.scan, or for its values save it as NRRD or NIfTI with 3D Slicer"
         )

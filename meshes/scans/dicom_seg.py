@@ -1,92 +1,157 @@
 """DICOM SEG: a frame for each segment in each slice, of which the empty ones may be left out."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from meshes.arrays import Floats, Ints
+from meshes.arrays import Floats, Mask
 from meshes.errors import GeometryError
-from meshes.scans.guards import checked_frame, refuse_if_huge
-from meshes.scans.scan import MILLIMETRE, Scan, Segment, overlay
+from meshes.scans import slices
+from meshes.scans.dicom_frames import Stack, of_frames
+from meshes.scans.guards import refuse_if_huge
+from meshes.scans.scan import Scan, Segment, overlay
+from meshes.scans.slices import ALIKE, THICKEST, EvenSlices, alike
 
-SAME_SLICE = 0.01  # mm, for positions that are written with few digits
-OFF_GRID = 0.1  # of a voxel: how far from its place in an even stack a frame may lie
-
-
-def _of_frames(dataset: Any, group: str) -> list[Any]:
-    """Each frame's own entry, or the one that all share."""
-    shared = (dataset.get("SharedFunctionalGroupsSequence") or [{}])[0].get(group)
-    entries = [frame.get(group) or shared for frame in dataset.get("PerFrameFunctionalGroupsSequence", [])]
-    if not entries or not all(entries):
-        raise ValueError(f"its frames have no {group}")
-    return [entry[0] for entry in entries]
-
-
-def _common(path: Path, entries: list[Any], key: str) -> Floats:
-    numbers = np.array([getattr(entry, key) for entry in entries], dtype=float)
-    if not np.allclose(numbers, numbers[0], rtol=1e-3, atol=1e-4):  # as they are written with few digits
-        raise GeometryError(f"the frames of {path.name} differ in {key}; resample it on one grid, in 3D Slicer")
-    return numbers[0]
+OCCUPANCY_ERROR = 0.05  # of a segment's volume: more than rounding a smooth edge to whole voxels makes
 
 
 def read(path: Path, dataset: Any) -> Scan:
-    measures = _of_frames(dataset, "PixelMeasuresSequence")
-    ways = _common(path, _of_frames(dataset, "PlaneOrientationSequence"), "ImageOrientationPatient").reshape(2, 3)
-    # The first direction is along a row, whereas the first spacing is between rows.
-    in_plane = ways.T * _common(path, measures, "PixelSpacing")[::-1]
-    positions = np.array([own.ImagePositionPatient for own in _of_frames(dataset, "PlanePositionSequence")], float)
-    normal = np.cross(ways[0], ways[1])
-    slices, spacing, warnings = _slices(path, positions @ normal, measures[0])
-    origin = positions[slices.argmin()]
-    # A tilted gantry shears the stack.
-    across = (positions[slices.argmax()] - origin) / slices.max() if slices.any() else normal * spacing
-    frame = checked_frame(path, origin * MILLIMETRE, np.column_stack([in_plane, across]) * MILLIMETRE)
-    if np.abs(frame.indices(positions * MILLIMETRE) - np.outer(slices, [0, 0, 1])).max() > OFF_GRID:
-        raise GeometryError(f"the frames of {path.name} are not evenly stacked; resample it on one grid, in 3D Slicer")
-    shape = (int(dataset.Columns), int(dataset.Rows), int(slices.max()) + 1)
+    measures = of_frames(dataset, "PixelMeasuresSequence")
+    orientations, positions = (of_frames(dataset, f"Plane{group}Sequence") for group in ("Orientation", "Position"))
+    stack = Stack.of(path, orientations, measures, positions)
+    bounds, doubts = _slabs(path, stack, measures)
+    even = EvenSlices.following(bounds)
+    frame, shape = stack.frame(path, even), (int(dataset.Columns), int(dataset.Rows), even.count)
     refuse_if_huge(path, shape)
-    return replace(_segments(path, dataset, shape, slices), frame=frame, system="lps", warnings=warnings)
+    scan = _segments(path, dataset, shape, [even.within(*bounds[plane]) for plane in stack.plane_of])
+    notes = list(scan.notes)
+    if any(len(even.within(*slab)) != 1 for slab in bounds):
+        notes.append(f"the slices of {path.name} are uneven, so they are split into slices of {even.step:.3g} mm")
+    return replace(scan, frame=frame, system="lps", notes=tuple(notes), warnings=(*doubts, *scan.warnings))
 
 
-def _slices(path: Path, heights: Floats, measures: Any) -> tuple[Ints, float, tuple[str, ...]]:
-    """Each frame's slice, the slices' spacing in mm, and any doubt about that."""
-    heights = heights - heights.min()
-    gaps = np.diff(np.sort(heights))
-    gaps = gaps[gaps > SAME_SLICE]
-    stated, thickness = (abs(float(measures.get(key) or 0)) for key in ("SpacingBetweenSlices", "SliceThickness"))
-    if not gaps.size:
-        return np.zeros(len(heights), dtype=int), stated or thickness, ()
-    fits = stated and np.abs(gaps / stated - np.rint(gaps / stated).clip(1)).max() < OFF_GRID
-    spacing = stated if fits else float(gaps.min())
-    # Counted gap by gap, so that the spacing's rounding does not add up.
-    spacing = float(heights.max() / np.rint(gaps / spacing).sum())
+def _slabs(path: Path, stack: Stack, measures: list[Any]) -> tuple[Floats, list[str]]:
+    """Return the heights between which each plane lies, and any doubts about them.
+
+    Writers copy the spacing and the thickness from one slice of the scan, which may have been resampled since. So
+    the frames' positions count for more than either.
+    """
+    planes, gaps = stack.planes, np.diff(stack.planes)
+    stated = abs(float(measures[0].get("SpacingBetweenSlices") or 0))
+    thicknesses = np.zeros(len(planes))
+    thicknesses[stack.plane_of] = [abs(float(entry.get("SliceThickness") or 0)) for entry in measures]
+    nominal = stated or float(thicknesses[0])
+    if not (gaps.size or nominal):
+        raise GeometryError(f"{path.name} has one slice, and does not say how thick; save it with its SliceThickness")
+    touching = alike(gaps, (thicknesses[:-1] + thicknesses[1:]) / 2)
+    single = _single_slices(gaps, stated, nominal, touching, bool(np.ptp(thicknesses)))
+    spans = np.column_stack([planes[:-1], planes[1:]])[single]
+    bounds = slices.slabs(planes, single, slices.nearest_spacing(planes, spans) if single.any() else nominal)
     doubts = []
-    if not fits and spacing > (1 + OFF_GRID) * thickness:
+    if (unstated := gaps[single & ~alike(gaps, nominal) & ~(touching & (not stated))]).size:
+        header = f"gives its slices' spacing as {nominal:.3g} mm" if nominal else "does not give its slices' spacing"
         doubts.append(
-            f"{path.name} does not give its slices' spacing, so the least gap, {spacing:.3g} mm, is taken; "
-            "check the regions' volumes"
+            f"{path.name} {header}, but has frames {np.median(unstated):.3g} mm apart, which are taken for "
+            "neighbouring slices; check the regions' volumes"
         )
-    return np.rint(heights / spacing).astype(int), spacing, tuple(doubts)
+    is_lone = ~(np.append(single, False) | np.append(False, single))
+    if np.count_nonzero(is_lone) > 1:
+        doubts.append(
+            f"{np.count_nonzero(is_lone)} slices of {path.name} have no neighbour, and each is taken for a piece one "
+            "slice thick; if the slices between them were skipped in drawing, fill those in 3D Slicer"
+        )
+    return bounds, doubts
 
 
-def _segments(path: Path, dataset: Any, shape: tuple[int, int, int], slices: Ints) -> Scan:
+def _single_slices(gaps: Floats, stated: float, nominal: float, touching: Mask, thickness_varies: bool) -> Mask:
+    """Find the gaps in which no empty slice was left out. Across those that are `touching`, the thicknesses meet."""
+    if not gaps.size:
+        return touching
+    is_least, repeats = alike(gaps, float(gaps.min())), slices.repeats(gaps)
+    # Two equal gaps are as likely two islands, so they do not outweigh a spacing that the file states.
+    is_regular = (repeats >= (3 if stated else 2)) & ((gaps <= THICKEST + slices.SAME_PLANE) | is_least & (not stated))
+    certain = is_regular | touching & (is_least | (repeats > 1) | thickness_varies)
+    # The least gap is one slice too, unless whole slices of the nominal spacing fill every gap.
+    counts = gaps / nominal if nominal else np.ones(len(gaps))
+    if np.rint(counts.min()) <= 1 or np.abs(counts - np.rint(counts)).max() > ALIKE:
+        certain |= is_least & (gaps <= max(THICKEST, (1 + ALIKE) * nominal if nominal else np.inf))
+    return slices.single_slices(gaps, certain)
+
+
+def _frames(dataset: Any, count: int) -> NDArray[Any]:
+    """Return the pixels by frame, column and row."""
     from pydicom.pixels import pixel_array
 
-    names = [(int(own.SegmentNumber), str(own.get("SegmentLabel") or "")) for own in dataset.SegmentSequence]
-    frames = pixel_array(dataset, raw=True).reshape(len(slices), shape[1], shape[0]).transpose(0, 2, 1)
+    rows, columns = int(dataset.Rows), int(dataset.Columns)
+    packed, padded = math.ceil(count * rows * columns / 8), count * math.ceil(rows * columns / 8)
+    is_bits = dataset.BitsAllocated == 1 and not dataset.file_meta.TransferSyntaxUID.is_compressed
+    # Some writers start each frame on a new byte, against the standard. A value's length is always made even.
+    if is_bits and len(dataset.PixelData) == padded + padded % 2 > packed + packed % 2:
+        data = np.frombuffer(dataset.PixelData, np.uint8, padded).reshape(count, -1)
+        pixels = np.unpackbits(data, axis=1, count=rows * columns, bitorder="little")
+    else:
+        pixels = pixel_array(dataset, raw=True)
+    return pixels.reshape(count, rows, columns).transpose(0, 2, 1)
+
+
+def _segments(path: Path, dataset: Any, shape: tuple[int, int, int], covered: list[range]) -> Scan:
+    """Put each frame into the slices that it covers."""
+    names = [(int(entry.SegmentNumber), str(entry.get("SegmentLabel") or "")) for entry in dataset.SegmentSequence]
+    frames = _frames(dataset, len(covered))
     if dataset.SegmentationType == "LABELMAP":
         background = int(dataset.get("PixelPaddingValue") or 0)
         values = np.zeros(shape, frames.dtype)
-        values[..., slices] = np.moveaxis(np.where(frames == background, 0, frames), 0, -1)
+        for frame, indices in zip(frames, covered, strict=True):
+            values[..., indices.start : indices.stop] = np.where(frame == background, 0, frame)[..., None]
         named = [(number, name) for number, name in names if number not in (0, background)]
         return Scan(values, segments=tuple(Segment(number, name, frozenset([number])) for number, name in named))
     row_of = {number: row for row, (number, _) in enumerate(names)}
-    rows = [row_of[own.ReferencedSegmentNumber] for own in _of_frames(dataset, "SegmentIdentificationSequence")]
-    is_fractional = dataset.SegmentationType == "FRACTIONAL"
-    half = int(dataset.MaximumFractionalValue) / 2 if is_fractional else 0.5
-    parts = ((row, (..., at), frame >= half) for row, at, frame in zip(rows, slices, frames, strict=True))
+    rows = [row_of[entry.ReferencedSegmentNumber] for entry in of_frames(dataset, "SegmentIdentificationSequence")]
+    whole: Floats = np.ones(len(names))
+    notes, warnings = list[str](), list[str]()
+    if dataset.SegmentationType == "FRACTIONAL":
+        whole, notes, warnings = _fractions(path, dataset, frames, rows, [name for _, name in names])
+    parts = (
+        (row, (..., index), frame >= math.ceil(whole[row] / 2))
+        for row, indices, frame in zip(rows, covered, frames, strict=True)
+        for index in indices
+    )
     values, segments = overlay(shape, parts, names)
-    note = f"{path.name} holds fractions; a voxel belongs to a segment where its fraction is a half or more"
-    return Scan(values, segments=segments, overlaid=True, notes=(note,) * is_fractional)
+    return Scan(values, segments=segments, overlaid=True, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _fractions(
+    path: Path, dataset: Any, frames: NDArray[Any], rows: list[int], names: list[str]
+) -> tuple[Floats, list[str], list[str]]:
+    """Return the value that stands for a whole voxel in each segment, with notes and warnings."""
+    peaks = np.zeros(len(names))
+    np.maximum.at(peaks, rows, frames.max(axis=(1, 2)))
+    stated = max(int(dataset.get("MaximumFractionalValue") or 1), peaks.max())
+    # A mask of 0 and 1 is often saved as fractions without being scaled.
+    whole = np.where(peaks == 1, 1.0, stated)
+    notes = [f"{path.name} holds fractions; a voxel belongs to a segment where its fraction is a half or more"]
+    warnings = []
+    kept = np.bincount(
+        rows, [np.count_nonzero(frame >= whole[row] / 2) for row, frame in zip(rows, frames, strict=True)]
+    )
+    occupied = np.bincount(rows, frames.sum(axis=(1, 2)) / whole[rows])
+    is_occupancy = dataset.get("SegmentationFractionalType") == "OCCUPANCY"
+    for row in np.flatnonzero(peaks):
+        segment = f'"{names[row]}" of {path.name}'
+        if whole[row] != stated:
+            warnings.append(f"{segment} holds only 0 and 1, in fractions of {stated:g}, and is taken for a mask")
+        elif not kept[row]:
+            warnings.append(
+                f"{segment} is empty, as its greatest fraction is {peaks[row]:g} of {stated:g}; "
+                "threshold it, and save it as a binary segmentation"
+            )
+        elif is_occupancy and abs(kept[row] / occupied[row] - 1) > OCCUPANCY_ERROR:
+            warnings.append(
+                f"{segment} has {100 * kept[row] / occupied[row]:.0f} % of the volume that its fractions add up to; "
+                "resample it on a finer grid"
+            )
+    return whole, notes, warnings

@@ -1,7 +1,7 @@
 """DICOM RTSTRUCT: outlines in parallel planes, filled on a grid of our own, as the file has none."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +9,25 @@ import numpy as np
 
 from meshes.arrays import Floats, Mask
 from meshes.errors import GeometryError
+from meshes.scans import slices
 from meshes.scans.guards import refuse_if_huge
+from meshes.scans.outlines import nested_fill, odd_fill
 from meshes.scans.scan import MILLIMETRE, Frame, Scan, overlay
+from meshes.scans.slices import SAME_PLANE, THICKEST, EvenSlices, alike
 
 # Lengths here are in mm, as in the file.
-SAME_PLANE = 0.05  # coordinates are often written with two decimals
 LARGEST_PIXEL = 1.0  # about that of the CT on which the outlines were drawn
 FEWEST_PIXELS = 128  # across all the structures together
-BREAK = 1.5  # a gap this many times those beside it parts two pieces of a structure
-MOST_SPLITS = 4  # of a slice, to follow planes that are unevenly spaced
+NO_AREA = ("POINT", "OPEN_PLANAR", "OPEN_NONPLANAR")
+CONTOUR_DATA = 0x30060050
+
+
+@dataclass
+class Structure:
+    name: str
+    outlines: list[Floats] = field(default_factory=list)
+    exclusive: bool = False  # whether the file says that its outlines cancel wherever they overlap
+    doubts: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -31,29 +41,56 @@ class Slab:
 
 
 def read(path: Path, dataset: Any, pixel: float | None) -> Scan:
-    if len({own.get("ReferencedFrameOfReferenceUID") for own in dataset.StructureSetROISequence}) > 1:
+    if len({entry.get("ReferencedFrameOfReferenceUID") for entry in dataset.StructureSetROISequence}) > 1:
         raise GeometryError(f"the structures of {path.name} were drawn on different scans; export those of one")
-    titles = {int(own.ROINumber): str(own.get("ROIName") or "") for own in dataset.StructureSetROISequence}
-    drawn: dict[int, list[Floats]] = {number: [] for number in titles}
-    for own in dataset.ROIContourSequence:
-        drawn[int(own.ReferencedROINumber)] += _outlines(own)
-    if not any(drawn.values()):
+    numbered = {int(roi.ROINumber): Structure(str(roi.get("ROIName") or "")) for roi in dataset.StructureSetROISequence}
+    for entry in dataset.ROIContourSequence:
+        if contours := entry.get("ContourSequence"):
+            _add_outlines(path, numbered.setdefault(int(entry.ReferencedROINumber), Structure("")), contours)
+    structures = list(numbered.values())
+    if not (outlines := [outline for structure in structures for outline in structure.outlines]):
         raise GeometryError(f"{path.name} holds no closed outline; export it with its structures' contours")
-    ways = _ways([outline for own in drawn.values() for outline in own])
-    slabs, thinnest = _slabs(path, [[outline @ ways for outline in own] for own in drawn.values()])
-    grid, shape = _grid(slabs, thinnest, pixel and pixel / MILLIMETRE)
+    ways = _ways(outlines)
+    slabs = _slabs(path, structures, ways)
+    even = EvenSlices.following(np.array([(slab.low, slab.high) for slab in slabs]))
+    grid, shape = _grid(slabs, even, pixel and pixel / MILLIMETRE)
     refuse_if_huge(path, shape)
-    values, segments = overlay(shape, _parts(slabs, grid, shape), list(titles.items()))
+    names = [(number, structure.name) for number, structure in numbered.items()]
+    values, segments = overlay(shape, _parts(structures, slabs, even, grid, shape), names)
     frame = Frame(ways @ grid.origin * MILLIMETRE, ways @ grid.steps * MILLIMETRE)
     note = f"the outlines of {path.name} are filled with voxels of {' × '.join(f'{s:.3g}' for s in grid.spacing)} mm"
-    return Scan(values, frame, system="lps", segments=segments, overlaid=True, notes=(note,))
+    warnings = tuple(
+        f'"{structure.name}" of {path.name} {doubt}'
+        for structure in structures
+        for doubt in dict.fromkeys(structure.doubts)
+    )
+    return Scan(values, frame, system="lps", segments=segments, overlaid=True, notes=(note,), warnings=warnings)
 
 
-def _outlines(structure: Any) -> list[Floats]:
-    """Points and open lines enclose nothing."""
-    closed = [own for own in structure.get("ContourSequence", []) if own.ContourGeometricType.startswith("CLOSED")]
-    outlines = [np.array(own.ContourData, dtype=float).reshape(-1, 3) for own in closed]
-    return [outline for outline in outlines if len(outline) > 2]
+def _points(contour: Any) -> Floats:
+    """Read the text itself: over 64 kB it is stored with the type UN, which pydicom leaves as bytes."""
+    data = contour.get_item(CONTOUR_DATA).value if CONTOUR_DATA in contour else None
+    if isinstance(data, bytes):
+        data = data.strip(b" \0").split(b"\\") if data.strip(b" \0") else None
+    return np.array([float(number) for number in data or []]).reshape(-1, 3)
+
+
+def _add_outlines(path: Path, structure: Structure, contours: Any) -> None:
+    """Keep the contours that enclose something, which points and open lines do not."""
+    has_open_lines = False
+    for contour in contours:
+        kind, points = str(contour.ContourGeometricType).strip().upper(), _points(contour)
+        if not (kind in NO_AREA or kind.startswith(("CLOSED", "INTERPOLATED"))):
+            raise GeometryError(f'"{structure.name}" of {path.name} has a contour of the type "{kind}"; export as SEG')
+        if len(points) < 3:
+            continue
+        if kind not in NO_AREA or (kind == "OPEN_PLANAR" and np.array_equal(points[0], points[-1])):
+            structure.outlines.append(points)
+            structure.exclusive |= kind.endswith("XOR")
+        else:
+            has_open_lines |= kind == "OPEN_PLANAR"
+    if has_open_lines and structure.outlines:
+        structure.doubts.append("has open lines among its outlines, which are skipped; close them if they belong to it")
 
 
 def _ways(outlines: list[Floats]) -> Floats:
@@ -67,67 +104,83 @@ def _ways(outlines: list[Floats]) -> Floats:
     return np.column_stack([first, np.cross(normal, first), normal])
 
 
-def _planes(path: Path, outlines: list[Floats]) -> dict[float, list[Floats]]:
-    planes: dict[float, list[Floats]] = {}
-    plane = -np.inf
-    for outline in sorted(outlines, key=lambda own: own[:, 2].mean()):
-        if np.ptp(outline[:, 2]) > 4 * SAME_PLANE:
-            raise GeometryError(f"the outlines of {path.name} are not in parallel planes; export it as DICOM SEG")
-        if (height := float(outline[:, 2].mean())) > plane + SAME_PLANE:
-            plane = height
-        planes.setdefault(plane, []).append(outline)
-    return planes
+def _planes(path: Path, outlines: list[Floats]) -> tuple[Floats, list[list[Floats]]]:
+    """Return the heights of a structure's planes, and the outlines in each."""
+    if any(np.ptp(outline[:, 2]) > 4 * SAME_PLANE for outline in outlines):
+        raise GeometryError(f"the outlines of {path.name} are not in parallel planes; export it as DICOM SEG")
+    heights, plane_of = slices.planes_of(np.array([outline[:, 2].mean() for outline in outlines]))
+    return heights, [[outlines[index] for index in np.flatnonzero(plane_of == plane)] for plane in range(len(heights))]
 
 
-def _slabs(path: Path, structures: list[list[Floats]]) -> tuple[list[Slab], float]:
-    """Each plane reaches halfway to the next. Also the least spacing of any structure's planes."""
-    planes = [_planes(path, outlines) for outlines in structures]
-    gaps = [np.diff(list(own)) for own in planes]
-    if not any(own.size for own in gaps):
+def _slabs(path: Path, structures: list[Structure], ways: Floats) -> list[Slab]:
+    """Give each plane its thickness. The file does not give the scan's slices, but its structures show them."""
+    drawn = {
+        row: _planes(path, [outline @ ways for outline in structure.outlines])
+        for row, structure in enumerate(structures)
+        if structure.outlines
+    }
+    spans = {row: np.column_stack([heights[:-1], heights[1:]]) for row, (heights, _) in drawn.items()}
+    if not any(map(len, spans.values())):
         raise GeometryError(f"no structure of {path.name} spans two slices, so their thickness is unknown; use SEG")
-    thinnest, slabs = float(np.concatenate(gaps).min()), []
-    for row, (own, between) in enumerate(zip(planes, gaps, strict=True)):
-        padded = np.concatenate([[0.0], between, [0.0]])
-        beside = np.maximum(np.maximum(padded[:-2], padded[2:]), thinnest)
-        padded[1:-1][between > BREAK * beside] = 0.0
-        for (height, outlines), below, above in zip(own.items(), padded, padded[1:], strict=False):
-            # The last plane of a piece reaches as far outwards as inwards.
-            below, above = below or above or thinnest, above or below or thinnest
-            slabs.append(Slab(row, outlines, height - below / 2, height + above / 2))
-    return slabs, thinnest
+    least = float(np.diff(np.concatenate(list(spans.values()))).min())
+    scan_slices = np.concatenate([between[_regular(np.diff(between)[:, 0], least)] for between in spans.values()])
+    slabs = []
+    for row, (heights, outlines) in drawn.items():
+        single = _single_slices(structures[row], heights, scan_slices)
+        bounds = slices.slabs(heights, single, slices.nearest_spacing(heights, scan_slices))
+        slabs += [Slab(row, in_plane, low, high) for in_plane, (low, high) in zip(outlines, bounds, strict=True)]
+    return slabs
 
 
-def _grid(slabs: list[Slab], thinnest: float, pixel: float | None) -> tuple[Frame, tuple[int, ...]]:
+def _regular(gaps: Floats, least: float) -> Mask:
+    """Find the gaps that would be single slices if their structure were the only witness."""
+    certain = alike(gaps, least) | (slices.repeats(gaps) > 1) & (gaps <= THICKEST + SAME_PLANE)
+    return slices.single_slices(gaps, certain)
+
+
+def _single_slices(structure: Structure, heights: Floats, scan_slices: Floats) -> Mask:
+    """Find the gaps across which a structure goes on."""
+    gaps = np.diff(heights)
+    if not gaps.size:
+        return np.zeros(0, dtype=bool)
+    spacing = slices.nearest_spacing(heights[:-1] + gaps / 2, scan_slices)
+    skips = gaps >= slices.ROOM * 2 * spacing
+    # A structure that skips slices all along, at three equal gaps or more, was drawn on every second or third.
+    is_sparse = alike(gaps, float(gaps.min())) & (slices.repeats(gaps) > 2) & (gaps <= THICKEST + SAME_PLANE)
+    single = slices.single_slices(gaps, ~skips | is_sparse)
+    is_lone = ~(np.append(single, False) | np.append(False, single))
+    if (wide := gaps[single & (skips | (gaps > THICKEST + SAME_PLANE))]).size:
+        structure.doubts.append(
+            f"has outlines {np.median(wide):.3g} mm apart, and is filled between them; check its volume"
+        )
+    if np.count_nonzero(is_lone) > 1:
+        structure.doubts.append(
+            f"has {np.count_nonzero(is_lone)} planes with no neighbour, and each is taken for a piece one slice thick; "
+            "if the slices between them were skipped in drawing, interpolate it before exporting"
+        )
+    return single
+
+
+def _grid(slabs: list[Slab], even: EvenSlices, pixel: float | None) -> tuple[Frame, tuple[int, ...]]:
     points = np.concatenate([outline[:, :2] for slab in slabs for outline in slab.outlines])
     low, high = points.min(axis=0), points.max(axis=0)
     pixel = pixel or min(LARGEST_PIXEL, float((high - low).max()) / FEWEST_PIXELS)
-    faces = np.unique([(slab.low, slab.high) for slab in slabs])
-    bottom, height = faces[0], faces[-1] - faces[0]
-    whole = np.rint(np.diff(faces) / thinnest).sum()
-    for count in (int(whole), *(round(height / thinnest * splits) for splits in range(1, MOST_SPLITS + 1))):
-        at = (faces - bottom) / height * count
-        if count and np.abs(at - np.rint(at)).max() * height / count < SAME_PLANE:
-            break
     # Two pixels of background keep the outlines off the grid's sides.
     counts = np.ceil((high - low) / pixel).astype(int) + 4
-    origin = np.append((low + high - (counts - 1) * pixel) / 2, bottom + height / count / 2)
-    return Frame(origin, np.diag([pixel, pixel, height / count])), (*map(int, counts), count)
+    origin = np.append((low + high - (counts - 1) * pixel) / 2, even.first)
+    return Frame(origin, np.diag([pixel, pixel, even.step])), (*map(int, counts), even.count)
 
 
-def _parts(slabs: list[Slab], grid: Frame, shape: tuple[int, ...]) -> Iterator[tuple[int, Any, Mask]]:
+def _parts(
+    structures: list[Structure], slabs: list[Slab], even: EvenSlices, grid: Frame, shape: tuple[int, ...]
+) -> Iterator[tuple[int, Any, Mask]]:
     for slab in slabs:
-        inside = _filled([grid.indices(outline)[:, :2] for outline in slab.outlines], shape[:2])
-        first, last = np.ceil((np.array([slab.low, slab.high]) - grid.origin[2]) / grid.spacing[2]).astype(int)
-        for at in range(first, last):
-            yield slab.row, (..., at), inside
-
-
-def _filled(outlines: list[Floats], shape: tuple[int, ...]) -> Mask:
-    """The pixels whose centres an odd number of outlines enclose, so that one within another is a hole."""
-    starts, ends = np.concatenate(outlines), np.concatenate([np.roll(own, -1, axis=0) for own in outlines])
-    lines = np.arange(shape[1])
-    edge, line = np.nonzero((starts[:, 1:] <= lines) != (ends[:, 1:] <= lines))
-    along = (line - starts[edge, 1]) / (ends[edge, 1] - starts[edge, 1])
-    crossings = np.zeros(shape, dtype=np.int32)
-    np.add.at(crossings, (np.ceil(starts[edge, 0] + along * (ends - starts)[edge, 0]).astype(int), line), 1)
-    return crossings.cumsum(axis=0) % 2 == 1
+        structure, outlines = structures[slab.row], [grid.indices(outline)[:, :2] for outline in slab.outlines]
+        if structure.exclusive:
+            inside = odd_fill(outlines, shape[:2])
+        else:
+            inside, crossing = nested_fill(outlines, shape[:2])
+            if crossing:
+                structure.doubts.append("has outlines that cross, and is all that either encloses; check its volume")
+        for index in even.within(slab.low, slab.high):
+            yield slab.row, (..., index), inside
