@@ -73,6 +73,44 @@ def test_one_of_several_lines_is_chosen(name, choice):
     assert_placed(model({"geometry.needle.0.line": choice} if choice else {}))
 
 
+def points(labelled, **fields):
+    """A list of points in LPS, from their labels and their positions in RAS."""
+    listed = [{"label": label, "position": (point * [-1, -1, 1]).tolist()} for label, point in labelled.items()]
+    return {"type": "Fiducial", "controlPoints": listed} | fields
+
+
+@pytest.mark.parametrize(
+    ("markups", "choice"),
+    [
+        ([points({"Target": TIP, "Entry": ENTRY})], None),
+        ([points({"EntryPoint": ENTRY, "F-1": TIP + 5, "TargetPoint": TIP})], None),
+        ([points({"needle tip": TIP, "F-2": ENTRY})], None),
+        ([points({"b_tip": TIP + 3, "A_tip": TIP, "b-entry": ENTRY + 3, "A entry": ENTRY})], None),
+        ([points({"Entry-2": ENTRY, "Entry-1": ENTRY + 3}), points({"Target-1": TIP + 3, "Target-2": TIP})], 2),
+        ([points({"tip": TIP + 3, "entry": ENTRY}, name="b"), points({"tip": TIP, "entry": ENTRY}, name="a")], None),
+        ([line("b", (ENTRY, TIP + 3)), points({"a tip": TIP, "a entry": ENTRY})], None),
+        ([points({"tip": TIP, "entry": ENTRY}, type="Line")], None),
+        ([line("target")], None),
+    ],
+)
+def test_points_are_paired_by_their_labels(markups, choice):
+    save(*markups)
+    assert_placed(model({"geometry.needle.0.line": choice} if choice else {}))
+
+
+@pytest.mark.parametrize(("system", "signs"), [("0", 1), ("RAS", 1), ("1", -1), ("LPS", -1)])
+def test_points_in_slicers_older_format(system, signs):
+    rows = [
+        f"{label},{signs * x},{signs * y},{z},0,0,0,1,1,1,0,{label},,"
+        for label, (x, y, z) in (("tip", TIP), ("entry", ENTRY))
+    ]
+    Path("plan.fcsv").write_text("\n".join([f"# CoordinateSystem = {system}", *rows]))
+    assert_placed(model({"geometry.needle.0.markup": "plan.fcsv"}))
+    Path("plan.fcsv").write_text("\n".join(rows))
+    with pytest.raises(CaseError, match="whether it is in RAS or LPS"):
+        model({"geometry.needle.0.markup": "plan.fcsv"})
+
+
 def with_point(**fields):
     first, second = line()["controlPoints"]
     return line(controlPoints=[first, second | fields])
@@ -88,6 +126,10 @@ def with_point(**fields):
         ([line()], {"line": True}, "line: give the line's name"),
         ([line(type="Curve")], {}, "markup: .* only markups of type Curve"),
         ([], {}, "markup: .* no markups"),
+        ([points({"F-1": ENTRY, "F-2": TIP})], {}, 'markup: .* which point is a tip .* "F-1", "F-2"; label'),
+        ([points({"Target-1": ENTRY, "Target-2": TIP})], {}, "markup: .* which point is a tip"),
+        ([points({"a entry": ENTRY, "b tip": TIP})], {}, "markup: .* which point is a tip"),
+        ([points({"a entry": ENTRY, "a tpi": TIP, "b entry": ENTRY, "b tip": TIP})], {}, 'markup: .*"a entry"'),
         ([line(ends=[TIP])], {}, "markup: .* 1 of its 2 points"),
         ([with_point(positionStatus="undefined")], {}, "markup: .* 1 of its 2 points"),
         ([with_point(position=[1, 2])], {}, "markup: .* three numbers"),

@@ -41,7 +41,9 @@ class Needle(Section):
     )
     entry: Point | None = Field(None, description="A point on its shaft; by default it comes straight from the surface")
     markup: Annotated[Path, parsed(located, {"type": "string", "title": "a file"})] | None = Field(
-        None, description="In place of `tip` and `entry`: a `.mrk.json` of 3D Slicer, with a line from entry to tip"
+        None,
+        description="In place of `tip` and `entry`: a `.mrk.json` or `.fcsv` of 3D Slicer, with a line from entry to "
+        'tip, or two points labelled "entry" and "tip"',
     )
     line: Annotated[str | int, parsed(_line, {"type": ["string", "integer"], "title": "a name or a number"})] | None = (
         Field(None, description="Where the markup holds several: its name or number. By default, the needle's name")
