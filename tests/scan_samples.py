@@ -9,7 +9,7 @@ import nrrd
 import numpy as np
 from pydicom import Dataset
 from pydicom.dataset import FileMetaDataset
-from pydicom.uid import ExplicitVRLittleEndian, RTStructureSetStorage, SegmentationStorage, generate_uid
+from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, RTStructureSetStorage, SegmentationStorage, generate_uid
 from scipy.spatial.transform import Rotation
 
 TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -135,6 +135,34 @@ def dicom_seg(path, masks, affine, fractional=False):
         HighBit=bits - 1,
         PixelData=data.tobytes(),
     )
+
+
+def dicom_series(folder, values, affine, slices=None, name="IM", **fields):
+    """A CT whose files are numbered against its order, each with its own scale. `slices` are their third indices."""
+    to_lps, series = (TO_LPS @ affine)[:3], generate_uid()
+    spacing = np.linalg.norm(to_lps[:, :2], axis=0)
+    Path(folder).mkdir(exist_ok=True)
+    for number, index in enumerate(range(values.shape[2]) if slices is None else slices):
+        slope = (1, 0.5)[number % 2]
+        standard = {
+            "Modality": "CT",
+            "SeriesInstanceUID": series,
+            "ImagePositionPatient": _decimals(to_lps @ [0, 0, index, 1]),
+            "ImageOrientationPatient": _decimals((to_lps[:, :2] / spacing).T),
+            "PixelSpacing": _decimals(spacing[::-1]),
+            "Rows": values.shape[1],
+            "Columns": values.shape[0],
+            "SamplesPerPixel": 1,
+            "PhotometricInterpretation": "MONOCHROME2",
+            "PixelRepresentation": 1,
+            "BitsAllocated": 16,
+            "BitsStored": 16,
+            "HighBit": 15,
+            "RescaleSlope": slope,
+            "RescaleIntercept": -1024,
+            "PixelData": np.rint((values[..., number].T + 1024) / slope).astype("<i2").tobytes(),
+        }
+        _save_dicom(Path(folder, f"{name}{values.shape[2] - number}"), CTImageStorage, **standard | fields)
 
 
 def rtstruct(path, structures):

@@ -8,22 +8,28 @@ from pydantic import Field, ValidationInfo, model_validator
 from fem.values.fields import Point, parsed
 from fem.values.section import KeyProblem, Section, located
 from meshes import scans
+from meshes.errors import GeometryError
 
 
 def _scan(name: object, info: ValidationInfo) -> Path:
     """Only the report reads it, so that a large image costs a run without one nothing."""
     path = located(name, info)
-    if path.is_dir() or path.suffix.lower() == ".dcm":
-        raise ValueError("a DICOM series is not read; save it as NRRD or NIfTI, with 3D Slicer or dcm2niix")
-    if not path.is_file():
+    if not path.exists():
         raise ValueError(f"there is no file {path}")
+    try:
+        if scans.is_series(path):
+            return path
+    except (GeometryError, OSError) as error:
+        raise ValueError(str(error)) from None
+    if path.is_dir():
+        raise ValueError(f"the folder {path} holds no DICOM files; name the one that holds the slices, or a volume")
     if not scans.has_suffix(path, tuple(scans.SUFFIXES)):
-        raise ValueError(f"{path.name} must end in {', '.join(own for own in scans.SUFFIXES if own != '.dcm')}")
+        raise ValueError(f"{path.name} must be DICOM, or end in {', '.join(scans.SUFFIXES)}")
     return path
 
 
 ScanFile = Annotated[Path, parsed(_scan, {"type": "string", "title": "a file"})]
-SCAN = "The CT or MR image to draw under the report's slices. Its grid may be another"
+SCAN = "The CT or MR image under the report's slices, on any grid: a volume, or a DICOM series' folder or file"
 
 
 class Report(Section):

@@ -23,7 +23,7 @@ from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.raster import Channel, Raster
 from meshes.labelled.body import ImageBody
 from meshes.labelled.tissue import tissue_slabs
-from meshes.scans.writing import compressing, nifti_header, segment_header
+from meshes.scans.writing import compressing, is_sheared, nifti_header, nrrd_header, segment_header
 
 # Values are rounded, as digits far below the solver's error would make the files many times larger and slower.
 FEWEST_STEPS = 2**14  # across a field's range
@@ -31,6 +31,7 @@ COARSEST_STEP = 2.0**-7  # under 0.01 K, however wide that range
 LOGARITHMIC_STEP = 2.0**-10  # in log₂ Ω, which is 0.07 %
 LEAST_DAMAGE, MOST_DAMAGE = 1e-30, 1e38  # within single precision
 LONGEST_NAME = 50  # letters, of up to four bytes each, where a file's name may have 255
+SHEARED_VOLUME = "volumes/{}.nrrd"  # written as well for a sheared grid, whose NIfTI files ITK refuses
 ZONE_COLOUR = (0.0, 0.75, 1.0)  # unlike the reds and yellows that Slicer gives to organs and tumors
 
 
@@ -140,6 +141,10 @@ def _write(folder: Path, model: Model, body: ImageBody, solution: _Solution, cha
             stream = files.enter_context(compressing(files.enter_context(_drafted(folder / VOLUME.format(name)))))
             stream.write(nifti_header(shape, image.affine, dtype, f"{channel.blank:g} outside the tissue; {name}"))
             streams.append((name, dtype, stream))
+            if is_sheared(image.affine):
+                file = files.enter_context(_drafted(folder / SHEARED_VOLUME.format(name)))
+                file.write(nrrd_header(shape, image.affine, dtype))
+                streams.append((name, dtype, files.enter_context(compressing(file))))
         if "zone" in channels:
             file = files.enter_context(_drafted(folder / SEGMENT))
             file.write(segment_header(shape, image.affine, "zone", ZONE_COLOUR))

@@ -1,14 +1,29 @@
 """Read pictures, volumes and segmentations as arrays that know where their voxels lie."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from meshes.errors import GeometryError
-from meshes.scans import dicom, hdf5, matlab, metaimage, mgh, nifti, npy, nrrd, picture
+from meshes.scans import dicom, dicom_series, hdf5, layers, matlab, metaimage, mgh, nifti, npy, nrrd, picture
 from meshes.scans.guards import reading, real
 from meshes.scans.scan import Frame, Scan, Segment, System
 
-__all__ = ["Frame", "Scan", "Segment", "System", "has_suffix", "is_contours", "read", "side_files", "stamp"]
+__all__ = [
+    "Frame",
+    "Scan",
+    "Segment",
+    "System",
+    "has_suffix",
+    "is_contours",
+    "is_series",
+    "masks_in",
+    "read",
+    "read_image",
+    "read_layers",
+    "side_files",
+    "stamp",
+]
 
 PICTURES = (".png", ".tif", ".tiff")
 NRRD, METAIMAGE = (".nrrd", ".nhdr"), (".mha", ".mhd")
@@ -16,10 +31,13 @@ VOLUMES = {(".nii", ".nii.gz"): nifti.read, NRRD: nrrd.read, METAIMAGE: metaimag
 ARCHIVES = {(".mat",): matlab.read, (".h5", ".hdf5"): hdf5.read}  # which may hold several arrays
 ARRAYS = (".npy", ".mat", ".h5", ".hdf5")  # which say nothing of where they lie
 SUFFIXES = [suffix for own in (*VOLUMES, (".dcm", ".npy"), *ARCHIVES, PICTURES) for suffix in own]
+# A folder of pictures is more likely a stack of slices, and one of DICOM files a study.
+MASKS = (".seg.nrrd", *(suffix for suffixes in VOLUMES for suffix in suffixes), ".npy")
 
 
-def has_suffix(path: Path, suffixes: tuple[str, ...]) -> bool:
-    return path.name.lower().endswith(suffixes)
+def has_suffix(path: Path | Sequence[Path], suffixes: tuple[str, ...]) -> bool:
+    """Say whether the name of a file, or of any of several, ends in one of some suffixes."""
+    return any(file.name.lower().endswith(suffixes) for file in ([path] if isinstance(path, Path) else path))
 
 
 def read(path: Path, array: str | None = None, colours: bool = False, pixel: float | None = None) -> Scan:
@@ -28,7 +46,52 @@ def read(path: Path, array: str | None = None, colours: bool = False, pixel: flo
     `array` picks one of several, `colours` reads a picture as 0xRRGGBB, and `pixel` is the size at which to fill
     the contours of a structure set.
     """
-    scan = _by_format(path, array, colours, pixel)
+    return _in_ras(path, _by_format(path, array, colours, pixel))
+
+
+def read_image(path: Path) -> Scan:
+    """Read a CT or MR image, which may also be a DICOM series: its folder, or any one of its files."""
+    return _in_ras(path, dicom_series.read(path)) if is_series(path) else read(path)
+
+
+def is_series(path: Path) -> bool:
+    if path.is_dir():
+        return any(dicom.files_in(path))
+    return not has_suffix(path, tuple(suffix for suffix in SUFFIXES if suffix != ".dcm")) and dicom.is_dicom(path)
+
+
+def read_layers(paths: Sequence[Path], array: str | None = None, pixel: float | None = None) -> Scan:
+    """Read files and folders of masks as one segmentation, in which the segments of the later have higher levels."""
+    return layers.joined(
+        [
+            layers.Layer.of(file, read(file, array, pixel=pixel), _stem(file), level, in_folder=path.is_dir())
+            for level, path in enumerate(paths)
+            for file in masks_in(path)
+        ]
+    )
+
+
+def masks_in(path: Path) -> list[Path]:
+    """List the masks in a folder, without its hidden files and subfolders. A file stands for itself."""
+    if not path.is_dir():
+        return [path]
+    try:
+        files = [file for file in sorted(path.iterdir()) if has_suffix(file, MASKS) and not file.name.startswith(".")]
+    except OSError as error:
+        raise GeometryError(f"cannot list the folder {path}: {error.strerror}") from None
+    if not files:
+        raise GeometryError(
+            f"{path} is a folder with no masks, whose names end in {', '.join(MASKS[1:])}; "
+            "of a DICOM study, name the file of its SEG or RTSTRUCT"
+        )
+    return files
+
+
+def _stem(path: Path) -> str:
+    return next((path.name[: -len(suffix)] for suffix in MASKS if has_suffix(path, (suffix,))), path.stem)
+
+
+def _in_ras(path: Path, scan: Scan) -> Scan:
     values = real(path, scan.values)
     if not 1 <= values.ndim <= 3:
         raise GeometryError(f"{path.name} has {values.ndim} dimensions; save it with one for each axis of the body")
@@ -59,7 +122,7 @@ def _by_format(path: Path, array: str | None, colours: bool, pixel: float | None
 
 def is_contours(path: Path) -> bool:
     """Whether a file holds outlines, which have a position but no pixels of their own."""
-    return dicom.is_dicom(path) and dicom.is_structure_set(path)
+    return not path.is_dir() and dicom.is_dicom(path) and dicom.is_structure_set(path)
 
 
 def side_files(path: Path) -> list[Path]:
@@ -72,7 +135,7 @@ def side_files(path: Path) -> list[Path]:
 def stamp(path: Path) -> tuple[tuple[int, ...], ...]:
     """What tells a file from an earlier one of the same name."""
     if path.is_dir():
-        raise GeometryError(f"{path} is a folder; name one file: of a DICOM study, that of its SEG or RTSTRUCT")
+        raise GeometryError(f"{path} is a folder; name one file")
     with reading(path, "a file"):
         statuses = [own.stat() for own in (path, *side_files(path))]
     return tuple((own.st_ino, own.st_size, own.st_mtime_ns, own.st_ctime_ns) for own in statuses)

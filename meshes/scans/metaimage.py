@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from meshes.arrays import Floats
 from meshes.errors import GeometryError
 from meshes.scans import guards
-from meshes.scans.scan import Scan
+from meshes.scans.scan import Scan, in_itk
 
 Header = dict[str, str]
 TYPES = {"CHAR": "i1", "UCHAR": "u1", "SHORT": "i2", "USHORT": "u2", "INT": "i4", "UINT": "u4", "LONG": "i4"}
@@ -58,12 +58,14 @@ def read(path: Path) -> Scan:
         values = _values(path, header, data, start)
         dim, unit = values.ndim, guards.metres_in(path, header.get("distanceunits", ""))
         spacing = _numbers(header, "elementspacing", "elementsize")
-        if (origin := _numbers(header, "offset", "position", "origin")) is None:
-            return Scan(values, spacing=None if spacing is None else guards.checked_spacing(path, spacing[:dim] * unit))
-        count = len(origin)
+        origin = _numbers(header, "offset", "position", "origin")
+        count = len(header["dimsize"].split()) if origin is None else len(origin)
         directions = _numbers(header, "transformmatrix", "orientation", "rotation")
         steps = np.eye(count) if directions is None else directions.reshape(count, count).T
-        steps = steps * (1.0 if spacing is None else spacing)
+        steps = steps * (1.0 if spacing is None else spacing[:count])
+        if origin is None:
+            spacing = None if spacing is None else guards.checked_spacing(path, spacing[:dim] * unit)
+            return Scan(values, spacing=spacing, shown=in_itk(steps[:dim, :dim] * unit))
         frame = guards.checked_frame(path, origin[:dim] * unit, steps[:dim, :dim] * unit)
         return Scan(values, frame, system="lps" if dim == 3 else "ras")
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from meshes.arrays import Floats
 from meshes.scans.guards import checked_frame, checked_spacing, reading, refuse_if_huge, refuse_if_several
-from meshes.scans.scan import METRES, MILLIMETRE, Frame, Scan, Segment
+from meshes.scans.scan import METRES, MILLIMETRE, Frame, Scan, Segment, in_itk
 
 PIECE = 2**20  # bytes unpacked at once
 
@@ -29,7 +29,8 @@ def read(path: Path) -> Scan:
         content: dict[str, Any] = {"segments": _segments(header), "rounding": _rounding(image.dataobj)}
         if not (header["sform_code"] or header["qform_code"]):
             # nibabel would make up a position, by centring and mirroring the volume.
-            return Scan(values, spacing=checked_spacing(path, _tidied(header["pixdim"][1:4]) * unit), **content)
+            spacing = checked_spacing(path, _tidied(header["pixdim"][1:4]) * unit)
+            return Scan(values, spacing=spacing, shown=in_itk(np.diag(spacing)), **content)
         frame = frame_of(path, image.affine, unit)
         return Scan(values, frame, warnings=_disagreement(path, header, frame, unit, values.shape), **content)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from meshes.arrays import Floats
 from meshes.errors import GeometryError
 from meshes.scans import guards
-from meshes.scans.scan import Scan, Segment, overlay
+from meshes.scans.scan import MILLIMETRE, Scan, Segment, in_itk, overlay
 
 Header = dict[str, Any]
 LPS = ("left-posterior-superior", "lps", "scanner-xyz")
@@ -77,17 +77,19 @@ def _placed(path: Path, header: Header, axes: list[int], scan: Scan) -> Scan:
         steps, origin = np.diag(spacing), header.get("space origin", _first_centre(header, axes, spacing))
         units = _metres(path, [header["units"][axis] for axis in axes] if "units" in header else [""])
     else:
-        return scan
+        return replace(scan, shown=in_itk(MILLIMETRE * np.eye(len(axes))))
     steps = units[:, None] * steps
-    if origin is None or np.isnan(origin).all():
-        return replace(scan, spacing=guards.checked_spacing(path, np.linalg.norm(steps, axis=0)))
     space = header.get("space", "").lower()
     signs = np.array([-1.0, 1.0, 1.0]) if space in LAS else np.ones(len(axes))
+    if origin is None or np.isnan(origin).all():
+        to_lps = signs * [-1, -1, 1] if space in LAS + RAS else signs
+        spacing = guards.checked_spacing(path, np.linalg.norm(steps, axis=0))
+        return replace(scan, spacing=spacing, shown=in_itk(to_lps[:, None] * steps))
     frame = guards.checked_frame(path, signs * units * origin, signs[:, None] * steps)
     scan = replace(scan, frame=frame, system="lps" if space in LPS else "ras")
     if len(axes) == 3 and space not in LPS + LAS + RAS:
         doubt = f"{path.name} does not say whether it is in RAS or LPS, and is taken as RAS; name the `space` in it"
-        return replace(scan, warnings=(doubt,))
+        return replace(scan, shown=in_itk(frame.steps, frame.origin), warnings=(doubt,))
     return scan
 
 

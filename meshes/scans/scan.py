@@ -17,6 +17,7 @@ METRES = {"meter": 1.0, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "micron": 1e-6, "um": 
 METRES |= {"metre": 1.0, "centimeter": 1e-2, "millimeter": 1e-3, "millimetre": 1e-3, "micrometer": 1e-6}
 METRES |= {"µm": 1e-6, "μm": 1e-6}
 SAME_PLACE = 0.05  # of a voxel: more than the rounding in any header
+WHOLE = 1e-3  # how far from a whole number a label may be, as one that went through floating point is
 
 
 def corners(shape: tuple[int, ...]) -> Floats:
@@ -80,11 +81,18 @@ class Frame:
         return self.matches(Frame(other.points(origin), other.steps @ steps), shape)
 
 
+def in_itk(steps: Floats, origin: Floats | None = None) -> Frame | None:
+    """Return the frame in RAS of a volume whose header ITK takes to be in LPS, and by default to start at 0."""
+    return Frame(np.zeros(3) if origin is None else origin, steps).turned("lps", "ras") if len(steps) == 3 else None
+
+
 @dataclass(frozen=True)
 class Segment:
-    number: int  # as the file counts it; Slicer's layers may each use the same
+    number: int | None  # as the file counts it; Slicer's layers may each use the same
     name: str
     values: frozenset[int]  # of the voxels that belong to it. Overlapping segments share some
+    level: int = 0  # the place of its file in a list, of which the later lie on top
+    named: bool = True  # whether the name can serve for a region, and is not only the file's with a number
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +100,7 @@ class Scan:
     values: NDArray[Any]
     frame: Frame | None = None  # in metres, and in RAS if it is a volume; `None` if the file gives no position
     spacing: Floats | None = None  # where the file gives that, but no position
+    shown: Frame | None = None  # in RAS: where ITK and so 3D Slicer put a volume that does not say where it lies
     system: System = "ras"  # that the file itself is written in
     segments: tuple[Segment, ...] = ()  # where the file names them
     overlaid: bool = False  # whether the values only number the combinations of segments

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import nibabel
+import nrrd
 import numpy as np
 import pytest
 import scan_samples as samples
@@ -11,6 +12,7 @@ from support import make_case, metres, read_summary, write_case
 from two_ranks import on_two_ranks
 
 import fem
+from fem.case import model_of
 from fem.errors import CaseError
 
 SHAPE = (30, 24, 12)
@@ -115,7 +117,7 @@ def test_two_ranks_write_the_same_field_and_so_does_a_resumed_run():
     assert_saddle(samples.centres(SHAPE, samples.OBLIQUE), MIDDLE)
 
 
-def test_a_sheared_scan_gets_no_qform():
+def test_a_sheared_scan_gets_no_qform_and_volumes_that_itk_opens():
     affine = samples.grid() + 0.3 * np.eye(4, k=1) * [1, 1, 1, 0]
     block(affine)
     run(saddle_case(np.zeros(3)))
@@ -124,6 +126,56 @@ def test_a_sheared_scan_gets_no_qform():
     exact = saddle(*np.moveaxis(samples.centres(SHAPE, image.affine), -1, 0))
     np.testing.assert_allclose(image.get_fdata(), exact, atol=2e-3)
     np.testing.assert_allclose(read("out/zone.seg.nrrd")[1], samples.centres(SHAPE, affine), atol=1e-7)
+    values, places = read("out/volumes/temperature.nrrd")
+    np.testing.assert_allclose(places, samples.centres(SHAPE, affine), atol=1e-7)
+    np.testing.assert_allclose(values, exact, atol=2e-3)
+
+
+def write_unplaced(path, fields):
+    ones = np.ones(SHAPE, np.uint8)
+    if path.endswith(".nrrd"):
+        nrrd.write(path, ones, fields)
+    elif path.endswith(".mha"):
+        header = {"NDims": 3, "DimSize": "30 24 12", **fields, "ElementType": "MET_UCHAR", "ElementDataFile": "LOCAL"}
+        Path(path).write_bytes("".join(f"{key} = {text}\n" for key, text in header.items()).encode() + ones.tobytes())
+    else:
+        image = nibabel.Nifti1Image(ones, None)
+        image.header.set_zooms((1, 1.5, 2))
+        nibabel.save(image, path)
+
+
+TURNED = samples.OBLIQUE[:3, :3].T
+
+
+@pytest.mark.parametrize("frame", ["RAS", "LPS"])
+@pytest.mark.parametrize(
+    ("path", "fields", "pixel"),
+    [
+        ("a.nii", {}, None),
+        ("a.nrrd", {}, "2 mm"),
+        ("a.nrrd", {"spacings": [1, 1.5, 2]}, None),
+        ("a.nrrd", {"space": "right-anterior-superior", "space directions": TURNED}, None),
+        ("a.nrrd", {"space": "left-anterior-superior", "space directions": TURNED}, None),
+        ("a.nrrd", {"space": "left-posterior-superior", "space directions": TURNED}, "2 mm"),
+        ("a.nrrd", {"space dimension": 3, "space directions": TURNED, "space origin": [3, 4, 5]}, None),
+        ("a.mha", {"ElementSpacing": "1 1.5 2"}, None),
+        ("a.mha", {"ElementSpacing": "1 1.5 2", "TransformMatrix": "0 1 0 -1 0 0 0 0 1"}, None),
+    ],
+)
+def test_the_results_grid_is_where_itk_puts_a_scan_that_does_not_say_where_it_lies(path, fields, pixel, frame):
+    write_unplaced(path, fields)
+    changes = {"geometry.path": path, "geometry.frame": frame, "time": {"end": "1 s"}}
+    case = make_case(changes | ({"geometry.pixel": pixel} if pixel else {}), SCAN)
+    np.testing.assert_allclose(samples.centres(SHAPE, model_of(case).body.image.affine), read(path)[1], atol=1e-7)
+
+
+def test_the_volumes_of_a_scan_with_no_origin_lie_on_it():
+    write_unplaced("scan.nii.gz", {})
+    run(saddle_case(np.zeros(3)))
+    exact = saddle(*np.moveaxis(samples.centres(SHAPE, samples.grid(spacing=[1, 1.5, 2])), -1, 0))
+    np.testing.assert_allclose(volume("temperature"), exact, atol=4e-3)
+    for path in ("out/volumes/temperature.nii.gz", "out/zone.seg.nrrd"):
+        np.testing.assert_allclose(read(path)[1], read("scan.nii.gz")[1], atol=1e-7)
 
 
 def test_the_end_is_written_with_its_damage_and_the_background_is_undisturbed():

@@ -222,7 +222,7 @@ def test_a_scan_that_lies_elsewhere_is_a_warning():
     ("changes", "message"),
     [
         ({"geometry.scan": "lost.nii"}, "geometry.scan: there is no file"),
-        ({"geometry.scan": "."}, "geometry.scan: a DICOM series is not read"),
+        ({"geometry.scan": "."}, "geometry.scan: the folder .* holds no DICOM files"),
         ({"report.window": [10, 0]}, "report.window: give the value for black"),
         ({"report.window": [0, 10], "geometry.scan": None}, "report.window: has no effect"),
         ({"report.slices": metres(0, 0, 0)}, "report.slices: the point lies outside"),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationInfo
 
 from fem.case.geometry.built_in import LIKELY_SIZES, Furnished
 from fem.case.geometry.labels import Labelling, checked_labels, is_colour
@@ -15,43 +15,73 @@ from fem.values.fields import Name, parsed
 from fem.values.section import POSITIVE, KeyProblem, amount, located
 from fem.values.units import LENGTH
 from meshes import scans
+from meshes.arrays import Floats
 from meshes.bodies.body import Body
 from meshes.errors import GeometryError
 from meshes.labelled.body import OUTSIDE, Block, ImageBody
 from meshes.labelled.segmentation import Segmentation
+from meshes.scans.writing import is_sheared
 
 
 def _pixel(data: object, _: object) -> list[float]:
     return [amount(entry, LENGTH, POSITIVE) for entry in (data if isinstance(data, list) else [data])]
 
 
+def _paths(data: object, info: ValidationInfo) -> Path | list[Path]:
+    if data == []:
+        raise ValueError("list one file at least")
+    return [located(name, info) for name in data] if isinstance(data, list) else located(data, info)
+
+
+@dataclass(frozen=True, eq=False)
+class _Segmentation(Segmentation):
+    """Labels whose results are written where 3D Slicer shows their file, even if that does not say where it lies."""
+
+    shown: scans.Frame | None = None  # in RAS
+
+    @property
+    def affine(self) -> Floats:
+        return Segmentation(self.labels, self.names, self.shown).affine if self.shown else super().affine
+
+
 @dataclass(frozen=True)
 class _ImageInputs:
     """All that decides a segmentation, so that it is read only once."""
 
-    path: Path
+    paths: tuple[Path, ...]
+    layered: bool  # whether they are a list or a folder, and not just one file
     stamp: object
     array: str | None
     labels: tuple[tuple[str, str], ...]
     pixel: tuple[float, ...]
     system: scans.System
 
+    @property
+    def name(self) -> str:
+        return " + ".join(path.name for path in self.paths)
+
 
 def _scan(request: _ImageInputs) -> scans.Scan:
-    path, pixel = request.path, request.pixel
+    paths, name, pixel = request.paths, request.name, request.pixel
     colours = any(is_colour(key) for key, _ in request.labels)
-    if colours and not scans.has_suffix(path, scans.PICTURES):
-        raise KeyProblem("labels", f'{path.name} holds numbers, not colours; list them as in {{ 1 = "liver" }}')
-    fills_contours = bool(pixel) and scans.is_contours(path)
+    if colours and request.layered:
+        raise KeyProblem("labels", "colours need a path of one picture; list the masks by name, or their numbers")
+    if colours and not scans.has_suffix(paths, scans.PICTURES):
+        raise KeyProblem("labels", f'{name} holds numbers, not colours; list them as in {{ 1 = "liver" }}')
+    fills_contours = bool(pixel) and any(map(scans.is_contours, paths))
     if fills_contours and len(pixel) > 1:
-        raise KeyProblem("pixel", f"give one length, as the slices of {path.name} have their own thickness")
-    scan = scans.read(path, request.array, colours, pixel[0] if fills_contours else None)
+        raise KeyProblem("pixel", f"give one length, as the slices of {name} have their own thickness")
+    fill = pixel[0] if fills_contours else None
+    if request.layered:
+        scan = scans.read_layers(paths, request.array, fill)
+    else:
+        scan = scans.read(paths[0], request.array, colours, fill)
     if scan.values.ndim == 1:
-        raise KeyProblem("path", f"{path.name} has one axis; an image needs two or three")
+        raise KeyProblem("path", f"{name} has one axis; an image needs two or three")
     if scan.values.ndim == 2 and request.system != "ras":
-        raise KeyProblem("frame", f"has no effect, as {path.name} is a section and not a volume; remove it")
+        raise KeyProblem("frame", f"has no effect, as {name} is a section and not a volume; remove it")
     if scan.frame and pixel and not fills_contours:
-        raise KeyProblem("pixel", f"has no effect, as {path.name} has its own spacing and position; remove it")
+        raise KeyProblem("pixel", f"has no effect, as {name} has its own spacing and position; remove it")
     return scan
 
 
@@ -59,13 +89,13 @@ def _frame(request: _ImageInputs, scan: scans.Scan) -> scans.Frame:
     """Where the voxels lie among the case's points."""
     if scan.frame:
         return scan.frame.turned("ras", request.system)
-    path, dim = request.path, scan.values.ndim
+    name, dim = request.name, scan.values.ndim
     if len(request.pixel) not in (0, 1, dim):
         raise KeyProblem("pixel", f"give one length, or one for each of the {dim} axes")
     if (given := request.pixel or scan.spacing) is None:
-        but = " but that of a screen or a printer, if any" * scans.has_suffix(path, scans.PICTURES)
+        but = " but that of a screen or a printer, if any" * scans.has_suffix(request.paths, scans.PICTURES)
         raise KeyProblem(
-            "pixel", f'missing, and {path.name} has no spacing{but}; give the width of one pixel, such as "0.1 mm"'
+            "pixel", f'missing, and {name} has no spacing{but}; give the width of one pixel, such as "0.1 mm"'
         )
     spacing = np.broadcast_to(given, dim)
     # A section starts at its corner, and a volume at the centre of its first voxel.
@@ -75,12 +105,19 @@ def _frame(request: _ImageInputs, scan: scans.Scan) -> scans.Frame:
 @lru_cache(maxsize=2)
 def _read(request: _ImageInputs) -> tuple[Segmentation, list[str], list[str]]:
     """With the notes and warnings about it."""
-    scan, file = _scan(request), request.path.name
+    scan, file = _scan(request), request.name
     frame, labelling = _frame(request, scan), Labelling(file, scan, dict(request.labels))
-    image = Segmentation(*labelling.regions(), frame, request.system, placed=scan.frame is not None)
+    image = _Segmentation(*labelling.regions(), frame, request.system, scan.frame is not None, scan.shown)
     notes, warnings = [*scan.notes, *labelling.notes], [*scan.warnings, *labelling.warnings]
     if scan.frame is None and scan.values.ndim == 3:
         notes.append(f"{file} gives no position, so points count from the centre of its first voxel")
+        if scan.shown and not scan.shown.matches(frame.turned(request.system, "ras"), scan.values.shape):
+            notes.append(
+                f"3D Slicer shows {file} in other coordinates than the case's. The result's volumes lie on it there, "
+                "but markups and surfaces do not; save it from Slicer to give it a position"
+            )
+    if scan.values.ndim == 3 and is_sheared(image.affine):
+        notes.append(f"{file} is sheared, as by a tilted gantry; in 3D Slicer and ITK, open the result's .nrrd volumes")
     if scan.system == "lps" and request.system == "ras":
         notes.append(f'{file} is in LPS, but the case\'s points are in RAS, as in 3D Slicer; else set frame = "LPS"')
     if scan.segments and (faces := Block(image).faces_with_tissue()):
@@ -96,9 +133,10 @@ class Image(Furnished):
     """A labelled section or volume. Its boundaries are `outside`, and the box's faces `x_min`, `x_max` and so on."""
 
     kind: Literal["image"]
-    path: Annotated[Path, parsed(located, {"type": "string", "title": "a file"})] = Field(
+    path: Annotated[Path | list[Path], parsed(_paths, {"type": ["string", "array"], "title": "files"})] = Field(
         description="A PNG or TIFF, with y upwards from its lower left corner; NIfTI, NRRD, MetaImage, MGZ, DICOM SEG "
-        "or RTSTRUCT, in its world coordinates; or an array in `.npy`, `.mat` or `.h5`"
+        "or RTSTRUCT, in its world coordinates; or an array in `.npy`, `.mat` or `.h5`. Also a folder of masks, "
+        "one for each region, or a list of files, of which the later lie on top"
     )
     array: str | None = Field(None, description="Its name, where a `.mat` or `.h5` file holds several")
     labels: Annotated[dict[str, Name], BeforeValidator(checked_labels)] | None = Field(
@@ -120,9 +158,12 @@ class Image(Furnished):
 
     def _loaded(self) -> tuple[Segmentation, list[str], list[str]]:
         labels, pixel = tuple((self.labels or {}).items()), tuple(self.pixel or ())
+        paths = self.path if isinstance(self.path, list) else [self.path]
+        layered = isinstance(self.path, list) or self.path.is_dir()
         try:
-            stamp = scans.stamp(self.path)
-            return _read(_ImageInputs(self.path.absolute(), stamp, self.array, labels, pixel, self.case_frame))
+            stamp = tuple((file.name, scans.stamp(file)) for path in paths for file in scans.masks_in(path))
+            absolute = tuple(path.absolute() for path in paths)
+            return _read(_ImageInputs(absolute, layered, stamp, self.array, labels, pixel, self.case_frame))
         except GeometryError as error:
             raise KeyProblem("path", str(error)) from None
 

@@ -1,6 +1,7 @@
 """Which region each value of a labelled image belongs to: by `labels`, or by the names in the file."""
 
 import math
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -16,13 +17,16 @@ from fem.values.section import KeyProblem
 from meshes.arrays import Ints
 from meshes.labelled.body import OUTSIDE
 from meshes.scans import Scan, Segment
+from meshes.scans.scan import WHOLE
 
 EXAMPLE = '{ 1 = "fat", 2 = "muscle" } or { "#ff0000" = "muscle" }'
-MOST_REGIONS = 4000  # well within the 16 bits that hold a label
+# A run's time grows about in step with its regions: 125 took half a minute on a small scan, and 500 two minutes.
+MANY_REGIONS = 150  # more than the 117 of a whole body from TotalSegmentator, with a few of the user's own
+MOST_REGIONS = 1000
+STORABLE_REGIONS = 4000  # well within the 16 bits that hold a label
 MOST_VALUES = 100_000  # more than `labels` could list: the image is refused without counting on
 MOST_SHOWN = 6  # values or overlaps in one message
 SLAB = 2**21  # voxels that are handled at once: few enough to stay in the processor's cache
-WHOLE = 1e-3  # how far from a whole number a label may be, as one that went through floating point is
 
 
 def is_colour(key: str) -> bool:
@@ -105,6 +109,7 @@ class Labelling:
         voxels: Counter[int] = Counter()
         for value, code in codes.items():
             voxels[code] += counts[value]
+        self._require_names(of_segments)
         region_of = {0: OUTSIDE} | self._by_segments(of_segments, voxels) | of_codes
         names = self._names([*self.given.values(), *of_segments.values()], {region_of[code] for code in voxels})
         number_of = {OUTSIDE: 0} | {name: number for number, name in enumerate(names, 1)}
@@ -139,11 +144,25 @@ class Labelling:
         return {own: listed.get(own, _region_name(own)) for own in self.scan.segments}, of_codes
 
     def _segments_of(self, key: str) -> list[Segment]:
-        numbered = [own for own in self.scan.segments if own.number == _code(key)]
+        numbered = [own for own in self.scan.segments if own.number is not None and own.number == _code(key)]
+        # A number is meant for the file that needs one, and not for a mask on top of it, which has a name.
+        numbered = [segment for segment in numbered if not segment.named] or numbered
         if len(numbered) > 1:
             names = " and ".join(f'"{own.name}"' for own in numbered[:MOST_SHOWN])
             raise KeyProblem(f"labels.{key}", f"is the number of {names}, in different layers; list them by name")
         return numbered or [own for own in self.scan.segments if key in (own.name, _region_name(own))]
+
+    def _require_names(self, regions: dict[Segment, str]) -> None:
+        """Refuse the labels in a list of files that neither their file nor `labels` names."""
+        unnamed = {segment for segment in regions if not segment.named}
+        unnamed -= {segment for key in self.given for segment in self._segments_of(key)}
+        if names := [f'"{segment.name}"' for segment in regions if segment in unnamed]:
+            more = f" and {len(names) - MOST_SHOWN} more" * (len(names) > MOST_SHOWN)
+            raise KeyProblem(
+                "labels",
+                f"{self.file} does not name its values {', '.join(names[:MOST_SHOWN])}{more}; give each its region, "
+                f'as in {{ {names[0]} = "liver" }}, or "{OUTSIDE}" to leave it out',
+            )
 
     def _codes(self, counts: dict[float, int], known: set[int]) -> dict[float, int]:
         """The label that each value stands for. One that was rescaled to fit a byte is only near its label."""
@@ -186,10 +205,11 @@ class Labelling:
         return whole if abs(whole - value) <= self.scan.rounding + WHOLE else value
 
     def _by_segments(self, regions: dict[Segment, str], voxels: Counter[int]) -> dict[int, str]:
-        """Where segments overlap the smaller wins, as a tumor does within its organ, and of equals the later."""
+        """Where segments overlap, that of the later file wins, and else the smaller, as a tumor does in its organ."""
         sizes = {own: sum(voxels[value] for value in own.values) for own in regions}
         region_of = {value: OUTSIDE for own in regions for value in own.values}
-        kept = sorted((own for own in regions if sizes[own] and regions[own] != OUTSIDE), key=lambda own: -sizes[own])
+        kept = [segment for segment in regions if sizes[segment] and regions[segment] != OUTSIDE]
+        kept.sort(key=lambda segment: (segment.level, -sizes[segment]))
         for own in kept:
             region_of |= dict.fromkeys(own.values, regions[own])
         if self.scan.overlaid:
@@ -209,7 +229,8 @@ class Labelling:
             largest = overlaps.most_common(2 * MOST_SHOWN)
             shown = [f'"{a.name}" over "{b.name}" in {count} voxels' for (a, b), count in largest]
             more = f", and {len(overlaps) - len(shown)} lesser overlaps" * (len(overlaps) > len(shown))
-            self.notes.append(f"segments of {self.file} overlap, and the smaller wins: {', '.join(shown)}{more}")
+            winner = "later file, or else the smaller," if any(segment.level for segment in kept) else "smaller"
+            self.notes.append(f"segments of {self.file} overlap, and the {winner} wins: {', '.join(shown)}{more}")
         covered = {value for own in kept for value in own.values if voxels[value]}
         for own in (own for own, region in regions.items() if region == OUTSIDE and own.values & covered):
             self.notes.append(f'"{own.name}" is left out, and makes no hole in the segments that it overlaps')
@@ -229,7 +250,7 @@ class Labelling:
     def _names(self, wanted: list[str], present: set[str]) -> tuple[str, ...]:
         for key, name in self.given.items():
             if name != OUTSIDE and name not in present:
-                covered = ", or smaller segments cover it" * self.scan.overlaid
+                covered = ", or other segments cover it" * self.scan.overlaid
                 raise KeyProblem(
                     f"labels.{key}",
                     f'{self.file} holds no {key}{covered}, so "{name}" would be empty; remove this entry',
@@ -237,6 +258,17 @@ class Labelling:
         names = tuple(name for name in dict.fromkeys(wanted) if name in present and name != OUTSIDE)
         if not names and not self.given:
             raise KeyProblem("path", f"{self.file} is empty; check that its segments were saved with it")
-        if not 0 < len(names) <= MOST_REGIONS:
-            raise KeyProblem("labels", f'name from 1 to {MOST_REGIONS} regions other than "{OUTSIDE}"')
+        self._check_count(len(names))
         return names
+
+    def _check_count(self, count: int) -> None:
+        limit = min(float(os.environ.get("BIOHEAT_MAX_REGIONS", MOST_REGIONS)), STORABLE_REGIONS)
+        remedy = 'give labels of one tissue the same region, as in { 4 = "bone", 5 = "bone" }'
+        if not 0 < count <= limit:
+            raise KeyProblem(
+                "labels",
+                f'name from 1 to {limit:g} regions other than "{OUTSIDE}"'
+                + f", not {count}; {remedy}, or raise the environment variable BIOHEAT_MAX_REGIONS" * bool(count),
+            )
+        if count > MANY_REGIONS:
+            self.warnings.append(f"geometry.labels: {self.file} has {count} regions, so the run is slow; {remedy}")

@@ -27,7 +27,7 @@ class Greys:
     """A CT or MR image around the treatment."""
 
     def __init__(self, scene: Scene, path: Path, box: Floats) -> None:
-        scan = scans.read(path)
+        scan = scans.read_image(path)
         part, self.frame = voxels_around(self._placed(scene, path, scan), scan.values.shape, box)
         self.values = np.nan_to_num(scan.values[part].astype(np.float32), posinf=0, neginf=0)
         if np.isnan(self.at(scene.middle[None]))[0]:
