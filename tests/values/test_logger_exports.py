@@ -45,12 +45,14 @@ EXPORTS = {
         "2023-05-02T09:00:10+02:00,2,45|2023-05-02T09:00:20+02:00,3,40",
         "tip",
     ),
+    "unheaded times last": ("bath (°C),tip (°C),|1,35,9:00:00|1,45,9:00:10|1,40,9:00:20", "tip"),
     "HOBOware": (
         '"Plot Title: 77"|"#","Date Time, GMT-05:00","Temp, °F (LGR S/N: 77, SEN S/N: 77, LBL: bath)",'
         '"Temp, °F (LGR S/N: 77, SEN S/N: 78, LBL: tip)","End Of File (LGR S/N: 77)"|1,05/02/23 11:59:50 AM,60,95,|'
         "2,05/02/23 12:00:00 PM,60,113,|3,05/02/23 12:00:03 PM,,,Logged|4,05/02/23 12:00:10 PM,60,104,",
         "tip",
     ),
+    "three decimals": ("Zeit;Temp., °C (S/N: 1)|9:00:00;35,000|9:00:10;45,000|9:00:20;40,000", None),
     "HOBOmobile": ('Date Time,"Temp, (*F)"|09:00:00,95|09:00:10,113|09:00:20,104', "Temp"),
     "COMSOL as text": (
         "% Model:   a.mph|% Date:    May 2 2023, 09:00|% Time (s)     Temperature (degC), Point: (0, 1)|"
@@ -142,6 +144,10 @@ def test_a_fit_reads_them_too(name):
     np.testing.assert_allclose([measured.times, measured.values], EXPECTED)
 
 
+def test_full_width_brackets():
+    np.testing.assert_allclose(read("t［s］,tip（°C）|0,35|10,45|20,40"), EXPECTED)
+
+
 def test_a_flux_follows_unheaded_times_and_not_the_temperature_beside_it():
     text = ",T (C),q (W/m^2)|{},30,35|{},31,45|{},32,40"
     np.testing.assert_allclose(read(text.format("0:00:00", "0:00:10", "0:00:20"), wanted=FLUX), EXPECTED)
@@ -154,6 +160,8 @@ def test_a_flux_follows_unheaded_times_and_not_the_temperature_beside_it():
     ("text", "message"),
     [
         *((f"t [s],tip [degC]|0,35|10,{code}|20,40", "line 3.*no reading") for code in (-9999, 7999, 999.9, -888.88)),
+        ("t [s];tip [degC]|0;1,200|10;1,300", "thousands separator"),
+        ("% Time (s),bath (K), Point: 1,tip (K), Point: 2,air (K), Point: 3|0,300,308,290", "more headings"),
         ("t [s],tip [degC]|0,35|10,+++++++|20,40", "line 3"),
         ('t [s],"tip (degC), x10"|0,350|10,450', "has a factor"),
         ("Time,Unit,tip|9:00:00,C,35|9:00:10,F,113", "with their units"),

@@ -108,7 +108,9 @@ def channel_rows(columns: list[Column], name: object, wanted: QuantityKind, over
         raise ValueError(f'column "{channel.heading}" is empty; fill it in')
     variable, axes, at, origin = _axis(columns, channel, over)
     kept, notes = channel.filled, []
-    if any(column.unit or column.holds_numbers for column in columns if column not in (channel, *axes)):
+    has_others = any(column.unit or column.holds_numbers for column in columns if column not in (channel, *axes))
+    # Unheaded seconds that count 0, 1, 2 pass for row numbers, so a table over anything but time says that it is.
+    if has_others or ("t" in over and variable != "t"):
         notes.append(f'"{channel.heading}" is read over {listed(axes)}')
     if origin:
         notes.append(f"times count from the earliest row, {origin}")

@@ -12,6 +12,7 @@ TIME_NAME = re.compile(
 )
 # How a clock or a date is written, as in "hh:mm:ss" or "dd/mm/yyyy", or what it counts from.
 _FORMAT = re.compile(r"(?i)[dmyhs]+([-/.: T]+[dmyhsf0]+)+( ?AM/PM)?|(h|hr|min):(min|sec|s)|utc|unix|epoch|iso ?8601")
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")  # as East Asian keyboards type them
 _STAND_INS = ("", "1", "TS", "RN", "NO.")  # the last are what loggers write under a time stamp and a row's number
 DEGREES = re.compile(r"(?i)(°|deg\.? ?)[CF]")  # which no channel is named
 # A unit in brackets or after a comma, and then a remark, as in "T (K), Point: 4" and "Temp, °F (S/N: 1)".
@@ -71,7 +72,7 @@ def _before_a_remark(text: str) -> tuple[str, str] | None:
 
 
 def heading(cell: str) -> Heading:
-    text = cell.lstrip("# ").removeprefix("'")
+    text = cell.lstrip("# ").removeprefix("'").translate(_FULL_WIDTH)
     if len(text) > LONGEST:
         return Heading(text, text, None)
     if DEGREES.fullmatch(plain(text)):
@@ -93,7 +94,7 @@ def heading(cell: str) -> Heading:
 
 def lone_unit(cell: str) -> str:
     """A cell of a row of units, without any brackets around it."""
-    text = cell.lstrip("# ").removeprefix("'")
+    text = cell.lstrip("# ").removeprefix("'").translate(_FULL_WIDTH)
     parts = _bracketed(text)
     unit = parts[1] if parts and not parts[0] else text
     return "" if unit in ("-", "–") else unit

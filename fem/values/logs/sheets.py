@@ -5,12 +5,13 @@ import re
 from array import array
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from fem.values.logs import labview
-from fem.values.logs.headings import TIME_NAME, Heading
+from fem.values.logs.headings import TIME_NAME, Heading, is_known
 from fem.values.logs.layouts import BARE, NO_HEADER, NUMERIC, Layout, find_layout, is_datum
 from fem.values.logs.stamps import is_stamp
 from fem.values.text import read_text
@@ -20,6 +21,7 @@ from meshes.arrays import Floats, Ints, Mask
 UNHEADED = "column with no heading"
 _SIMPLE = re.compile(r"[+-]?\d{1,19}(\.\d{1,20})?([eE][+-]?\d\d?)?")
 _GROUPED = re.compile(r"\W?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+_TENS_OF_DEGREES = re.compile(r"[+-]?[1-9]\d\d?([.,])\d{3}")
 # As in "flux x1000" or "flux/10^3", but not a place such as "x10" or "T/10 mm".
 _FACTOR = re.compile(r"(?i)((?<=[ (])x|[×*/·]) ?(10+(?![\d.,]| ?[cmu]?m\b)|1e[+-]?\d)|\b10\^|\b10+ ?[x×](?![a-z])")
 _OVERLOAD = (9.9e37, 9.91e37)  # what SCPI instruments write for infinity and for no number
@@ -118,6 +120,13 @@ def _marks_shown(cells: list[str]) -> set[str]:
     return {mark for mark, other in ((".", ","), (",", ".")) if shows(mark, other)}
 
 
+def _marks_of_temperatures(column: Column) -> set[str]:
+    """Finds the mark in "37,125", which is decimal in degrees, as nothing that is logged reaches 10,000 of them."""
+    if not column.fits(TEMPERATURE):
+        return set()
+    return {match[1] for match in map(_TENS_OF_DEGREES.fullmatch, column.cells) if match}
+
+
 def _number(cell: str, unit: str, decimal: str | None) -> float:
     if decimal != "," and _SIMPLE.fullmatch(cell):
         return float(cell)
@@ -136,7 +145,8 @@ def _check_alignment(layout: Layout, body: Body, lines: Ints) -> None:
     first = next((place for place, heading in enumerate(headings) if heading.text), 0)  # labels or times may precede it
     unheaded = [place for place in range(first, max(widths)) if place >= len(headings) or not headings[place].text]
     for line, row in zip(lines, body, strict=True) if unheaded else ():
-        for cell in (row[place] for place in unheaded if place < len(row) and row[place]):
+        cells = (row[place] for place in unheaded if place < len(row) and row[place])
+        if cell := next((cell for cell in cells if len(row) > len(headings) or not is_stamp(cell)), None):
             raise ValueError(f'line {line}: "{cell}" has no heading above it; is a decimal comma unquoted?')
     if len(widths | {len(headings)}) == 1 or layout.delimiter != "," or headings[-1].unit is not None:
         return
@@ -146,6 +156,18 @@ def _check_alignment(layout: Layout, body: Body, lines: Ints) -> None:
                 raise ValueError(
                     f'line {line}: "{headings[-1].text}" holds numbers but has no unit, and the rows differ in '
                     "length; is a decimal comma unquoted?"
+                )
+
+
+def _check_headings_whole(layout: Layout, body: Body) -> None:
+    """An unquoted comma in a heading, as in `T (K), Point: 4`, puts the later headings above the wrong numbers."""
+    headings, width = layout.headings, max(map(len, body))
+    if layout.delimiter == "," and any(is_known(heading.unit) for heading in headings[width:]):
+        for before, heading in pairwise(headings[:width]):
+            if is_known(before.unit) and heading.text and not is_known(heading.unit):
+                raise ValueError(
+                    f'there are more headings than cells in any row; if "{heading.text}" belongs to "{before.text}", '
+                    "put quotes around the two"
                 )
 
 
@@ -219,6 +241,7 @@ def _columns(layout: Layout) -> list[Column]:
     if not body:
         raise ValueError("there are no rows below the header")
     _check_alignment(layout, body, np.array(numbers))
+    _check_headings_whole(layout, body)
     kept = _data_rows(body, layout.headings)
     lines, body = np.array(numbers)[kept], [body[at] for at in kept]
     columns = []
@@ -234,6 +257,7 @@ def _columns(layout: Layout) -> list[Column]:
         raise ValueError('the header names only one column, and a table needs two; head the other, as in "time [s]"')
     numeric = [column.cells for column in columns if column.unit is not None and not is_stamp(column.first)]
     marks = frozenset(layout.decimal or "").union(*map(_marks_shown, numeric))
+    marks = marks or frozenset().union(*map(_marks_of_temperatures, columns))
     return [replace(column, marks=marks) for column in columns]
 
 
