@@ -26,8 +26,9 @@ def axis_called(name: str) -> tuple[str | None, str | None]:
     """Return the axis and the unit that a name such as `X`, `y_mm` or `z [cm]` gives, each if it gives one."""
     if not (match := _AXIS.fullmatch(name.strip())):
         return None, None
-    axis = match["axis"].lower()
-    return _ALIASES.get(axis, axis), match["bracketed"] or match["appended"]
+    axis, unit = match["axis"].lower(), match["bracketed"] or match["appended"]
+    # A heading in capitals means no megametres.
+    return _ALIASES.get(axis, axis), unit.lower() if unit and unit.lower() in METRES else unit
 
 
 def shape_text(shape: tuple[int, ...]) -> str:

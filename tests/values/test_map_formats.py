@@ -226,6 +226,8 @@ TEXTS = {
     "comsol.txt": [f"{COMSOL}% x    y    z    emw.Qh (W/m^3) @ freq=2.45", *rows("{}   {}   {}   {}", 0.1)],
     "comsol.csv": [f"{COMSOL.replace(': ', ',')}% X,Y,Z,emw.Qh (W/m^3)", *rows("{},{},{},{}", 0.1)],
     "pandas.csv": [",Q,z_m,y_m,x_m,tissue", *rows("7,{3},{2},{1},{0},fat", MM)],
+    "capitals.tsv": ["X (MM)\tY (MM)\tZ (MM)\tQ", *rows("{}\t{}\t{}\t{}")],
+    "units-twice.csv": ["x [mm],y [mm],z [mm],Q", "mm,mm,mm,", *rows("{},{},{},{}")],
     "german.csv": ["Feld", "x;y;z;Q", "cm;cm;cm;W/m^3", *(row.replace(".", ",") for row in rows("{};{};{};{}", 0.1))],
 }
 
@@ -287,6 +289,8 @@ def test_a_bare_array_that_fits_only_in_reverse():
     deep = BLOCK | {"geometry": BLOCK["geometry"] | {"layers": [{"name": "body", "thickness": "40 mm"}]}}
     keys = {"origin": metres(-9.5 * MM, -9.5 * MM, 0.5 * MM), "spacing": "1 mm"}
     assert "fit the body only with their axes in reverse" in heated("b.npy", deep, **keys).warnings[0]
+    write_kwave({"p_max_all": np.full((10, 4, 5), 1e3)}, (10, 4, 5))
+    assert 'give axes = ["x", "y", "z"]' in heated("k.h5", deep, **KEYS).warnings[0]
 
 
 def pressure_warnings(values, unit="Pa"):

@@ -21,7 +21,7 @@ class Laid:
     axes: tuple[str, ...]
     notes: list[str]
     warnings: list[str]
-    bare: bool = False  # as in `Map`
+    stored_axes: tuple[str, ...] = ()  # as in `Map`
     sampled: bool = False
 
 
@@ -49,7 +49,8 @@ def laid(path: Path, stored: Gridded, placement: Placement) -> Laid:
         return found
     if array.has_positions and not (placement.origin and placement.spacing):
         return _by_coordinates(path, array, placement)
-    return replace(_by_keys(path, array, placement, is_bare), bare=is_bare)
+    stored_axes = stored.names if set(stored.names) == set(array.names) else array.names
+    return replace(_by_keys(path, array, placement, is_bare), stored_axes=() if placement.axes else stored_axes)
 
 
 def _usual(array: Gridded) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem.values.logs.headings import heading
+from fem.values.logs.headings import heading, stacked
 from fem.values.text import read_text
 from fem.values.units import LENGTH, conversion, plain
 from meshes.arrays import Floats
@@ -79,7 +79,7 @@ def _table(text: str) -> _Table:
     for line in lines[header + 1 : first] if headings else ():  # the units may have a row of their own
         units = [cell.strip("[]()") for cell in _cells(line.lstrip("#% "), delimiter)]
         if len(units) == len(headings) and any(re.fullmatch("[cmuµμn]?m", unit) for unit in units):
-            headings = [f"{name} [{unit}]" if unit else name for name, unit in zip(headings, units, strict=True)]
+            headings = [stacked(name, unit).text for name, unit in zip(headings, units, strict=True)]
     rows, numbers = [], []
     for number, line in enumerate(lines[first:], first + 1):
         if (

@@ -24,20 +24,21 @@ SAMPLES = 50_000  # which give a share to the whole percent that a warning shows
 
 
 def of_shape(grid: Map, axes: list[str], widths: Floats) -> Iterator[str]:
-    """Warn of a bare array that fits the body's box only with its axes reversed, or with the first two swapped."""
+    """Warn of an array that fits the body's box only with its axes reversed, or with the first two swapped."""
 
     def misfit(order: list[int]) -> float:
         ratios = grid.shape[order] * grid.even_frame.spacing / widths
         return float(np.maximum(ratios, 1 / ratios).max())
 
     usual = list(range(len(axes)))
-    if not grid.bare or len(axes) < 2 or not widths.all() or misfit(usual) < MISFITS:
+    if not grid.stored_axes or len(axes) < 2 or not widths.all() or misfit(usual) < MISFITS:
         return
     for order, how in ((usual[::-1], "in reverse order"), ([1, 0, *usual[2:]], "swapped, as from MATLAB's meshgrid")):
         if misfit(order) < FITS:
+            turned = [axes[order[axes.index(name)]] for name in grid.stored_axes]
             yield (
                 f"the {shape_text(grid.values.shape)} voxels of {grid.name} fit the body only with their axes {how}; "
-                f"if they are stored so, give axes = {axes_text(axes[at] for at in order)}, with origin and spacing in "
+                f"to lay it so, give axes = {axes_text(turned)}, with origin and spacing in "
                 "that order"
             )
             return

@@ -35,7 +35,7 @@ class Map:
     total: float  # the integral of the voxels that had a value
     home: Home = Home()
     stepped: bool = False  # whether it is constant in each voxel instead
-    bare: bool = False  # whether neither its file nor the case says which axis is which
+    stored_axes: tuple[str, ...] = ()  # in its file's order, if origin places it but the case names no axes
     sampled: bool = False  # whether its file lists points, of which the outermost may lie on the body's surface
 
     @property

@@ -42,7 +42,7 @@ def _stored(path: Path, array: str | None) -> Gridded | scans.Scan:
     try:
         scan = scans.read(path, array)
     except GeometryError as error:
-        if "must end in" in str(error):
+        if path.suffix[1:].isalpha() and not scans.has_suffix(path, tuple(scans.SUFFIXES)):
             raise ValueError(f"{error}; or, for a map, in {', '.join((NETCDF[0], *columns.SUFFIXES))}") from None
         raise
     if scan.overlaid:
@@ -73,7 +73,7 @@ def _read(path: Path, _stamp: object, array: str | None, placement: Placement, e
     missing = np.isnan(values)
     if missing.all() or np.isinf(values).any():
         raise ValueError(f"{path.name} holds {'only NaN' if missing.all() else 'infinite values'}")
-    grid = Map(path.name, values, found.frame, ends, 0.0, bare=found.bare, sampled=found.sampled)
+    grid = Map(path.name, values, found.frame, ends, 0.0, stored_axes=found.stored_axes, sampled=found.sampled)
     grid = replace(grid, total=grid.integral(values))
     if missing.any():
         from scipy.ndimage import distance_transform_edt
