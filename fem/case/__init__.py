@@ -10,6 +10,7 @@ from typing import Any
 
 from fem.case.checks.times import check_switches
 from fem.case.checks.together import check
+from fem.case.geometry.alone import with_stand_ins
 from fem.case.keys import assign
 from fem.case.model import Model, resolve
 from fem.case.timing.averaging import with_fast_loads_averaged
@@ -105,16 +106,32 @@ def _assigned(data: dict[str, Any], changes: Mapping[str, Any], origin: str) -> 
 def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
     """Read a case file, and make `changes` as `Case.replace` would before it is checked."""
     file = Path(path)
+    return Case(_assigned(_tables(file), changes or {}, str(file)), file.resolve().parent, str(file))
+
+
+def load_for_meshing(file: Path, changes: Mapping[str, Any]) -> Model:
+    """Reads a case file as `load` does, or one that has a geometry but no tissues and nothing that heats it."""
+    file = Path(file)
+    data, folder, origin = _assigned(_tables(file), changes, str(file)), file.resolve().parent, str(file)
+    try:
+        return _checked(data, folder, origin)
+    except CaseError:
+        with faults_of(origin):
+            if (model := with_stand_ins(data, folder, origin)) is None:
+                raise
+            return model
+
+
+def _tables(file: Path) -> dict[str, Any]:
     try:
         text = read_text(file)
-        data = tomllib.loads(text)
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise CaseError(f"{file}: not valid TOML: {error}{_toml_hint(text, str(error))}") from None
     except RecursionError:
         raise CaseError(f"{file}: its brackets nest too deeply") from None
     except ValueError as error:
         raise CaseError(str(error)) from None
-    return Case(_assigned(data, changes or {}, str(file)), file.resolve().parent, str(file))
 
 
 def _toml_hint(text: str, message: str) -> str:

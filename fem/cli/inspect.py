@@ -7,7 +7,7 @@ from typing import Any
 from fem import adapt
 from fem.adapt.given import coarse_places
 from fem.backend import require_gmsh
-from fem.case import faults_of, load, model_of
+from fem.case import faults_of, load, load_for_meshing, model_of
 from fem.case.checks.tissues import foreseen_ice
 from fem.case.describe import inputs
 from fem.case.model import Model
@@ -62,7 +62,7 @@ def refuse_to_replace(files: list[Path], overwrite: bool) -> None:
 
 
 def mesh(options: Namespace) -> None:
-    model, path = model_of(load(options.case, dict(options.set))), options.output
+    model, path = load_for_meshing(options.case, dict(options.set)), options.output
     if path.suffix not in export.FORMATS:
         raise CaseError(f"cannot write {path}: its name must end in {', '.join(export.FORMATS)}")
     refuse_to_replace([path], options.overwrite)
@@ -73,7 +73,7 @@ def mesh(options: Namespace) -> None:
         raise CaseError(f"{tagged.path} is not read whole; write {path} from the case that it came from")
     if path.suffix == ".h5" and tagged.dim < 3:
         raise CaseError(f"cannot write {path}: that format is for large 3D meshes; write .msh instead")
-    files = export.files(tagged, path)
+    files = export.files(path)
     if own := {file.resolve() for file in files} & {file.resolve() for file in model.files.values()}:
         raise CaseError(f"{own.pop()} is an input of this case; choose another name")
     refuse_to_replace(files, options.overwrite)
@@ -86,4 +86,4 @@ def mesh(options: Namespace) -> None:
     rows += [["boundary", ", ".join(str(tag + 1) for tag in tags), name] for name, tags in tagged.boundaries.items()]
     table([["kind", "tag", "name"], *rows])
     print(f"Wrote {len(tagged.cells):,} cells to {', '.join(map(str, files))}, in metres.")
-    remarks([], model.warnings + tagged.warnings)
+    remarks(model.notes, model.warnings + tagged.warnings)

@@ -1,6 +1,7 @@
 """Write a tagged mesh for other programs. Tags count from 1, in the order of the regions and the boundaries."""
 
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -46,22 +47,18 @@ def _blocks(mesh: TaggedMesh, convention: Edges) -> tuple[Ints, Ints]:
     return cells[:, node_order(mesh.dim, EDGES, convention)], facets[:, node_order(mesh.dim - 1, EDGES, convention)]
 
 
-def _facet_file(mesh: TaggedMesh, path: Path) -> Path | None:
-    """meshio cannot read every mix of cells and facets from one XDMF grid, so the facets get a file of their own."""
-    return facet_file(path) if path.suffix.lower() == ".xdmf" else None
-
-
-def files(mesh: TaggedMesh, path: Path) -> list[Path]:
-    """All that `write` makes."""
-    named = list(filter(None, [path, _facet_file(mesh, path)]))
-    return named + [file.with_suffix(".h5") for file in named if file.suffix.lower() == ".xdmf"]
+def files(path: Path) -> list[Path]:
+    """Lists all that `write` makes."""
+    if path.suffix.lower() != ".xdmf":
+        return [path]
+    return [path, facet_file(path), path.with_suffix(".h5"), facet_file(path).with_suffix(".h5")]
 
 
 def write(mesh: TaggedMesh, path: Path) -> None:
     if path.suffix == ".h5":
         store(path, mesh)
     else:
-        (_write_gmsh if path.suffix.lower() == ".msh" else _write_meshio)(mesh, path)
+        {".msh": _write_gmsh, ".xdmf": _write_xdmf, ".vtu": _write_vtu}[path.suffix.lower()](mesh, path)
 
 
 def _write_gmsh(mesh: TaggedMesh, path: Path) -> None:
@@ -86,19 +83,33 @@ def _write_gmsh(mesh: TaggedMesh, path: Path) -> None:
         gmsh.write(str(path))
 
 
-def _write_meshio(mesh: TaggedMesh, path: Path) -> None:
+def _write_xdmf(mesh: TaggedMesh, path: Path) -> None:
+    """Writes the cells and the facets to a file each, as meshio reads one grid only and ParaView shows one best."""
+    import meshio
+
+    cells, facets = _blocks(mesh, VTK_EDGES)
+    points = np.pad(mesh.points, ((0, 0), (0, int(mesh.dim == 1))))  # XDMF has no points of one coordinate
+    for file, grid, array, dim, nodes, tags in (
+        (path, "mesh", "region", mesh.dim, cells, mesh.cell_tags),
+        (facet_file(path), "boundaries", "boundary", mesh.dim - 1, facets, mesh.facet_tags),
+    ):
+        blocks = [(MESHIO_TYPES[mesh.degree][dim], nodes.astype(np.int64))]
+        part = meshio.Mesh(points, blocks, cell_data={array: [(tags + 1).astype(np.int32)]})
+        part.write(file, compression=None)  # the HDF5 in DOLFINx's wheel has no deflate filter
+        document = ElementTree.parse(file)
+        for element in document.iter("Grid"):
+            element.set("Name", grid)  # by which DOLFINx finds it
+        document.write(file)
+
+
+def _write_vtu(mesh: TaggedMesh, path: Path) -> None:
     import meshio
 
     cells, facets = _blocks(mesh, VTK_EDGES)
     types = MESHIO_TYPES[mesh.degree]
-    blocks = [(types[mesh.dim], cells)]
-    data = {"region": [mesh.cell_tags + 1], "boundary": [np.zeros_like(mesh.cell_tags)]}
+    arrays = {
+        "region": [mesh.cell_tags + 1, np.zeros_like(mesh.facet_tags)],
+        "boundary": [np.zeros_like(mesh.cell_tags), mesh.facet_tags + 1],
+    }
     points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dim)))
-    if apart := _facet_file(mesh, path):
-        meshio.Mesh(points, [(types[mesh.dim - 1], facets)], cell_data={"boundary": [mesh.facet_tags + 1]}).write(apart)
-        del data["boundary"]
-    else:
-        blocks.append((types[mesh.dim - 1], facets))
-        data["region"].append(np.zeros_like(mesh.facet_tags))
-        data["boundary"].append(mesh.facet_tags + 1)
-    meshio.Mesh(points, blocks, cell_data=data).write(path)
+    meshio.Mesh(points, [(types[mesh.dim], cells), (types[mesh.dim - 1], facets)], cell_data=arrays).write(path)
