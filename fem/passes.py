@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from fem import adapt
-from fem.adapt.estimate import Clues, Comparison, Noise, estimated
+from fem.adapt.estimate import SAFETY, Clues, Comparison, Noise, estimated, temperature_change
 from fem.adapt.findings import Findings
 from fem.adapt.surveyed import as_asked, can_be_surveyed, measured_sizing, survey_sizing
 from fem.adapt.tolerance import next_level
@@ -18,7 +18,7 @@ from fem.case.model import Model
 from fem.errors import SolverError
 from fem.measures.ice import Ice
 from fem.measures.measure import Tree
-from fem.measures.roughness import MapBlur, ProbeRoughness
+from fem.measures.roughness import MapBlur, ProbeRoughness, roughest
 from fem.measures.survey import Survey
 from fem.parallel import from_root, on_root
 from fem.physics.draw import Draw
@@ -26,6 +26,7 @@ from fem.simulation import Simulation
 from fem.solve.domain import AnyMesh
 from fem.values.section import KeyProblem
 from meshes.files.body import FileBody
+from meshes.files.cells import place
 from meshes.files.storage import StoredBody
 from meshes.labelled.body import ImageBody
 from meshes.sizing.zones import Sizing
@@ -36,6 +37,7 @@ FRONT_STRIDE = 1.2  # a survey's steps with a front: hardly longer than the run'
 FAR_FINER = 0.5  # halvings beyond the default, from which the survey is too coarse to be compared with
 FEW_FIXED_STEPS = 4  # between two stops, below which doubling a fixed step would leave many of them as they were
 MOST_STEPS = 3  # times those of the run: a coarser pass that takes more has met trouble of its own
+TOO_ROUGH = 0.05  # of the temperature change: the peak is then off by some per cent
 COARSE_DRAW = 0.25  # of the run's photons, in a survey or a coarser pass: twice the noise, as it has twice the cells
 REPEATS, REPEAT_DRAW = 5, 1 / 16  # passes that show the noise, and their share of the photons: a third as many in all
 
@@ -101,7 +103,7 @@ class Meshes:
 
     def at(self, level: float = 0.0) -> AnyMesh:
         model, body = self.model, self.model.body
-        if isinstance(body, FileBody):
+        if isinstance(body, FileBody) and body.has_fixed_cells:
             return adapt.mesh(replace(model, body=replace(body, halvings=body.halvings + round(level))))
         sizing = None if isinstance(body, StoredBody) else self.sizing(level)
         self._announce("Meshing", None)
@@ -134,13 +136,32 @@ class ErrorBars:
         except NoEstimate as why:
             comparisons = []
             summary["notes"].append(f"there is no estimate of the error, as {why}")
+            summary["warnings"] += self._too_coarse(summary, clues.rest) if self.model.body.has_fixed_cells else []
         summary["error"] = estimated(summary, comparisons, clues, self.level) if comparisons else {}
         self.next_level, warning = next_level(self.model, summary, self.level, clues.rest)
         summary["warnings"] += [warning] * bool(warning)
         blur = own.tally.get("most", 0.0) if (own := self._measure(MapBlur)) else 0.0
-        if comparisons and (lasting := blur + summary["solver"].get("ripple", 0.0)):
-            summary["error"] = estimated(summary, comparisons, replace(clues, lasting=lasting), self.level)
+        # Halved cells keep their shape. With a fixed power, a rise is off by about as much as the volume that it heats.
+        body = self.model.body
+        missed = body.mesh.missed_volume if isinstance(body, FileBody) and body.has_fixed_cells else 0.0
+        misshapen = SAFETY * missed * temperature_change(summary, clues.rest)
+        if comparisons and (lasting := blur + misshapen + summary["solver"].get("ripple", 0.0)):
+            summary["error"] = estimated(
+                summary, comparisons, replace(clues, lasting=lasting, missed_volume=missed), self.level
+            )
         summary["solver"]["seconds"]["estimate"] = self.comm.bcast(perf_counter() - began)
+
+    def _too_coarse(self, summary: Tree, rest: float) -> list[str]:
+        """Warns of a given mesh whose own solution shows that it is too coarse, as no error bar will."""
+        view, change = self.simulation.view, temperature_change(summary, rest)
+        extremes = [view.nodal["min_temperature"], view.nodal["max_temperature"]]
+        if (found := roughest(view.domain, extremes, TOO_ROUGH * change)) is None:
+            return []
+        return [
+            f"the mesh is too coarse near {place(found[1])}: its cells disagree there by {found[0]:.2g} K, in a "
+            f"change of {change:.2g} K, so the results may be far off, and peaks too low; mesh it finer there, "
+            "and compare the two runs"
+        ]
 
     def _measure[Kind](self, kind: type[Kind]) -> Kind | None:
         return next((own for own in self.simulation.measures if isinstance(own, kind)), None)
@@ -194,7 +215,7 @@ class ErrorBars:
             raise NoEstimate("your own terms are given one mesh only; compare with a run at mesh.refine = 1")
         if isinstance(body, StoredBody):
             raise NoEstimate("a stored mesh can be made neither finer nor coarser; compare with a run on another")
-        if isinstance(body, FileBody) and body.halvings + self.level < 1:
+        if isinstance(body, FileBody) and body.has_fixed_cells and body.halvings + self.level < 1:
             raise NoEstimate("a mesh from a file cannot be coarsened; set mesh.tolerance, or use `bioheat converge`")
 
     def _has_few_fixed_steps(self) -> bool:
@@ -209,7 +230,10 @@ class ErrorBars:
     @cached_property
     def _coarser_mesh(self) -> AnyMesh | None:
         self._announce("Estimating the error", None)
-        return on_root(self.comm, lambda: self.meshes.at(self.level - 1))
+        try:
+            return on_root(self.comm, lambda: self.meshes.at(self.level - 1))
+        except KeyProblem as fault:
+            raise NoEstimate(f"a coarser mesh could not be made ({fault}); try `bioheat converge`") from None
 
     def _coarser(self, stride: float) -> Tree:
         """The summary on cells of twice the size, with steps of `stride` times the length."""

@@ -31,7 +31,6 @@ from fem.physics.custom import UserTerm
 from fem.report import present
 from fem.simulation import Amend, Simulation
 from fem.solve.domain import AnyMesh
-from meshes.bodies.body import Body
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,7 @@ def prepared(
     def begin() -> None:
         if folder and tagged:
             results.start(folder, model)
-            checkpoint.write_mesh(folder, tagged, adapt.sizing(model).zones if isinstance(model.body, Body) else [])
+            checkpoint.write_mesh(folder, tagged, [] if model.body.has_fixed_cells else adapt.sizing(model).zones)
 
     with _recording(simulation):
         if earlier:

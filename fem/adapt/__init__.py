@@ -10,6 +10,7 @@ from meshes.build import build
 from meshes.cells.tagged import TaggedMesh
 from meshes.errors import GeometryError
 from meshes.files.body import FileBody
+from meshes.files.script_body import ScriptBody
 from meshes.files.storage import StoredBody, StoredMesh
 from meshes.sizing.zones import Sizing
 
@@ -18,6 +19,8 @@ def mesh(model: Model, sizes: Sizing | None = None) -> TaggedMesh | StoredMesh:
     """To some sizes, or else to the first guess. A mesh from a file has its own."""
     if isinstance(model.body, StoredBody):
         return model.body.mesh
+    if isinstance(model.body, ScriptBody):
+        return model.body.meshed(sizes or sizing(model))
     if isinstance(model.body, FileBody):
         return replace(model.body.tagged(), warnings=coarse_places(model, model.body))
     try:

@@ -71,6 +71,7 @@ class Clues:
     damages: Sequence[Damage]
     absorbed: bool  # whether the heat jumps from one tissue to the next
     lasting: float = 0.0  # K at the peak, that no finer pass would take away
+    missed_volume: float = 0.0  # the share of a region that the cells of a given mesh miss
     noise: Noise | None = None
 
 
@@ -107,7 +108,8 @@ def _heated_volume_paths(summary: Tree) -> list[Path]:
     return paths + [("treatment", "volume")] * ("treatment" in summary)
 
 
-def _change(summary: Tree, *also: float) -> float:
+def temperature_change(summary: Tree, *also: float) -> float:
+    """Gives the range of all the temperatures of a run, and of some more."""
     ends = [own[key] for own in summary["regions"].values() for key in ("min_temperature", "max_temperature")]
     return max(float(np.ptp([*ends, *also])), 1e-3)  # K: any less is no change
 
@@ -115,7 +117,7 @@ def _change(summary: Tree, *also: float) -> float:
 class _Estimate:
     def __init__(self, summary: Tree, comparisons: Sequence[Comparison], clues: Clues, unseen: float) -> None:
         self.summary, self.comparisons, self.clues, self.unseen = summary, comparisons, clues, unseen
-        self.change = _change(summary, clues.rest)
+        self.change = temperature_change(summary, clues.rest)
         self.errors: Tree = {"isotherms": [{} for _ in summary["isotherms"]]} if "isotherms" in summary else {}
 
     def seen(self, path: Path) -> Floats:
@@ -191,7 +193,8 @@ class _Estimate:
             volume = _at(summary, path)
             self.add(path, (by_time if volume.ndim else at_largest) * volume)
         for name, own in regions.items():
-            self.add(("regions", name, "volume"), self.unseen * own["volume"] + self.clues.shapes.get(name, 0.0))
+            share = self.unseen + SAFETY * self.clues.missed_volume
+            self.add(("regions", name, "volume"), share * own["volume"] + self.clues.shapes.get(name, 0.0))
         return at_largest
 
     def _doubt_of_rate(self, damage: Damage, places: Sequence[Path]) -> float:
@@ -269,7 +272,7 @@ def worst_share(summary: Tree, rest: float) -> tuple[float, str]:
     """The largest error as a share of the temperature change or of its volume, and which result has it."""
     errors, regions, shares = summary["error"], summary["regions"], {}
     for path in _temperature_paths(summary, "probes" if summary["probes"] else "regions"):
-        shares[path] = np.max(_at(errors, path)) / _change(summary, rest)
+        shares[path] = np.max(_at(errors, path)) / temperature_change(summary, rest)
     for path in _heated_volume_paths(summary):
         shares[path] = np.max(_at(errors, path)) / (np.max(_at(summary, path)) or np.inf)
     # A sliver of ice in one region is judged against all the ice.

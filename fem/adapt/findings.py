@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from meshes.arrays import Floats
+from meshes.sizing.facets import Facets
 from meshes.sizing.field import STEEPEST, SizeField
-from meshes.sizing.zones import Balls, Sizing
+from meshes.sizing.zones import Balls, Sizing, Zone
 
 # The accuracy aimed at, in shares of the temperature change.
 ROUGHNESS = 0.004  # which leaves the whole field within about 0.4 %
@@ -28,6 +29,8 @@ FINEST = 0.15  # where a gradient is singular, no size would do
 COARSEST_HEATED = 1.0  # the difference between the two meshes must show the error
 COARSEST = 4.0
 MOST_CELLS = 120_000  # before mesh.refine: about a minute's work
+CORNER_ORDER = 1.3  # the power of the size with which the error at a re-entrant right angle falls
+ROUGH_CORNER = 0.02  # the roughness from which a corner's error shifts the whole field, as at a metal's edge
 ADEQUATE = 1.4  # times the sizes wanted, as from a case much like this one
 
 
@@ -80,10 +83,26 @@ class Findings:
         own = self.heat > HEATED
         return Balls(self.points[own], self.edges[own] / EDGE, self.sizes[own], STEEPEST)
 
+    def along_corners(self, corners: list[Facets]) -> list[Zone]:
+        """Gives smaller cells to the sharp edges that proved rough, as their error falls slowly with the size."""
+        from scipy.spatial import KDTree
+
+        if not corners or self.has_front:
+            return []
+        edges = np.concatenate([corner.nodes for corner in corners])
+        nearest = KDTree(self.points).query(edges)[1]
+        roughness = self.roughness[nearest].max(axis=1)
+        rough = roughness > ROUGH_CORNER
+        ratios = ((ROUGH_CORNER / roughness[rough]) ** (1 / CORNER_ORDER) / 2).clip(FINEST)
+        sizes = self.edges[nearest[rough]].min(axis=1) / EDGE * ratios
+        return [Zone(place, size, STEEPEST, singular=True) for place, size in Facets.by_size(edges[rough], 1, sizes)]
+
     def refinement(self, sizing: Sizing) -> float:
         """How much smaller the cells of a sizing are than the survey's, where those made their error."""
         weights = (self.roughness + self.spans) ** 2 * self.edges
-        ratios = np.log(self.edges / EDGE / SizeField(sizing)(self.points))
+        # Smaller cells at corners gain too little to count as a refinement of second order.
+        zones = [zone for zone in sizing.zones if not (zone.singular and isinstance(zone.place, Facets))]
+        ratios = np.log(self.edges / EDGE / SizeField(sizing.with_zones(zones))(self.points))
         return float(np.exp(np.average(ratios, weights=weights))) if weights.any() else 1.0
 
     def is_served_by(self, other: "Findings") -> bool:

@@ -11,10 +11,11 @@ from fem.adapt.fronts import ice_reach
 from fem.adapt.scales import scales
 from fem.case.model import Model
 from fem.case.timing.timeline import timeline
-from fem.physics.grading import Fineness, Grader
+from fem.physics.grading import Fineness, Grader, ScriptGrader
 from fem.physics.steepness import steep_places
 from meshes.bodies.body import Body
 from meshes.bodies.eye import Eye
+from meshes.files.script_body import ScriptBody
 from meshes.labelled.body import ImageBody
 from meshes.sizing.zones import FAR_GROWTH, Place, Sizing, Zone
 
@@ -80,13 +81,18 @@ def grader_for(model: Model) -> Grader:
     still = not any(own.flow for own in model.materials.values())
     local = all(source.is_local(model) for source in model.spec.source)
     resting = resting_temperature(model) if still and local else None
-    return Grader(model, body, fineness(model, body.dim), lengths, reach, resting)
+    kind = ScriptGrader if isinstance(model.body, ScriptBody) else Grader
+    return kind(model, body, fineness(model, body.dim), lengths, reach, resting)
 
 
 def outline_zones(body: Body, grader: Grader) -> Iterator[Zone]:
     """Enough to follow the shapes, whatever the heat does."""
-    fine, (first, last) = grader.fine, body.levels[:: len(body.layers)]
+    fine = grader.fine
     yield Zone(Place(*body.bounds()), body.size * fine.body, 0.0)
+    if isinstance(grader, ScriptGrader):
+        yield from grader.outline.shape_zones()
+        return
+    first, last = body.levels[:: len(body.layers)]
     # A scan's last axis is no more its depth than any other, so a thin slab of one needs only cells that fit into it.
     across = 1.0 if isinstance(body, ImageBody) and body.dim == 3 else fine.body * (1 + body.is_round)
     yield Zone(body.sheet(first, last), (last - first) * across, 0.0)
@@ -98,11 +104,16 @@ def outline_zones(body: Body, grader: Grader) -> Iterator[Zone]:
 
 def _shapes(model: Model, grader: Grader) -> Iterator[Zone]:
     body, fine = grader.body, grader.fine
-    whole = body.sheet(body.levels[0], body.levels[-1])
     if model.changes_phase and body.dim == 1:
+        whole = (
+            Place(*body.bounds()) if isinstance(grader, ScriptGrader) else body.sheet(body.levels[0], body.levels[-1])
+        )
         # A node's perfusion stops all at once, which is accurate to first order only.
         perfused = [own.slow for name, own in grader.scales.items() if not model.materials[name].perfusion.is_zero]
         yield from grader.zones([whole], max(2 * fine.layer * min(perfused, default=math.inf), body.size / 3000))
+    if isinstance(grader, ScriptGrader):
+        yield from _shapes_of_a_script(grader)
+        return
     if body.ends[0] == "inner":
         yield from grader.zones([body.sheet(body.levels[0], body.levels[0])], 2 * body.levels[0] * fine.shape)
     for _, solid in body.tumors:
@@ -111,6 +122,16 @@ def _shapes(model: Model, grader: Grader) -> Iterator[Zone]:
     # An eye's tissues are much alike, and layers of cells at each face would run all the way round it.
     for name in () if isinstance(body, Eye) else body.regions:
         yield from grader.layers(body.region_places(name), "slow")
+
+
+def _shapes_of_a_script(grader: ScriptGrader) -> Iterator[Zone]:
+    """Gives each region the cells that a tumor of its width would get."""
+    outline, fine = grader.outline, grader.fine
+    for name in outline.regions:
+        walls, width = outline.region_places(name), outline.surface_of(name).width
+        yield from grader.zones(walls, 2 * width * fine.shape)
+        yield from grader.singular(outline.corners_of(name), width * fine.shape)
+        yield from grader.layers(walls, "slow")
 
 
 def _for_the_last_model[Answer](work: Callable[[Model], Answer]) -> Callable[[Model], Answer]:

@@ -9,6 +9,7 @@ from fem.adapt.findings import HEATED, Findings
 from fem.adapt.first_guess import REACH, asked_zones, grader_for, outline_zones, sizing
 from fem.adapt.walls import walls_near
 from fem.case.model import Model
+from fem.physics.grading import ScriptGrader
 from fem.values.tree import POSITION, coordinates
 from meshes.arrays import Floats, Mask
 from meshes.bodies.body import Body
@@ -35,9 +36,9 @@ def can_be_surveyed(model: Model) -> bool:
 
     What blood carries along makes its error far from where that shows.
     """
-    if not isinstance(model.body, Body) or model.body.dim < 3:
+    if model.body.has_fixed_cells or model.body.dim < 3 or any(material.flow for material in model.materials.values()):
         return False
-    return not any(own.flow for own in model.materials.values()) and is_unstructured(model.body, sizing(model))
+    return not isinstance(model.body, Body) or is_unstructured(model.body, sizing(model))
 
 
 def _always_followed(model: Model) -> list[tuple[Place, float]]:
@@ -167,5 +168,8 @@ def measured_sizing(model: Model, findings: Findings) -> Sizing:
     # Large cells where a fixed temperature ends let too much heat through, which shifts the whole field.
     rims = [zone for key, own in asked.items() if key.startswith("boundary.") for zone in own]
     zones += [replace(zone, size=RIMS * zone.size, growth=FAR_GROWTH, firm=True) for zone in rims if zone.singular]
+    if isinstance(grader, ScriptGrader):
+        corners = [edges for name in grader.outline.regions for edges in grader.outline.corners_of(name)]
+        zones += findings.along_corners(corners)
     measured = replace(sizing(model), zones=zones, balls=[findings.balls()], heated=heated, from_walls=FROM_WALLS)
     return measured if findings.has_front else replace(measured, facets=FACETS_WITHOUT_A_FRONT)

@@ -17,7 +17,9 @@ MOST_CELLS = 1e6  # unless the case sets limits.cells: some 3 GB
 
 def first_level(model: Model) -> float:
     """A mesh from a file must be halved once to show its error."""
-    return 1.0 if model.spec.mesh.tolerance and isinstance(model.body, FileBody) and not model.body.halvings else 0.0
+    body = model.body
+    is_as_given = isinstance(body, FileBody) and body.has_fixed_cells and not body.halvings
+    return 1.0 if model.spec.mesh.tolerance and is_as_given else 0.0
 
 
 def next_level(model: Model, summary: dict[str, Any], level: float, rest: float) -> tuple[float | None, str]:
@@ -30,7 +32,7 @@ def next_level(model: Model, summary: dict[str, Any], level: float, rest: float)
     if share <= tolerance:
         return None, ""
     stride = min(max(math.log2(share / (AIM * tolerance)) / 2, STRIDES[0]), STRIDES[1])
-    stride = 1.0 if isinstance(model.body, FileBody) else stride
+    stride = 1.0 if model.body.has_fixed_cells else stride
     limits, time = model.spec.limits, model.spec.time
     most = limits.cells if "cells" in limits.model_fields_set else MOST_CELLS
     missed = f"mesh.tolerance was not met: the error of {path} is about {100 * share:.2g} %"

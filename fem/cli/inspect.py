@@ -46,7 +46,7 @@ def check(options: Namespace) -> None:
 
 def _cells(model: Model) -> tuple[list[str], list[str]]:
     """A row on the mesh, and any warnings, without building it."""
-    if isinstance(body := model.body, FileBody):
+    if isinstance(body := model.body, FileBody) and body.has_fixed_cells:
         return ["cells", f"{body.cell_count:,}"], coarse_places(model, body)
     if isinstance(body, StoredBody):
         return ["cells", f"{body.cell_count:,}"], []

@@ -93,6 +93,20 @@ class ProbeRoughness(Measure):
         return by_probe(self.tally.get("at probes", []), self.run.probes.names)
 
 
+def roughest(domain: Domain, temperatures: list[Floats], least: float) -> tuple[float, Floats] | None:
+    """Gives the greatest roughness of some fields, in K, and its place; or None if it is below `least`. Collective."""
+    found: list[tuple[float, list[float]]] = []
+    for temperature in temperatures:
+        # A cell is about as rough as the change across it at the most, which spares most cells of a fine mesh.
+        steep = np.ptp(temperature[domain.cell_nodes], axis=1) > least
+        patches = _around(domain, domain.cell_nodes[steep, : domain.dim + 1])
+        if len(patches.nodes):
+            roughness = np.sqrt(patches.mean(patches.squared_roughness(patches.gradients(temperature))))
+            found.append((float(roughness.max()), domain.points[patches.vertices[roughness.argmax()]].tolist()))
+    most, place = max((pair for pairs in domain.comm.allgather(found) for pair in pairs), default=(0.0, []))
+    return (most, np.array(place[: domain.dim])) if most > least else None
+
+
 def _voxels_of_sources(model: Model) -> list[Floats]:
     values = [value for key, value in model.varying.items() if key.startswith("source.")]
     return [node.data.spacing_at_peak for value in values for node in value.maps]

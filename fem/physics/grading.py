@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from fem.physics.setting import Setting
 from meshes.bodies.body import Body
+from meshes.files.script_body import ScriptBody
+from meshes.sizing.facets import Facets
 from meshes.sizing.zones import Place, Zone
 
 SINGULAR_GROWTH = 0.3  # at the least: the error there falls with the smallest cell, however steep the grading
@@ -97,3 +99,28 @@ class Grader:
         body = self.body
         cheap = (body.dim == 2 or (body.dim == 3 and not body.is_round)) and not (body.solids or body.patches)
         return self.setting.changes_phase and cheap and name in body.ends
+
+
+class ScriptGrader(Grader):
+    """Grades a body that has no layers or solids, and is known only by the facets of its outline."""
+
+    @property
+    def outline(self) -> ScriptBody:
+        return cast(ScriptBody, self.body)
+
+    def shortest(self, place: Place, length: Length) -> float:
+        names = place.regions if isinstance(place, Facets) else ()
+        return min(getattr(self.scales[name], length) for name in names or self.scales)
+
+    def boundary(self, name: str, sharp: bool, at_rest: bool) -> Iterator[Zone]:
+        fine, places = self.fine, self.outline.boundary_places(name)
+        if not at_rest:
+            yield from self.layers(places, "quick", f'the boundary "{name}"')
+        if self.body.dim == 1:
+            return
+        width = max(place.width for place in places)
+        yield from self.zones(places, 2 * width * fine.shape)
+        rims = self.outline.rims_of(name)
+        quick = min(self.shortest(place, "quick") for place in places)
+        yield from self.zones(rims, min(width * fine.shape, 2 * fine.layer * quick))
+        yield from self.singular(rims, width * (fine.rim if sharp else fine.shape / 2))

@@ -24,8 +24,6 @@ from fem.simulation import Simulation
 from fem.solve.domain import AnyMesh
 from fem.values.section import KeyProblem
 from fem.values.tree import Value
-from meshes.files.body import FileBody
-from meshes.files.storage import StoredBody
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,7 +77,7 @@ class Runner:
         return own
 
     def mesh(self, model: Model) -> AnyMesh:
-        if isinstance(model.body, FileBody | StoredBody):
+        if model.body.has_fixed_cells:
             return adapt.mesh(model)
         meshes = self._meshes_for(model)
         key = _digest(_shape(model), meshes.sizing(0.0), repr([own.on for own in model.spec.boundary]))

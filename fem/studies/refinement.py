@@ -15,7 +15,6 @@ from fem.simulation import Simulation
 from fem.solve.domain import AnyMesh
 from fem.studies.common import Runner, as_written
 from meshes.arrays import Floats
-from meshes.files.body import FileBody
 
 HALVED_UP_TO = 150_000  # unknowns on the finest mesh, beyond which sizes shrink by √2 rather than 2
 AFFORDABLE = 5e6  # unknowns times steps on the finest mesh, up to which it takes the shorter steps too
@@ -138,7 +137,7 @@ class Refinement:
     @staticmethod
     def _stride(base: Run) -> float:
         model = base.model
-        if isinstance(model.body, FileBody):
+        if model.body.has_fixed_cells:
             try:
                 _finer_mesh(base.model, 0.5)
             except CaseError:

@@ -31,6 +31,10 @@ class Anatomy(Protocol):
     def size(self) -> float:
         """The longest side of its box."""
 
+    @property
+    def has_fixed_cells(self) -> bool:
+        """Whether it comes with its mesh, so that the physics cannot choose the sizes of the cells."""
+
     def bounds(self) -> tuple[Floats, Floats]: ...
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:

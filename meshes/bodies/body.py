@@ -56,6 +56,10 @@ class Body:
         return len(self.axes)
 
     @property
+    def has_fixed_cells(self) -> bool:
+        return False
+
+    @property
     def is_round(self) -> bool:
         return len(self.level_axes) > 1
 

@@ -13,6 +13,7 @@ from meshes.files.elements import Elements, refuse_above_limit
 from meshes.files.faces import Faces, faces
 from meshes.files.request import Request
 from meshes.files.script import read_script
+from meshes.files.script_meshing import Wanted
 from meshes.limits import limit
 
 FORMATS = (".msh", ".geo", ".med", ".inp", ".mphtxt", *meshio_formats.FORMATS, *nastran.SUFFIXES, *surfaces.SUFFIXES)
@@ -36,6 +37,21 @@ def follows_sizes(path: Path) -> bool:
         return path.suffix.lower() == ".geo" and path.is_file() and read_script(path).follows_sizes
     except OSError:  # `read` reports it
         return False
+
+
+def takes_any_sizes(path: Path) -> bool:
+    """Whether a file that has been read is a script that `remeshed` can serve."""
+    return path.suffix.lower() == ".geo" and read_script(path).takes_any_sizes
+
+
+def remeshed(request: Request, wanted: Wanted) -> tuple[Cells, Faces]:
+    """Runs a script again, and meshes it to the sizes that a case wants."""
+    try:
+        elements = gmsh_formats.read(request, wanted)
+    except OSError as error:
+        raise GeometryError(f"cannot read it again: {error.strerror or error}") from None
+    cells = simplices(elements, request.unit, request.regions, request.max_cells)
+    return cells, faces(cells, elements)
 
 
 def read(request: Request) -> tuple[Cells, Faces]:
@@ -110,7 +126,7 @@ def _elements(request: Request) -> tuple[Elements, tuple[str, ...]]:
     if suffix in meshio_formats.FORMATS:
         elements, array = meshio_formats.read(path, chosen)
         return elements, tuple(name for name in chosen if name != array)
-    return gmsh_formats.read(path, request.max_cells, request.scale, request.largest / request.unit), chosen
+    return gmsh_formats.read(request), chosen
 
 
 def _msh_version(data: mmap.mmap) -> int:

@@ -34,6 +34,10 @@ class FileBody:
         return len(self.axes)
 
     @property
+    def has_fixed_cells(self) -> bool:
+        return True
+
+    @property
     def regions(self) -> list[str]:
         return self.mesh.regions
 

@@ -2,13 +2,13 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
-from meshes.cells.curved import curved_cells, untangled
+from meshes.cells.curved import cell_volumes, curved_cells, untangled
 from meshes.cells.tagged import EDGES, VTK_EDGES, node_order, row_labels, without_unused
 from meshes.errors import GeometryError
 from meshes.files.elements import ElementBlock, Elements, refuse_above_limit
@@ -32,6 +32,9 @@ class Cells:
     notes: list[str]
     warnings: list[str]
     revolved: bool = False
+    projection: Floats = field(default_factory=lambda: np.eye(3))  # turns the file's three axes into those of `points`
+    flattened: int = 0  # the curved edges that would have folded their cells
+    missed_volume: float = 0.0  # the greatest share of a region that flat or flattened cells are known to miss
 
 
 def place(point: Floats) -> str:
@@ -60,7 +63,9 @@ def simplices(elements: Elements, scale: float, chosen: tuple[str, ...], max_cel
     points = elements.points[used] * scale
     if not (np.abs(points) < 1e30).all():  # so that volumes stay finite too
         raise GeometryError("some of its coordinates are not finite")
-    points = _in_own_dimension(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), dim, notes)
+    points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    projection = _onto_own_dimension(points, dim, notes)
+    points = points @ projection
     points[np.abs(points) < 1e-14 * np.abs(points).max()] = 0  # such as a CAD kernel leaves on an axis
     number = np.where(used, _merged(points, notes)[np.cumsum(used) - 1], -1)
     _refuse_copies(points, blocks, number)
@@ -71,11 +76,19 @@ def simplices(elements: Elements, scale: float, chosen: tuple[str, ...], max_cel
     cells, same = _each_once(cells, dim)
     refuse_above_limit(len(cells), max_cells)
     tags, regions = _regions(_groups(blocks, parents, same), len(cells), chosen, notes)
-    points, cells, kept = _soundly_curved(points, cells, dim, notes)
+    curved, cells, kept = _quadratic_if_curved(points, cells, dim)
+    points = untangled(curved, cells) if cells.shape[1] > dim + 1 else curved
+    missed = elements.missed_volume
+    if flattened := int(np.count_nonzero((points != curved).any(axis=1))):
+        before, after = (np.bincount(tags, cell_volumes(nodes, cells)) for nodes in (curved, points))
+        missed += float(np.abs(after / before - 1).max())
     if rods := sorted({block.kind for block in lower if block.kind and block.dim < dim - 1}):
         notes.append(f"its {', '.join(rods)} elements are lines, which hold and conduct no heat here")
     number = np.where(number < 0, -1, kept[number])
-    return Cells(points, cells, tags, regions, number, notes + elements.notes, warnings, elements.revolved)
+    notes += elements.notes
+    return Cells(
+        points, cells, tags, regions, number, notes, warnings, elements.revolved, projection, flattened, missed
+    )
 
 
 def _as_simplices(
@@ -104,16 +117,11 @@ def _each_once(cells: Ints, dim: int) -> tuple[Ints, Ints]:
     return cells[first[order]], np.argsort(order)[same]
 
 
-def _soundly_curved(points: Floats, cells: Ints, dim: int, notes: list[str]) -> tuple[Floats, Ints, Ints]:
-    """Points, cells that are quadratic only if some are curved and that do not fold, and the points' new numbers."""
+def _quadratic_if_curved(points: Floats, cells: Ints, dim: int) -> tuple[Floats, Ints, Ints]:
+    """Gives the points, cells that are quadratic only if some are curved, and the points' new numbers."""
     if cells.shape[1] > dim + 1 and (dim == 1 or not len(curved_cells(points, cells))):
         cells = cells[:, : dim + 1]
-    points, cells, kept = without_unused(points, cells)
-    if cells.shape[1] > dim + 1:
-        points, before = untangled(points, cells), points
-        if moved := np.count_nonzero((points != before).any(axis=1)):
-            notes.append(f"{moved} curved edges were flattened, as they folded their cells")
-    return points, cells, kept
+    return without_unused(points, cells)
 
 
 def _refuse_copies(points: Floats, blocks: list[ElementBlock], number: Ints) -> None:
@@ -143,16 +151,17 @@ def _warn_of_loose_elements(lower: list[ElementBlock], dim: int, used: Mask, war
         warnings.append(f"{', '.join(found)} elements are not part of its {dim}D cells, and are left out")
 
 
-def _in_own_dimension(points: Floats, dim: int, notes: list[str]) -> Floats:
+def _onto_own_dimension(points: Floats, dim: int, notes: list[str]) -> Floats:
+    """Gives the matrix that projects points onto the line or the plane that they lie in."""
     if dim == 3:
-        return points
+        return np.eye(3)
     extents = np.ptp(points, axis=0)
     axes = np.sort(np.argsort(-extents, kind="stable")[:dim])
     noise = 1e-6 * max(extents.max(), np.abs(points).max())  # that of single precision, or of six digits
     if np.delete(extents, axes).max() <= noise:
         if axes[-1] >= dim:
             notes.append(f"the file's {' and '.join('xyz'[axis] for axis in axes)} are the case's coordinates")
-        return points[:, axes]
+        return np.eye(3)[:, axes]
     centred = points - points.mean(axis=0)
     directions = np.linalg.eigh(centred.T @ centred)[1]
     across, along = directions[:, : 3 - dim], directions[:, 3 - dim :]
@@ -165,7 +174,7 @@ def _in_own_dimension(points: Floats, dim: int, notes: list[str]) -> Floats:
     basis *= np.sign(np.diag(triangle))
     listed = " and ".join(f"({', '.join(f'{x:.4g}' for x in axis.round(9) + 0.0)})" for axis in basis.T)
     notes.append(f"it is tilted, so the case's coordinates are measured along {listed}")
-    return points @ basis
+    return basis
 
 
 def _merged(points: Floats, notes: list[str]) -> Ints:

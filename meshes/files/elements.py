@@ -58,6 +58,7 @@ class Elements:
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)  # that it includes
     revolved: bool = False  # whether its elements are those of a body of revolution
+    missed_volume: float = 0.0  # the share of a curved part that they miss, where the file has its true shape
 
 
 def positions(numbers: Ints, wanted: Ints) -> Ints:

@@ -1,10 +1,9 @@
 """Read `.msh` 4, MED and `.geo` with Gmsh, in a process of its own: it can crash on a damaged file."""
 
-import math
 import os
 import re
 import shutil
-from contextlib import suppress
+from collections.abc import Collection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,23 +13,25 @@ import numpy as np
 from meshes.cells.tagged import GMSH_EDGES, VTK_EDGES, node_order
 from meshes.errors import GeometryError
 from meshes.files import isolated
-from meshes.files.elements import ElementBlock, Elements, positions, refuse_above_limit
+from meshes.files.elements import ElementBlock, Elements, positions
+from meshes.files.request import Request
 from meshes.files.script import Script, read_script
+from meshes.files.script_meshing import Entity, ScriptModel, Wanted
 from meshes.meshing.engine import gmsh_model
 
 _SHAPES = {"Point": "vertex", "Quadrilateral": "quad", "Tetrahedron": "tetra", "Prism": "wedge"}
 
 
-def read(path: Path, max_cells: float, scale: float = 1.0, largest: float = math.inf) -> Elements:
-    """A script's cell sizes are multiplied by `scale`, and kept below `largest`."""
+def read(request: Request, wanted: Wanted | None = None) -> Elements:
+    """Reads a mesh, or runs a script and meshes it, to the `wanted` sizes if there are any."""
+    path = request.path
     script = read_script(path) if path.suffix.lower() == ".geo" else None
     with TemporaryDirectory(prefix="bioheat-") as folder:
-        if script and script.trusted:
-            source, generate = path.absolute(), None
-        else:
-            source, generate = _alone(path, script, Path(folder)), bool(script and not script.meshes_itself)
+        source = path.absolute() if script and script.trusted else _alone(path, script, Path(folder))
         try:
-            return isolated.call("Gmsh", _merged, source, generate, max_cells, scale, largest)
+            if script:
+                return isolated.call("Gmsh", _run, source, script, request, wanted)
+            return isolated.call("Gmsh", _merged, source)
         except GeometryError as error:
             raise GeometryError(_in_own_terms(str(error), source.name, path.name, script)) from None
 
@@ -57,62 +58,32 @@ def _in_own_terms(message: str, given: str, name: str, script: Script | None) ->
     return message.replace(given, name)
 
 
-def _merged(source: Path, generate: bool | None, max_cells: float, scale: float, largest: float) -> Elements:
-    """With `generate` None, it is meshed unless it turns out to have meshed itself."""
+def _merged(source: Path) -> Elements:
     os.chdir(source.parent)
     with gmsh_model("read it") as gmsh:
         gmsh.merge(source.name)
-        if generate or (generate is None and not _is_meshed(gmsh.model)):
-            _generate(gmsh, max_cells, scale, largest)
         return _elements(gmsh.model)
 
 
-def _is_meshed(model: Any) -> bool:
-    return len(model.mesh.getElementTypes(model.getDimension())) > 0
+def _run(source: Path, script: Script, request: Request, wanted: Wanted | None) -> Elements:
+    os.chdir(source.parent)
+    with gmsh_model("read it") as gmsh:
+        gmsh.merge(source.name)
+        shapes = ScriptModel(gmsh, request)
+        if not (shapes.is_meshed if script.trusted else script.meshes_itself):
+            shapes.generate(script.takes_any_sizes, wanted)
+        elements = _elements(gmsh.model, shapes.dropped)
+        elements.missed_volume = shapes.missed_volume()
+    elements.points *= shapes.unit / request.unit
+    elements.notes, elements.warnings = shapes.notes, shapes.warnings
+    return elements
 
 
-def _generate(gmsh: Any, max_cells: float, scale: float, largest: float) -> None:
-    option, mesh, dim = gmsh.option, gmsh.model.mesh, gmsh.model.getDimension()
-    if dim < 1:
-        return
-    factor = option.getNumber("Mesh.MeshSizeFactor") * scale
-    option.setNumber("Mesh.MeshSizeMax", min(option.getNumber("Mesh.MeshSizeMax"), largest / factor))
-    option.setNumber("Mesh.MeshSizeMin", min(option.getNumber("Mesh.MeshSizeMin"), largest / factor))
-    option.setNumber("Mesh.ElementOrder", 1)
-    option.setNumber("General.NumThreads", 1)  # so that every rank gets the same mesh
-    mesh.clearHomologyRequests()  # of no use for heat, and they fail on the coarse trials below
-
-    if any(gmsh.model.getType(*entity).startswith("Discrete") for entity in gmsh.model.getEntities(2)):
-        mesh.generate(dim)  # a surface from STL is itself a mesh, which a trial would clear
-        return
-
-    def cells(up_to: int, coarser: float) -> int:
-        option.setNumber("Mesh.MeshSizeFactor", factor * coarser)
-        mesh.clear()
-        mesh.generate(up_to)
-        return sum(map(len, mesh.getElements(up_to)[1]))
-
-    # Far coarser meshes show how the count grows, before the real one takes any memory.
-    lines, count = 0, math.inf
-    for steps in range(12, 0, -1):  # from cells so large that any body is one
-        expected = 0.0
-        with suppress(Exception):  # so coarse a mesh may be impossible
-            before, lines = lines, cells(1, 4.0**steps)
-            if lines > before or steps < 3:
-                earlier, count = count, cells(dim, 4.0**steps)
-                expected = count * min(count / max(earlier, 1), 4**dim) ** steps
-        refuse_above_limit(expected, max_cells)
-    cells(dim, 1.0)
-    if all(mesh.getElementProperties(kind)[5] == dim + 1 for kind in mesh.getElementTypes(dim)):
-        option.setNumber("Mesh.SecondOrderLinear", 0)
-        mesh.setOrder(2)
-
-
-def _elements(model: Any) -> Elements:
+def _elements(model: Any, dropped: Collection[Entity] = ()) -> Elements:
     numbers, points, _ = model.mesh.getNodes()
     blocks, top = [], max((dim for dim in range(4) if len(model.mesh.getElementTypes(dim))), default=0)
     listed = []
-    for dim, entity in (own for own in model.getEntities() if own[0] >= top - 1):
+    for dim, entity in (own for own in model.getEntities() if own[0] >= top - 1 and own not in dropped):
         tags = [abs(int(tag)) for tag in model.getPhysicalGroupsForEntity(dim, entity)]
         names = [model.getPhysicalName(dim, tag).strip() or str(tag) for tag in tags]
         kinds, _, nodes = model.mesh.getElements(dim, entity)
@@ -125,4 +96,4 @@ def _elements(model: Any) -> Elements:
         if (shape, count) == ("tetra", 10):
             nodes = nodes[:, node_order(3, GMSH_EDGES, VTK_EDGES)]
         blocks.append(ElementBlock(shape, nodes, dict.fromkeys(names, np.arange(len(nodes)))))
-    return Elements(points.reshape(-1, 3), blocks)
+    return Elements(np.array(points).reshape(-1, 3), blocks)

@@ -22,6 +22,7 @@ class Script:
     copies: dict[str, Path] = field(default_factory=dict)  # files that Gmsh reads, by the names that `text` gives them
     meshes_itself: bool = False
     follows_sizes: bool = False  # whether Gmsh's size factor reaches all of the mesh
+    takes_any_sizes: bool = False  # whether a field of sizes does too, so that it is meshed as a built-in body is
 
 
 def read_script(path: Path) -> Script:
@@ -36,6 +37,7 @@ def read_script(path: Path) -> Script:
         or any(token.text in ("Transfinite", "Layers") for token in tokens)
         or any(name.endswith(".stl") for name in script.copies)
     )
+    script.takes_any_sizes = script.follows_sizes and not any(token.text == "BoundaryLayer" for token in tokens)
     return script
 
 
@@ -48,7 +50,8 @@ def _trusted(path: Path) -> Script:
     """What it reads is not followed, so any sign of another file counts as fixing its cells."""
     options = path.with_name(f"{path.name}.opt")
     fixed = re.search(r"\b(Transfinite|Layers|Include|Merge\w*|Mesh(?!\s*\.))\b", _text(path)) or options.exists()
-    return Script(trusted=True, files=[path, options], follows_sizes=not fixed)
+    takes_any_sizes = not fixed and "BoundaryLayer" not in _text(path)
+    return Script(trusted=True, files=[path, options], follows_sizes=not fixed, takes_any_sizes=takes_any_sizes)
 
 
 def _without_last_meshing(tokens: list[Token]) -> list[Token]:

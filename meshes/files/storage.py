@@ -107,6 +107,7 @@ class StoredBody:
     """A stored 3D mesh as a case's geometry. Whether a point lies in its tissue shows only once it is read."""
 
     axes, dim = ("x", "y", "z"), 3
+    has_fixed_cells = True
     tumors: tuple[tuple[str, Solid], ...] = ()
 
     def __init__(self, mesh: StoredMesh) -> None:

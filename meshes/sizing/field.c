@@ -55,3 +55,11 @@ void sizes_at(const Field *field, int count, const double *points, double *sizes
 double size_for_gmsh(int dim, int tag, double x, double y, double z, double size, void *field) {
     return size_at(field, (double[]){x, y, z});
 }
+
+double size_for_script(int dim, int tag, double x, double y, double z, double size, void *data) {
+    const Script *script = data;
+    double point[3];
+    for (int axis = 0; axis < 3; axis++)
+        point[axis] = x * script->projection[0][axis] + y * script->projection[1][axis] + z * script->projection[2][axis];
+    return smaller(larger(size, script->floor), script->per_metre * size_at(script->field, point));
+}

@@ -17,5 +17,14 @@ typedef struct {
     double unit; /* the caller's lengths in a metre */
 } Field;
 
+/* A field beside the sizes of a Gmsh script, which has its own axes and unit. */
+typedef struct {
+    const Field *field;
+    double projection[3][3]; /* from the script's coordinates to the field's */
+    double per_metre;        /* the sizes that Gmsh is told */
+    double floor;            /* of the script's own sizes */
+} Script;
+
 void sizes_at(const Field *field, int count, const double *points, double *sizes);
 double size_for_gmsh(int dim, int tag, double x, double y, double z, double size, void *field);
+double size_for_script(int dim, int tag, double x, double y, double z, double size, void *script);

@@ -13,6 +13,7 @@ import numpy as np
 from meshes.arrays import Floats, Mask
 from meshes.cells.ordering import nearby_together
 from meshes.native import native
+from meshes.sizing.facets import Facets
 from meshes.sizing.zones import FAR_GROWTH, Balls, Place, Sizing, Zone
 
 SPOT_GROWTH = 0.28  # so that about two layers of smaller cells surround a spot
@@ -43,6 +44,17 @@ def _zone_rows(zones: Sequence[Zone], steepest: float, from_walls: float) -> Any
         row["round"][list(place.round)] = 1
         row["sweep"][:dim] = 0.0 if place.sweep is None else place.sweep
         row["middle"], row["half_shell"] = ((outer + inner) / 2, (outer - inner) / 2) if place.round else (0.0, 0.0)
+    is_plain = np.array([not isinstance(zone.place, Facets) for zone in zones], dtype=bool)
+    covers = [_cover(row, zone.place) for row, zone in zip(rows, zones, strict=True) if isinstance(zone.place, Facets)]
+    return np.concatenate([rows[is_plain], *covers])
+
+
+def _cover(row: Any, facets: Facets) -> Any:
+    """Gives the row of a zone once for each of the balls that cover its facets."""
+    centres, radii = facets.balls(row["size"])
+    rows = np.repeat(row, len(centres))
+    rows["centre"][:, : centres.shape[1]], rows["half"], rows["round"] = centres, 0, 1
+    rows["half_shell"] = radii / 2  # whole balls would thicken the zone by a cell on either side
     return rows
 
 
@@ -97,8 +109,22 @@ class SizeField:
 
     def serve(self, gmsh: Any) -> None:
         """Answer Gmsh's questions through its C interface, for as long as this field lives."""
+        self._answer(gmsh, "size_for_gmsh", self._field.pointer)
+
+    def serve_beside_script(self, gmsh: Any, projection: Floats, per_metre: float, floor: float) -> None:
+        """Answers as `serve` does, but with a script's own size, or its `floor`, wherever that is smaller.
+
+        `projection` turns the script's coordinates into the field's, and `per_metre` the field's sizes into Gmsh's.
+        """
+        square = np.pad(projection, ((0, 0), (0, 3 - projection.shape[1]))).tolist()
+        self._script = self._c.struct(
+            "Script", field=self._field.pointer, projection=square, per_metre=per_metre, floor=floor
+        )
+        self._answer(gmsh, "size_for_script", self._script.pointer)
+
+    def _answer(self, gmsh: Any, function: str, data: Any) -> None:
         ffi, error = self._c.ffi, ctypes.c_int()
-        pointers = (ffi.addressof(self._c.lib, "size_for_gmsh"), self._field.pointer)
+        pointers = (ffi.addressof(self._c.lib, function), data)
         addresses = [ctypes.c_void_p(int(ffi.cast("uintptr_t", pointer))) for pointer in pointers]
         gmsh.lib.gmshModelMeshSetSizeCallback(*addresses, ctypes.byref(error))
         if error.value:

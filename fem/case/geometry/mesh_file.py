@@ -1,6 +1,7 @@
 """The `[geometry]` of a mesh that another program made."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -21,8 +22,12 @@ from meshes.arrays import Ints
 from meshes.errors import GeometryError
 from meshes.files import frames, surfaces
 from meshes.files.body import REST, FileBody
+from meshes.files.script_body import ScriptBody
+from meshes.files.script_meshing import Wanted
 from meshes.files.storage import StoredBody, StoredMesh
+from meshes.sizing.zones import Sizing
 
+MISSED_VOLUME = 0.005  # the share of a region that fixed cells may miss without a warning
 AXES = {"1d": ("x",), "planar": ("x", "y"), "axisymmetric": ("r", "z"), "3d": ("x", "y", "z")}
 
 
@@ -133,8 +138,24 @@ class MeshFile(Section):
                 f"the first coordinate is the radius, but {self.path.name} reaches {body.bounds()[0][0]:g} m; "
                 "mesh only the half beside the axis",
             )
-        for number, own in enumerate(self.boundary):
-            body = replace(body, picked=(*body.picked, (own.name, own.faces(f"geometry.boundary.{number}", body))))
+        body = self._with_picked_boundaries(body)
+        if files.takes_any_sizes(self.path):
+            return ScriptBody(axes, mesh, faces, picked=body.picked, remesh=partial(self._remeshed, request, body))
+        return body
+
+    def _remeshed(self, request: files.Request, outline: FileBody, sizing: Sizing) -> FileBody:
+        try:
+            mesh, faces = files.remeshed(request, Wanted(sizing, outline.mesh.projection))
+        except GeometryError as error:
+            raise KeyProblem("geometry.path", f"{self.path}: {error}") from None
+        if mesh.regions != outline.regions:
+            raise KeyProblem("geometry.path", f"{self.path}: its regions changed after it was read; run the case again")
+        return self._with_picked_boundaries(FileBody(outline.axes, mesh, faces))
+
+    def _with_picked_boundaries(self, body: FileBody) -> FileBody:
+        for number, boundary in enumerate(self.boundary):
+            rows = boundary.faces(f"geometry.boundary.{number}", body)
+            body = replace(body, picked=(*body.picked, (boundary.name, rows)))
         return body
 
     def stored(self, resized: bool, max_cells: float) -> StoredBody:
@@ -158,7 +179,14 @@ class MeshFile(Section):
 
     def remarks(self, body: FileBody) -> tuple[list[str], list[str]]:
         """Notes and warnings."""
-        warnings = list(body.mesh.warnings)
+        notes, warnings = list(body.mesh.notes), list(body.mesh.warnings)
+        if body.mesh.flattened and body.has_fixed_cells:  # an outline is not solved on
+            notes.append(f"{body.mesh.flattened} curved edges were flattened, as they folded their cells")
+        if body.mesh.missed_volume > MISSED_VOLUME and body.has_fixed_cells:
+            warnings.append(
+                f"its cells miss the volume of a curved part by {100 * body.mesh.missed_volume:.2g} %, and halving "
+                "them does not mend that; give its curves more cells"
+            )
         if not LIKELY_SIZES[0] <= body.size <= LIKELY_SIZES[1]:
             warnings.append(f"it is {body.size:.3g} m across, which is unlikely for tissue; check geometry.unit")
         if body.mesh.revolved and not self.coordinates:
@@ -167,4 +195,4 @@ class MeshFile(Section):
             )
         if len(body.parts) > 1:
             warnings.append(f"it is in {len(body.parts)} separate parts, and no heat passes between them")
-        return [f"{self.path.name}: {t}" for t in body.mesh.notes], [f"{self.path.name}: {t}" for t in warnings]
+        return [f"{self.path.name}: {t}" for t in notes], [f"{self.path.name}: {t}" for t in warnings]

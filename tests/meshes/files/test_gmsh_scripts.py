@@ -12,6 +12,7 @@ from fem.cli import main
 from fem.errors import CaseError
 from meshes.errors import GeometryError
 from meshes.files import gmsh_formats
+from meshes.files.request import Request
 from meshes.files.script import read_script
 from meshes.files.script_screen import TRUSTED
 
@@ -32,9 +33,13 @@ def script(text, name="body.geo"):
     return Path(name)
 
 
+def elements_of(path):
+    return gmsh_formats.read(Request(path, unit=1.0, max_cells=1e6))
+
+
 def length_of(text):
     """Of a box whose length the script works out."""
-    return np.ptp(gmsh_formats.read(script(f"{OCC}{text}\n{BOX}"), 1e6).points[:, 0])
+    return np.ptp(elements_of(script(f"{OCC}{text}\n{BOX}")).points[:, 0])
 
 
 @pytest.mark.parametrize(
@@ -67,7 +72,7 @@ def test_only_known_statements_pass(text, marker):
     script('Merge "inner.geo";', "parts/outer.geo")
     for whole, place in ((text, r"line \d is"), ('Include "parts/outer.geo";', r"line \d of inner.geo")):
         with pytest.raises(GeometryError, match=f"{place}.*could run a program.*{TRUSTED}"):
-            gmsh_formats.read(script(DISC + whole), 1e6)
+            elements_of(script(DISC + whole))
     assert marker.read_text() == "untouched"
 
 
@@ -88,7 +93,7 @@ def test_only_known_statements_pass(text, marker):
 )
 def test_faults_are_named_by_the_users_own_lines(text, message):
     with pytest.raises(GeometryError, match=message):
-        gmsh_formats.read(script(DISC + text), 1e6)
+        elements_of(script(DISC + text))
 
 
 @pytest.mark.parametrize(
@@ -118,7 +123,7 @@ def test_text_is_never_run_and_nothing_is_saved(text, marker):
 def test_a_loop_never_starts_again_within_a_string(text, marker):
     """Gmsh repeats a loop from the line after its head, which here is the middle of a statement."""
     with pytest.raises(GeometryError, match="syntax error"):
-        gmsh_formats.read(script(DISC + text), 1e6)
+        elements_of(script(DISC + text))
     assert marker.read_text() == "untouched"
 
 
@@ -128,7 +133,7 @@ def test_a_merged_shape_is_never_run_nor_its_options(name, marker):
     script(WRITE, f"{name}.opt")
     script(WRITE, "body.geo.opt")
     with suppress(GeometryError):  # some of Gmsh's readers take it for an empty shape
-        gmsh_formats.read(script(f'{DISC}Merge "{name}";'), 1e6)
+        elements_of(script(f'{DISC}Merge "{name}";'))
     assert marker.read_text() == "untouched"
 
 
@@ -162,9 +167,7 @@ def test_words_in_names_and_comments_are_only_text():
 
 def test_a_request_for_homology_adds_no_group():
     ring = "Disk(2) = {0, 0, 0, 5}; BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};"
-    elements = gmsh_formats.read(
-        script(f'{DISC}{ring} Physical Surface("ring", 1) = 3; Homology {{{{1}}, {{}}}};'), 1e6
-    )
+    elements = elements_of(script(f'{DISC}{ring} Physical Surface("ring", 1) = 3; Homology {{{{1}}, {{}}}};'))
     assert {name for block in elements.blocks for name in block.groups} == {"ring"}
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from fem.physics.grading import Fineness, Grader
+from fem.physics.grading import Fineness, Grader, ScriptGrader
 from fem.physics.setting import ANY_TEMPERATURE, Setting, sampled, span
 from fem.physics.sources.laser import ocular, sizes
 from fem.physics.sources.laser.transport import check_transport
@@ -149,6 +149,9 @@ class Laser(Source):
         if isinstance(grader.body, ImageBody):
             yield from self._in_a_scan(grader, grader.body, key)
             return
+        if isinstance(grader, ScriptGrader):
+            yield from self._in_a_script(grader, key)
+            return
         for name, attenuation in _attenuations(self, grader.setting).items():
             for front, back in grader.body.depths_of(name):
                 lit = front, min(back, front + sizes.DECAYS / attenuation)
@@ -177,6 +180,18 @@ class Laser(Source):
                     faces += body.faces_within(name, self._column(body, depths, 2 * self._reach(body)))
                 faces += [wall for own, solid in body.tumors if own == name for wall in solid.walls()]
                 yield from self._on_faces(grader, key, name, attenuation, faces)
+
+    def _in_a_script(self, grader: ScriptGrader, key: str) -> Iterator[Zone]:
+        """Its regions have any shape, so their depths are taken where the beam crosses their faces."""
+        body = grader.outline
+        for name, attenuation in _attenuations(self, grader.setting).items():
+            deepest = float(body.surface_of(name).high[-1])
+            for near, far in body.crossings(name, self.centre(body), self._reach(body)):
+                lit = near, min(deepest, far + sizes.DECAYS / attenuation)
+                yield from self._on_the_axis(grader, lit, attenuation)
+                yield from self._in_the_spot(grader, key, lit, grader.scales[name].quick)
+                face = self._column(body, (near, far), min(self.radius, body.size))
+                yield from self._on_faces(grader, key, name, attenuation, [face])
 
     def _reach(self, body: Anatomy) -> float:
         return min(self.radius, body.size) * (sizes.GAUSSIAN_REACH if self.profile == "gaussian" else 1)
