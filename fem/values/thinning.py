@@ -58,14 +58,18 @@ def _scatter(times: Floats, values: Floats) -> Floats:
     return np.pad(distances / np.sqrt(1 + shares**2 + (1 - shares) ** 2), 1)
 
 
+def _last_digit(values: Floats) -> float:
+    """Finds the step to which a logger has rounded, or 0 if the values show none."""
+    changes = np.abs(np.diff(values))
+    digit = float(changes[changes > 0].min(initial=np.inf))
+    is_fine = digit < FINE_DIGIT * np.abs(values).max()
+    return digit if is_fine and np.count_nonzero(np.isclose(changes, digit, atol=0)) > FLICKERS else 0.0
+
+
 def _noise(values: Floats, scatter: Floats) -> Floats:
     """Estimates the standard deviation at each row."""
     blocks = np.pad(scatter, (0, -len(values) % BLOCK), mode="reflect").reshape(-1, BLOCK)
     sigmas = np.quantile(blocks, QUANTILE, axis=1) / NORMAL_QUANTILE
-    changes = np.abs(np.diff(values))
-    digit = changes[changes > 0].min(initial=np.inf)
-    if digit < FINE_DIGIT * np.abs(values).max() and np.count_nonzero(np.isclose(changes, digit, atol=0)) > FLICKERS:
-        sigmas = np.maximum(sigmas, digit / np.sqrt(12))  # that of rounding
     return np.repeat(sigmas, BLOCK)[: len(values)]
 
 
@@ -75,7 +79,9 @@ class Thinner:
     def __init__(self, times: Floats, values: Floats, response: Response) -> None:
         self.times, self.values, self._gaps = times, values, np.diff(times)
         scatter = _scatter(times, values)
-        noise = SIGMAS * _noise(values, scatter)
+        # Rounding makes stairs of a slow ramp, so unlike noise it does not fade in a long window.
+        digit = _last_digit(values)
+        noise = SIGMAS * np.maximum(_noise(values, scatter), digit / np.sqrt(12))
         self._corners = np.flatnonzero(scatter > noise + SHARP * np.ptp(values))
         self._row_gains = response(np.gradient(times))
         self._row_noise = noise * self._row_gains
@@ -85,7 +91,8 @@ class Thinner:
             edges = np.append(np.arange(0, len(times) - 1, stride), len(times) - 1)
             durations = np.maximum(self._across(times, edges), 1e-300)
             gains = response(durations) / durations
-            self._windows.append(_Windows(edges, gains, gains * np.sqrt(self._across(variances, edges))))
+            integrals = np.sqrt(self._across(variances, edges)) + durations * digit / 2
+            self._windows.append(_Windows(edges, gains, gains * integrals))
 
     @staticmethod
     def _across(running: Floats, edges: Ints) -> Floats:

@@ -62,6 +62,13 @@ def test_a_thermometers_noise_goes_but_its_spike_and_jump_stay(digits):
     assert "departs from no row by more than" in " ".join(model.notes + model.warnings)
 
 
+def test_the_stairs_of_a_rounded_ramp_take_no_steps():
+    ramp = 37 + 0.06 * TIMES
+    model = make_case(surface("temperature", logged(np.round(ramp, 2), "degC")))._model
+    assert len(timeline(model).stops) < 100
+    np.testing.assert_allclose(model.spec.boundary[0].fixed(t=TIMES), ramp, atol=0.005)
+
+
 def test_a_temperature_that_swings_is_no_noise():
     swinging = 40 + 20 * (np.arange(ROWS) % 2)
     model = make_case(surface("temperature", logged(swinging, "degC")))._model
