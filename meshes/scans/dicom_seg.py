@@ -72,8 +72,11 @@ def _single_slices(gaps: Floats, stated: float, nominal: float, touching: Mask, 
     if not gaps.size:
         return touching
     is_least, repeats = alike(gaps, float(gaps.min())), slices.repeats(gaps)
-    # Two equal gaps are as likely two islands, so they do not outweigh a spacing that the file states.
-    is_regular = (repeats >= (3 if stated else 2)) & ((gaps <= THICKEST + slices.SAME_PLANE) | is_least & (not stated))
+    is_regular = slices.recurring(gaps, float(gaps.min()))
+    if stated:  # which two equal gaps do not outweigh, as they are as likely two islands
+        is_regular &= repeats > 2
+    else:
+        is_regular |= is_least & (repeats > 1)
     certain = is_regular | touching & (is_least | (repeats > 1) | thickness_varies)
     # The least gap is one slice too, unless whole slices of the nominal spacing fill every gap.
     counts = gaps / nominal if nominal else np.ones(len(gaps))

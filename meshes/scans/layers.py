@@ -1,5 +1,6 @@
 """Join the files of a segmentation on one grid: a folder of masks, or several files that lie on top of each other."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -93,6 +94,8 @@ def joined(layers: list[Layer]) -> Scan:
     grid, shape = Frame(base_frame.points(first), base_frame.steps), tuple(int(count) for count in last - first + 1)
     refuse_if_huge(Path(f"the grid that covers {base.path.name} and the other files"), shape)
     given = [segment for layer in layers for segment in layer.scan.segments]
+    if twice := [name for name, count in Counter(s.name for s in given if not s.named).items() if count > 1]:
+        raise GeometryError(f'two files of one name hold the label "{twice[0]}"; rename one, to tell them apart')
     values, overlaid = overlay(shape, _parts(layers, frames, grid, shape), [(0, segment.name) for segment in given])
     notes = [note for layer in layers for note in layer.scan.notes]
     warnings = [warning for layer in layers for warning in layer.scan.warnings]

@@ -124,7 +124,7 @@ def _slabs(path: Path, structures: list[Structure], ways: Floats) -> list[Slab]:
         raise GeometryError(f"no structure of {path.name} spans two slices, so their thickness is unknown; use SEG")
     least = float(np.diff(np.concatenate(list(spans.values()))).min())
     scan_slices = np.concatenate([between[_regular(np.diff(between)[:, 0], least)] for between in spans.values()])
-    slabs = []
+    scan_slices, slabs = np.unique(scan_slices, axis=0), []
     for row, (heights, outlines) in drawn.items():
         single = _single_slices(structures[row], heights, scan_slices)
         bounds = slices.slabs(heights, single, slices.nearest_spacing(heights, scan_slices))
@@ -134,7 +134,7 @@ def _slabs(path: Path, structures: list[Structure], ways: Floats) -> list[Slab]:
 
 def _regular(gaps: Floats, least: float) -> Mask:
     """Find the gaps that would be single slices if their structure were the only witness."""
-    certain = alike(gaps, least) | (slices.repeats(gaps) > 1) & (gaps <= THICKEST + SAME_PLANE)
+    certain = alike(gaps, least) | slices.recurring(gaps, least)
     return slices.single_slices(gaps, certain)
 
 
@@ -149,7 +149,9 @@ def _single_slices(structure: Structure, heights: Floats, scan_slices: Floats) -
     is_sparse = alike(gaps, float(gaps.min())) & (slices.repeats(gaps) > 2) & (gaps <= THICKEST + SAME_PLANE)
     single = slices.single_slices(gaps, ~skips | is_sparse)
     is_lone = ~(np.append(single, False) | np.append(False, single))
-    if (wide := gaps[single & (skips | (gaps > THICKEST + SAME_PLANE))]).size:
+    # Two wide gaps, taken for thick slices, could also lie before two islands.
+    is_unsure = (gaps >= slices.ROOM * 2 * gaps.min()) & (slices.repeats(gaps) == 2)
+    if (wide := gaps[single & (skips | is_unsure | (gaps > THICKEST + SAME_PLANE))]).size:
         structure.doubts.append(
             f"has outlines {np.median(wide):.3g} mm apart, and is filled between them; check its volume"
         )

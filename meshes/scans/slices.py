@@ -37,6 +37,12 @@ def repeats(gaps: Floats) -> Ints:
     return counts
 
 
+def recurring(gaps: Floats, least: float) -> Mask:
+    """Find the gaps that repeat as thicker slices would. Two are enough only if they are up to twice the least."""
+    needed = np.where(gaps <= (2 + ALIKE) * least, 2, 3)
+    return (repeats(gaps) >= needed) & (gaps <= THICKEST + SAME_PLANE)
+
+
 def single_slices(gaps: Floats, certain: Mask) -> Mask:
     """Find the gaps that span one slice: the certain ones, and those with no room for a slice like their neighbours."""
     single = certain.copy()
@@ -78,6 +84,7 @@ class EvenSlices:
     @classmethod
     def following(cls, bounds: Floats) -> "EvenSlices":
         """Find the coarsest stack whose faces are those of some slabs, each of which is a pair of heights."""
+        bounds = np.unique(bounds, axis=0)
         middles, thicknesses = np.sort(bounds.mean(axis=1)), bounds[:, 1] - bounds[:, 0]
         # Counted gap by gap, so that the spacing's rounding does not add up.
         places = np.append(0, np.rint(np.diff(middles) / thicknesses.mean()).cumsum())

@@ -80,6 +80,9 @@ def test_the_labels_of_a_list_are_named_by_number_or_with_their_file():
         case_of(both, expected, labels=labels)
     with pytest.raises(CaseError, match='the number of "organs:1" and "lesions:1"'):
         case_of(both, expected, labels={"1": "fat"})
+    samples.write_nrrd("organs.nrrd", 1 + TUMOR, OBLIQUE)
+    with pytest.raises(CaseError, match='two files of one name hold the label "organs:1"'):
+        case_of(["organs.nii.gz", "organs.nrrd"], expected, labels=labels)
 
 
 @pytest.mark.parametrize("splits", [1, 2, 3])
