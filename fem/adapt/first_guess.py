@@ -152,6 +152,8 @@ def asked_zones(model: Model) -> dict[str, list[Zone]]:
     grader = grader_for(model)
     asked = {key: list(load.zones(grader, key)) for key, load in model.loads.items()}
     for key, value in model.varying.items():
+        if key.startswith("geometry."):  # it picks a boundary, and its jump is none in the physics
+            continue
         steep = steep_places(model, value)
         asked[key] = [
             own for place, length in steep for own in grader.zones([place], grader.fine.formula * length, key)

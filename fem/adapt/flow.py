@@ -26,8 +26,10 @@ def vessel_zones(model: Model, grader: Grader) -> Iterator[Zone]:
         if kept.variables or model.start.variables or kept() != model.start():
             yield from grader.layers(body.boundary_places(name), "quick", f'the wall of "{name}"')
     for path in model.spec.geometry.vessel:
-        blood, walls = model.spec.vessel[path.name], body.boundary_places(path.name)
+        walls = body.boundary_places(path.name)
         yield from grader.zones(walls, path.diameter * grader.fine.wall)
+        if (blood := model.spec.vessel.get(path.name)) is None:  # a geometry that is only meshed
+            continue
         inlet = blood.inlet_temperature
         if not (inlet and not inlet.variables and inlet() == grader.resting):
             yield from grader.layers(walls, "quick", f'the wall of "{path.name}"')

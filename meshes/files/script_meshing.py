@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from meshes.arrays import Floats
+from meshes.cells.tagged import GMSH_TYPES, row_labels
 from meshes.errors import GeometryError
 from meshes.files.elements import refuse_above_limit
 from meshes.files.request import Request
@@ -17,7 +18,9 @@ from meshes.sizing.zones import Sizing
 Entity = tuple[int, int]  # its dimension and its tag
 OUTLINE_CIRCLE = 12  # cells around a circle, from which an outline shows the curvature of every face
 OUTLINE_FINEST = 1 / 150  # of the diagonal, so that fillets and the tips of cones leave an outline cheap
-SHRINKS = (1.0, 0.8, 0.6)  # where curved faces graze each other their facets may cross, but smaller ones usually do not
+FRONTAL, DELAUNAY = 6, 5  # Gmsh's algorithms for surfaces
+# Facets may cross where curved faces graze each other, or on a sharp cone. Other ones, or smaller ones, seldom do.
+RETRIES = ((DELAUNAY, 1.0), (FRONTAL, 0.8), (DELAUNAY, 0.7), (FRONTAL, 0.6))  # each with the share of the sizes
 STOP_MESHING, RAISE = 1, 2  # what Gmsh may do on an error
 
 
@@ -121,10 +124,24 @@ class ScriptModel:
         """Meshes it afresh up to a dimension, and counts the elements of that one."""
         self.option.setNumber("Mesh.MeshSizeFactor", factor)
         self.mesh.clear()
-        self.mesh.generate(dim)
+        if dim == 3:
+            self.mesh.generate(2)
+            if not self.gmsh.logger.getLastError():
+                self._remove_flaps()
+                self.mesh.generate(3)
+        else:
+            self.mesh.generate(dim)
         if fault := self.gmsh.logger.getLastError():
             raise GeometryError(f"Gmsh could not mesh it: {fault}")
         return sum(map(len, self.mesh.getElements(dim)[1]))
+
+    def _remove_flaps(self) -> None:
+        """Removes pairs of triangles on the same three nodes, into which the tip of a sharp cone may collapse."""
+        for _, face in self.model.getEntities(2):
+            tags, nodes = self.mesh.getElementsByType(GMSH_TYPES[1][2], face)
+            labels = row_labels(np.reshape(nodes, (-1, 3)))
+            if (twice := np.bincount(labels)[labels] > 1).any():
+                self.mesh.removeElements(2, face, tags[twice])
 
     def _refuse_too_many(self, factor: float, max_cells: float) -> None:
         """Far coarser meshes show how the count grows, before the real one takes any memory."""
@@ -159,6 +176,14 @@ class ScriptModel:
             diagonal = float(np.linalg.norm(np.diff(np.reshape(self.model.getBoundingBox(-1, -1), (2, 3)), axis=0)))
             self.option.setNumber("Mesh.MeshSizeFromCurvature", OUTLINE_CIRCLE)
             self.option.setNumber("Mesh.MeshSizeMin", OUTLINE_FINEST * diagonal)
+            algorithm = self.option.getNumber("Mesh.Algorithm")
+            with suppress(GeometryError):
+                self._fill(factor)
+                return
+            # The script's own sizes may serve where these did not.
+            self.option.setNumber("Mesh.MeshSizeFromCurvature", 0)
+            self.option.setNumber("Mesh.MeshSizeMin", 0)
+            self.option.setNumber("Mesh.Algorithm", algorithm)
         self._fill(factor)
 
     def _generate_to(self, wanted: Wanted, factor: float) -> None:
@@ -177,15 +202,19 @@ class ScriptModel:
 
     def _fill(self, factor: float) -> None:
         self._refuse_too_many(factor, self.request.max_cells)
-        kept = [volume for volume in self.model.getEntities(self.dim) if volume not in self.dropped]
-        for shrink in SHRINKS[:-1]:
-            with suppress(Exception):  # Gmsh's own are of no more specific kind
-                self._cells(self.dim, factor * shrink)
-                if all(len(self.mesh.getElementTypes(*volume)) for volume in kept):
-                    return
-        self._cells(self.dim, factor * SHRINKS[-1])
-        for _, tag in (volume for volume in kept if not len(self.mesh.getElementTypes(*volume))):
-            raise GeometryError(f"Gmsh left its part {tag} empty; shapes that barely touch are the usual cause")
+        algorithm, shrink = self.option.getNumber("Mesh.Algorithm"), 1.0
+        for retry in RETRIES:
+            with suppress(GeometryError):
+                return self._attempt(algorithm, factor * shrink)
+            algorithm, shrink = retry
+        return self._attempt(algorithm, factor * shrink)
+
+    def _attempt(self, algorithm: float, factor: float) -> None:
+        self.option.setNumber("Mesh.Algorithm", algorithm)
+        self._cells(self.dim, factor)
+        for part in self.model.getEntities(self.dim):
+            if part not in self.dropped and not len(self.mesh.getElementTypes(*part)):
+                raise GeometryError(f"Gmsh left its part {part[1]} empty; shapes that barely touch are the usual cause")
 
     def _curve(self) -> None:
         """Makes simplices quadratic, so that they follow curved faces. Other cells stay flat."""

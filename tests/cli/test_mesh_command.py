@@ -51,3 +51,10 @@ def test_dolfinx_and_vtk_read_the_xdmf_of_a_bare_geometry(geometry, first_region
 def test_a_fault_in_a_bare_geometry_is_named(capsys):
     assert main(["mesh", str(write_case(base={"geometry": {"kind": "skin"}})), "-o", "out.vtu"]) == 2
     assert "geometry.coordinates: missing" in capsys.readouterr().err
+
+
+def test_a_bare_geometry_may_have_a_vessel(capsys):
+    vessel = {"name": "vein", "diameter": "4 mm", "path": [["-5 mm", "0 mm", "5 mm"], ["5 mm", "0 mm", "5 mm"]]}
+    geometry = {"kind": "skin", "coordinates": "3d", "width": "10 mm", "layers": [LAYERS[0] | {"thickness": "10 mm"}]}
+    assert main(["mesh", str(write_case(base={"geometry": geometry | {"vessel": [vessel]}})), "-o", "out.vtu"]) == 0
+    assert "vein" in capsys.readouterr().out

@@ -170,3 +170,16 @@ def test_parts_in_no_physical_group(groups, areas):
     assert volumes_of(body) == pytest.approx(areas)
     assert any("Surface 2" in note for note in body.mesh.notes) == (areas == {"kept": 100})
     assert not body.mesh.warnings
+
+
+def test_sharp_cone():
+    """Gmsh folds its tip flat at many sizes."""
+    needle = "Cylinder(2) = {0, 0, 0, 0, 0, 20, 0.75}; Cone(3) = {0, 0, 20, 0, 0, 3, 0.75, 0};"
+    cut = "Box(1) = {-20, -20, 0, 40, 40, 40}; BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 3}; Delete; }"
+    hole = 40**3 - volumes_of(body_of(written("needle.geo", OCC, needle, cut)))["body"]
+    assert hole == pytest.approx(np.pi * 0.75**2 * (20 + 3 / 3), rel=0.01)
+
+
+def test_formula_that_picks_a_boundary_asks_for_no_cells():
+    case = file_case(written("picked.geo", SQUARES), boundary=[{"name": "left", "where": "x < 1e-4"}])
+    assert min(zone.size for zone in adapt.sizing(make_case(None, case)._model).zones) > 1e-3
