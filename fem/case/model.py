@@ -170,7 +170,7 @@ def resolve(data: dict[str, Any], folder: Path, origin: str) -> Model:
         # The tissues are read below, once the library has filled them in.
         spec = Spec.model_validate({key: item for key, item in data.items() if item is not tables}, context=context)
     check_photons(spec)
-    body, notes, warnings = _body(spec)
+    body, notes, warnings = body_of(spec)
     body = _with_lumens(spec, body, list(tables))
     for name in tables:
         known(f"tissue.{name}", [name], "region", body.regions)
@@ -213,7 +213,7 @@ def _setting(data: dict[str, Any], context: dict[str, Any]) -> MapSetting:
     return MapSetting(geometry.case_frame, labels, Home(body))
 
 
-def _body(spec: Spec) -> tuple[Anatomy, list[str], list[str]]:
+def body_of(spec: Spec) -> tuple[Anatomy, list[str], list[str]]:
     """With the notes and warnings about it."""
     if isinstance(spec.geometry, MeshFile) and spec.geometry.path.suffix.lower() == ".h5":
         return spec.geometry.stored(bool(spec.mesh.refine or spec.mesh.size), spec.limits.cells), [], []

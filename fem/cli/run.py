@@ -4,6 +4,7 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 from shlex import quote
+from time import perf_counter
 from typing import Any
 
 import fem
@@ -14,6 +15,8 @@ from fem.cli.display import found_at, progress_of_tasks, remarks, table
 from fem.cli.launch import leave_at_once_on_signals, rank
 from fem.cli.treatment import show_treatment
 from fem.output.folder import REPORT, SCRIPT
+
+FORGOTTEN = 30.0  # s, after which the warnings from before a run are given again with its results
 
 
 def run(options: Namespace) -> None:
@@ -26,6 +29,10 @@ def run(options: Namespace) -> None:
     from fem.running import Order, carry_out
 
     memory.keep_what_is_loaded()
+    # They may say why the run will be slow or useless, so they must not wait for its end.
+    early, began = model_of(case).warnings, perf_counter()
+    if not rank():
+        remarks([], early)
     with progress_of_tasks() as announce:
         order = Order(model_of(case), output, MPI.COMM_WORLD, report=not options.no_report, announce=announce)
         summary = carry_out(order, options.overwrite, options.resume).summary
@@ -36,7 +43,8 @@ def run(options: Namespace) -> None:
             print(f"  In a browser: {output / REPORT}")
         if (output / SCRIPT).exists():
             print(f"  In ParaView:  paraview --script={quote(str(output / SCRIPT))}")
-        remarks(summary["notes"], summary["warnings"])
+        told = early if perf_counter() - began < FORGOTTEN else []
+        remarks(summary["notes"], [warning for warning in summary["warnings"] if warning not in told])
 
 
 def _given(summary: dict[str, Any], *keys: str | int) -> str | float | None:

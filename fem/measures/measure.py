@@ -1,6 +1,7 @@
 """What every measure can do, and what it may look at."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import getitem
 from typing import Any, ClassVar
 
 import numpy as np
@@ -134,4 +135,4 @@ class Measure:
 
     def history(self, key: str, *index: int) -> list[Any]:
         """One entry of what was logged, at each output time."""
-        return [np.asarray(row)[index].item() for row in self.tally.get(key, [])]
+        return [reduce(getitem, index, row) for row in self.tally.get(key, [])]

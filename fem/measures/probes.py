@@ -8,11 +8,6 @@ from fem.solve.states import State, Step
 SHARES = np.linspace(0, 1, 17)  # of a step, at which the probes are read: a peak may lie between its ends
 
 
-def by_probe(rows: list[list[float]], names: list[str]) -> dict[str, list[float]]:
-    """Turn a row for each output time into a history for each probe."""
-    return {name: [row[number] for row in rows] for number, name in enumerate(names)}
-
-
 class Probes(Measure):
     def start(self, state: State) -> None:
         now = self.run.bounded(self.run.probes(state.temperature)).tolist()
@@ -27,11 +22,10 @@ class Probes(Measure):
         self.log("temperature", self.run.bounded(self.run.probes(state.temperature)))
 
     def summary(self, state: State) -> Tree:
-        histories = by_probe(self.tally.get("temperature", []), self.run.probes.names)
         return {
             "probes": {
                 name: {
-                    "temperature": histories[name],
+                    "temperature": self.history("temperature", number),
                     "max_temperature": self.tally["max"][number],
                     "min_temperature": self.tally["min"][number],
                 }

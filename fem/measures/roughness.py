@@ -8,7 +8,6 @@ import numpy as np
 
 from fem.case.model import Model
 from fem.measures.measure import Measure, RunView
-from fem.measures.probes import by_probe
 from fem.parallel import greatest
 from fem.solve.cells import basis, cell_points
 from fem.solve.domain import Domain
@@ -90,7 +89,7 @@ class ProbeRoughness(Measure):
         self.log("at probes", greatest(self.comm, found))
 
     def by_probe(self) -> dict[str, list[float]]:
-        return by_probe(self.tally.get("at probes", []), self.run.probes.names)
+        return {name: self.history("at probes", number) for number, name in enumerate(self.run.probes.names)}
 
 
 def roughest(domain: Domain, temperatures: list[Floats], least: float) -> tuple[float, Floats] | None:

@@ -18,6 +18,7 @@ from fem.output.folder import with_files_renamed
 from fem.output.slabs import create, write_slabs
 from fem.parallel import on_root
 from fem.solve.domain import AnyMesh, Domain
+from meshes import scans
 from meshes.arrays import Floats
 from meshes.files.storage import StoredMesh, store
 from meshes.sizing.zones import Zone
@@ -25,8 +26,13 @@ from meshes.sizing.zones import Zone
 
 def identity(model: Model) -> dict[str, Any]:
     """What decides a case's answer, by dotted key. A file stands as the hash of its contents."""
+    given = getattr(model.spec.geometry, "path", [])
+    segmentations = given if isinstance(given, list) else [given]
 
     def digest(path: Path) -> str:
+        if path.is_dir() and path in segmentations:
+            masks = [(mask.name, digest(mask)) for mask in scans.masks_in(path)]
+            return hashlib.sha256(json.dumps(masks).encode()).hexdigest()
         if path.is_dir():
             return "folder"
         with path.open("rb") as file:

@@ -21,6 +21,7 @@ from fem.values.text import read_text
 REPORT, SCRIPT = "report.html", "open_in_paraview.py"
 SURFACES, ZONE_STL = "treatment.h5", "zone.stl"
 SEGMENT, VOLUME = "zone.seg.nrrd", "volumes/{}.nii.gz"
+SHEARED_VOLUME = "volumes/{}.nrrd"  # written as well for a sheared grid, whose NIfTI files ITK refuses
 TEMPERATURES = ("temperature", "min_temperature", "max_temperature")
 RESULTS = (
     "summary.json",
@@ -35,7 +36,7 @@ RESULTS = (
     SURFACES,
     ZONE_STL,
     SEGMENT,
-    *map(VOLUME.format, (*TEMPERATURES, "damage_*", "zone")),
+    *(pattern.format(name) for pattern in (VOLUME, SHEARED_VOLUME) for name in (*TEMPERATURES, "damage_*", "zone")),
 )
 
 
@@ -102,7 +103,7 @@ def with_files_renamed(data: dict[str, Any], renamed: dict[str, str]) -> dict[st
         if isinstance(part, dict):
             return {own: visit(item, own.lower()) for own, item in part.items()}
         if isinstance(part, list):
-            return [visit(item) for item in part]
+            return [visit(item, key) for item in part]
         return renamed.get(part, part) if key in ("csv", "path", "volume", "scan", "markup", "result") else part
 
     return dict(visit(data))

@@ -1,7 +1,6 @@
 """`volumes/FIELD.nii.gz` and `zone.seg.nrrd`: the final fields on the voxels of the segmentation."""
 
 import math
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,7 +13,8 @@ import numpy as np
 from fem.case.model import Model
 from fem.measures import Injuries, Regions, TreatedZone
 from fem.measures.measure import Measure, RunView, Tree
-from fem.output.folder import SEGMENT, TEMPERATURES, VOLUME
+from fem.output.files import drafted
+from fem.output.folder import SEGMENT, SHEARED_VOLUME, TEMPERATURES, VOLUME
 from fem.output.recorder import Recorder
 from fem.physics.injury.damage import FLOOR, Damage
 from fem.physics.setting import span
@@ -31,7 +31,6 @@ COARSEST_STEP = 2.0**-7  # under 0.01 K, however wide that range
 LOGARITHMIC_STEP = 2.0**-10  # in log₂ Ω, which is 0.07 %
 LEAST_DAMAGE, MOST_DAMAGE = 1e-30, 1e38  # within single precision
 LONGEST_NAME = 50  # letters, of up to four bytes each, where a file's name may have 255
-SHEARED_VOLUME = "volumes/{}.nrrd"  # written as well for a sheared grid, whose NIfTI files ITK refuses
 ZONE_COLOUR = (0.0, 0.75, 1.0)  # unlike the reds and yellows that Slicer gives to organs and tumors
 
 
@@ -122,13 +121,8 @@ def _file_name(label: str, taken: Mapping[str, object]) -> str:
 def _drafted(path: Path) -> Iterator[BinaryIO]:
     """A file that appears whole or not at all."""
     path.parent.mkdir(exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        with draft.open("wb") as file:
-            yield file
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with drafted(path) as draft, draft.open("wb") as file:
+        yield file
 
 
 def _write(folder: Path, model: Model, body: ImageBody, solution: _Solution, channels: dict[str, Channel]) -> None:

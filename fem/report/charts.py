@@ -1,6 +1,7 @@
 """Histories, and the energy balance."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +16,7 @@ from meshes.arrays import Floats
 
 BINS = 1000  # about one for each pixel across the page
 MOST_BARS = 25  # of error on one curve, which more would hide
+MOST_PROBES = 100  # in one chart, beyond which no curve can be told from the rest
 
 
 def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -62,9 +64,11 @@ def _error_bars(
 def probes(saved: Saved) -> Figure | None:
     if not (saved.transient and saved.probes) or len(rows := saved.histories) < 2:
         return None
-    figure = _history("Probes", "Temperature [°C]", rows[:, 0], dict(zip(saved.probes, rows.T[1:], strict=True)))
+    curves = dict(islice(zip(saved.probes, rows.T[1:], strict=True), MOST_PROBES))
+    title = "Probes" if len(curves) == len(saved.probes) else f"The first {len(curves)} of {len(saved.probes):,} probes"
+    figure = _history(title, "Temperature [°C]", rows[:, 0], curves)
     if results := saved.summary.get("probes"):
-        outputs = [results[name]["temperature"] for name in saved.probes]
+        outputs = [results[name]["temperature"] for name in curves]
         _error_bars(figure, rows[-1, 0], saved.summary["times"], outputs)
     return figure
 

@@ -18,7 +18,7 @@ from fem.parallel import Comm, on_root
 from fem.studies import estimates
 from fem.studies.common import Output, as_written, claim
 from fem.studies.histories import Tracer
-from fem.studies.records import Record, named, read_sheet, record
+from fem.studies.records import Record, named, read_sheet, record, restarts
 from fem.studies.unknowns import Unknown, spoken, unknown
 from meshes.arrays import Floats
 
@@ -46,7 +46,7 @@ def _records(model: Model, data: str | PathLike[str]) -> tuple[list[Record], lis
             strays.append(f'column "{column.name}" names no probe of {model.origin}; {choices(name, probes)}')
     if not records:
         raise CaseError(f'{data}: {strays[0]}. Head a column "{probes[0]} [degC]" or "{probes[0]} rise [K]"')
-    warnings = [f"left out: {stray}" for stray in strays]
+    warnings = [f"left out: {stray}" for stray in strays] + restarts(data, times)
     if spec.time is None:
         if any(own.is_rise for own in records):
             raise CaseError(f"{data}: a steady case has no initial temperature to rise from; give temperatures")

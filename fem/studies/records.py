@@ -86,3 +86,14 @@ def record(data: str | PathLike[str], times: Floats, column: Column, probe: str,
         heading = f"{probe} rise [K]".strip()
         raise CaseError(f'{where}: stays below {COLDEST:g} K; if it holds rises, head it "{heading}"')
     return Record(probe, is_rise, times[kept], values[kept])
+
+
+def restarts(data: str | PathLike[str], times: Floats) -> list[str]:
+    """Warn of a log in several parts that share their times, which are all taken for one experiment."""
+    known = times[~np.isnan(times)]
+    if not ((back := np.diff(known) < 0).any() and len(np.unique(known)) < len(known)):
+        return []
+    return [
+        f"{data}: its times start again after {known[back.argmax()]:g} s, and all its parts are fitted as repeats of "
+        "one experiment; keep one part if they differ, as those of a parametric sweep do"
+    ]

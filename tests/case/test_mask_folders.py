@@ -8,6 +8,7 @@ import scan_samples as samples
 from scan_samples import OBLIQUE, grid
 from support import make_case
 
+import fem
 from fem.case import model_of
 from fem.errors import CaseError
 
@@ -136,3 +137,15 @@ def test_many_regions_are_warned_of_and_too_many_refused(monkeypatch):
     monkeypatch.setenv("BIOHEAT_MAX_REGIONS", "100")
     with pytest.raises(CaseError, match="from 1 to 100 "):
         case_with(101)
+
+
+def test_masks_are_stored_with_the_run_and_must_not_change_before_it_resumes():
+    Path("masks").mkdir()
+    samples.nifti("body.nii", box(), grid())
+    samples.nifti("masks/half.nii", box((0, 6)), grid())
+    fem.run(case_of(["body.nii", "masks"], ["body", "half"]), "out", report=False)
+    stored = fem.load("out/case.toml")
+    assert fem.run(stored, "out", resume=True, report=False).summary["status"] == "complete"
+    samples.nifti("masks/half.nii", box((0, 7)), grid())
+    with pytest.raises(CaseError, match=r"geometry\.path\.1: differs"):
+        fem.run(fem.load("out/case.toml"), "out", resume=True, report=False)

@@ -207,3 +207,10 @@ def test_fit_refusals(text, key, message):
     with pytest.raises(fem.CaseError, match=message):
         fem.fit(make_case(HEATED), "data.csv", [key], "out")
     assert not Path("out").exists()
+
+
+def test_a_log_whose_times_start_again_is_warned_of():
+    from fem.studies.records import restarts
+
+    assert "start again after 2 s" in restarts("log.csv", np.array([0.0, 1, 2, 0, 1, 2]))[0]
+    assert not restarts("log.csv", np.array([3.0, 2, 1, 0]))

@@ -28,7 +28,7 @@ def check_needles(model: Model) -> None:
                 )
         if needle.markup and treatment.target:
             in_target = (regions == body.regions.index(treatment.target)).any(axis=1)
-            entry = np.searchsorted(from_tip, 1000 * np.linalg.norm(needle.entry - track.start))
+            entry = np.searchsorted(from_tip, 1000 * np.linalg.norm(np.array(needle.entry) - track.start))
             if in_target[entry:].any() and not in_target[from_tip <= 1000 * needle.active_length].any():
                 model.warnings.append(
                     f'geometry.{key}.markup: the line of "{needle.name}" seems reversed, as it starts at '

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fem.case.faults import under
-from fem.case.model import Model, _body, resolve
+from fem.case.model import Model, body_of, resolve
 from fem.case.schema import Spec
 
 WITHOUT_PHYSICS = {"format", "title", "geometry", "mesh", "limits"}
@@ -18,6 +18,6 @@ def with_stand_ins(data: dict[str, Any], folder: Path, origin: str) -> Model | N
         return None
     with under(""):
         spec = Spec.model_validate(data, context={"folder": folder, "files": {}})
-    tissues = dict.fromkeys(_body(spec)[0].regions, STAND_IN)
+    tissues = dict.fromkeys(body_of(spec)[0].regions, STAND_IN)
     model = resolve(data | {"tissue": tissues}, folder, origin)
     return replace(model, notes=[*model.notes, "the file has no physics, so the cells follow only the shapes"])
