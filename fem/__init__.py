@@ -20,18 +20,23 @@ if TYPE_CHECKING:
     from fem.studies.thermistor import pulse_decay
     from fem.studies.thresholds import threshold
     from fem.studies.uncertainty import uncertainty
+    from fem.toolkit.forms import weak_forms
+    from fem.toolkit.meshing import mesh
+    from fem.toolkit.solver import Solver
 
 # `open` is public too, but `from fem import *` must not hide the built-in one.
 __all__ = [
     "Case",
     "CaseError",
     "Result",
+    "Solver",
     "SolverError",
     "StoredResult",
     "converge",
     "figures",
     "fit",
     "load",
+    "mesh",
     "netlist",
     "plan",
     "probe_representation",
@@ -41,6 +46,7 @@ __all__ = [
     "thermal_stress",
     "threshold",
     "uncertainty",
+    "weak_forms",
 ]
 
 # Imported on first use, so that the command line and `fem.exact` start without DOLFINx.
@@ -51,6 +57,9 @@ _HOMES = {
     "SolverError": "fem.errors",
     "Result": "fem.running",
     "run": "fem.running",
+    "Solver": "fem.toolkit.solver",
+    "mesh": "fem.toolkit.meshing",
+    "weak_forms": "fem.toolkit.forms",
     "open": "fem.output.opened",
     "StoredResult": "fem.output.opened",
     "figures": "fem.report",

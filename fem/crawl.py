@@ -12,7 +12,9 @@ from time import perf_counter
 import numpy as np
 
 from fem.case.model import Model
+from fem.parallel import greatest
 from fem.solve.march import March
+from fem.solve.observer import Observer
 from fem.solve.states import Step
 from meshes.arrays import Floats
 
@@ -33,12 +35,13 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
 
 
-class Crawl:
+class Crawl(Observer):
     """Judges the pace of one pass, a window of steps at a time. Every call is collective."""
 
-    def __init__(self, model: Model, march: March, time: float, is_coarse_pass: bool) -> None:
+    def __init__(self, model: Model, march: March, time: float, warnings: list[str], is_coarse_pass: bool) -> None:
+        """It adds its own to the run's `warnings`."""
         self._model, self._march, self._domain, self._patience = model, march, march.solver.domain, PATIENCE
-        self._is_coarse_pass = is_coarse_pass
+        self._warnings, self._is_coarse_pass = warnings, is_coarse_pass
         self._mean_lengths: deque[float] = deque(maxlen=STEADY_WINDOWS)  # of the steps in the latest windows
         self._begin(time)
 
@@ -51,14 +54,19 @@ class Crawl:
     def _steps(self) -> int:
         return len(self._clock) - 1
 
-    def watch(self, step: Step) -> bool:
-        """Take a step, and say whether this rank's window is over."""
+    def watch(self, step: Step) -> None:
         self._clock.append(perf_counter())
         self._moved += np.abs(step.after.temperature - step.before.temperature)
-        return self._steps >= FEWEST_STEPS and self._clock[-1] > self._clock[0] + WINDOW
+        is_over = self._steps >= FEWEST_STEPS and self._clock[-1] > self._clock[0] + WINDOW
+        if greatest(self._domain.comm, is_over):
+            self._judge(step)
 
-    def judge(self, step: Step) -> str | None:
-        """End the window. If the run crawls, log why at once, and return the same words."""
+    def withdraw_warnings(self) -> None:
+        """A run that has got to its end after all needs none."""
+        self._warnings[:] = [warning for warning in self._warnings if not warning.startswith(CRAWLS)]
+
+    def _judge(self, step: Step) -> None:
+        """End the window. If the run crawls, log why at once."""
         now, end, comm = step.after.time, float(self._march.plan.stops[-1]), self._domain.comm
         length, cost = (now - self._from) / self._steps, comm.bcast(np.median(np.diff(self._clock)))
         self._mean_lengths.append(length)
@@ -66,7 +74,6 @@ class Crawl:
         outlook = f"the {steps_to_go:,} or more that remain need at least {_duration(steps_to_go * cost)} at this pace"
         if steps_to_go * cost <= self._patience and self._steps_stay_short(step):
             steps_to_go, outlook = math.ceil((end - now) / length), "are not growing"
-        message = None
         if steps_to_go * cost > self._patience:
             self._patience = SLOWER * steps_to_go * cost
             which = ", in a coarse pass that chooses the mesh or shows the error" if self._is_coarse_pass else ""
@@ -74,10 +81,10 @@ class Crawl:
                 f"{CRAWLS} at {now:.4g} s of {end:.4g} s{which}: its steps are {length:.2g} s long, and {outlook}. "
                 f"{self._cause(step, steps_to_go)}"
             )
+            self._warnings.append(message)
             if comm.rank == 0:
                 _log.warning("warning: %s%s", message, "" if self._is_coarse_pass else ". Ctrl-C keeps what is done")
         self._begin(now)
-        return message
 
     def _certain_steps(self, now: float) -> int:
         """Count the fewest steps that can reach the end: one for each stop, or as many as a fixed step makes."""

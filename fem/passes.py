@@ -24,6 +24,7 @@ from fem.parallel import from_root, on_root
 from fem.physics.draw import Draw
 from fem.simulation import Simulation
 from fem.solve.domain import AnyMesh
+from fem.supervision import solve
 from fem.values.section import KeyProblem
 from meshes.files.body import FileBody
 from meshes.files.cells import place
@@ -58,7 +59,7 @@ class _Surveyed:
 
 def _unrecorded(simulation: Simulation, progress: Callable[[float], None]) -> Tree:
     try:
-        simulation.solve(progress)
+        solve(simulation, progress, is_coarse_pass=True)
         return simulation.summary("complete")
     finally:
         simulation.solver.destroy()
@@ -67,8 +68,12 @@ def _unrecorded(simulation: Simulation, progress: Callable[[float], None]) -> Tr
 class Meshes:
     """A case's meshes, at any level of halvings beyond its own. For the first rank alone."""
 
-    def __init__(self, model: Model, announce: Announce = quiet) -> None:
-        self.model, self._announce = model, announce
+    def __init__(self, model: Model, announce: Announce = quiet, is_single: bool = False) -> None:
+        """It `is_single` if the case may be solved only once, and so has no survey.
+
+        That is so with a user's terms, which may hold on to their mesh, and with values that the user may change.
+        """
+        self.model, self._announce, self._is_single = model, announce, is_single or bool(model.live)
 
     @cached_property
     def survey(self) -> _Surveyed | None:
@@ -77,13 +82,13 @@ class Meshes:
         None also if it fails: the first guess then serves, and shows any fault of the case.
         """
         model = self.model
-        if not can_be_surveyed(model):
+        if self._is_single or not can_be_surveyed(model):
             return None
         try:
             self._announce("Meshing for a first look", None)
             sizing = survey_sizing(model)
-            draw = Draw(stride=COARSER, share=COARSE_DRAW)
-            simulation = Simulation(model, adapt.mesh(model, sizing), (), MPI.COMM_SELF, self._stride, draw=draw)
+            draw = Draw(share=COARSE_DRAW)
+            simulation = Simulation(model, adapt.mesh(model, sizing), MPI.COMM_SELF, stride=self._stride, draw=draw)
             survey = Survey(simulation.view, simulation.timeline.switches if simulation.timeline else np.zeros(0))
             simulation.measures.append(survey)
             summary = _unrecorded(simulation, lambda share: self._announce("Taking a first look", share))
@@ -185,7 +190,7 @@ class ErrorBars:
                 name: abs(meshed[name] - body.volume_of(name)) for name in body.layers if name not in dict(body.tumors)
             }
         fronts = np.array(whole(ice.front_shares() if ice else []))
-        long_steps = bool(fronts.any() and self.simulation.plan and body.dim > 1)
+        long_steps = bool(fronts.any() and self.simulation.stepper and body.dim > 1)
         absorbed = any(source.is_absorbed for source in self.model.spec.source)
         return Clues(view.mean_start, roughness, fronts, shapes, long_steps, self.model.spec.damage, absorbed)
 
@@ -206,20 +211,24 @@ class ErrorBars:
             return None
         cheap = self.model.body.dim < 3
         mesh = on_root(self.comm, lambda: self.meshes.at(self.level)) if cheap else self._coarser_mesh
-        draws = [Draw(self.level, 2 * COARSER, REPEAT_DRAW, stream) for stream in range(1, REPEATS + 1)]
+        draws = [Draw(self.level, REPEAT_DRAW, stream) for stream in range(1, REPEATS + 1)]
         return Noise([self._pass(mesh, COARSER, draw) for draw in draws], REPEAT_DRAW)
 
     def _refuse_if_impossible(self) -> None:
         body = self.model.body
         if self.simulation.extended:
             raise NoEstimate("your own terms are given one mesh only; compare with a run at mesh.refine = 1")
+        if self.model.shape == "dolfinx":
+            raise NoEstimate("your own mesh is the only one; compare with a run on a finer one")
+        if self.model.live:
+            raise NoEstimate("your own constants may change as it runs; compare with a run at mesh.refine = 1")
         if isinstance(body, StoredBody):
             raise NoEstimate("a stored mesh can be made neither finer nor coarser; compare with a run on another")
         if isinstance(body, FileBody) and body.has_fixed_cells and body.halvings + self.level < 1:
             raise NoEstimate("a mesh from a file cannot be coarsened; set mesh.tolerance, or use `bioheat converge`")
 
     def _has_few_fixed_steps(self) -> bool:
-        plan = self.simulation.plan
+        plan = self.simulation.stepper and self.simulation.stepper.plan
         return bool(plan and plan.step and self.simulation.steps < FEW_FIXED_STEPS * len(plan.stops))
 
     def _ratio(self, summary: Tree, coarser: Tree) -> float:
@@ -237,7 +246,7 @@ class ErrorBars:
 
     def _coarser(self, stride: float) -> Tree:
         """The summary on cells of twice the size, with steps of `stride` times the length."""
-        return self._pass(self._coarser_mesh, stride, Draw(self.level, COARSER, COARSE_DRAW))
+        return self._pass(self._coarser_mesh, stride, Draw(self.level, COARSE_DRAW))
 
     def _pass(self, mesh: AnyMesh | None, stride: float, draw: Draw) -> Tree:
         def progress(share: float) -> None:
@@ -246,7 +255,7 @@ class ErrorBars:
                 raise SolverError("it took far more steps than the run itself")
 
         try:
-            simulation = Simulation(self.model, mesh, (), self.comm, stride, self.level, draw)
+            simulation = Simulation(self.model, mesh, self.comm, stride=stride, level=self.level, draw=draw)
             return _unrecorded(simulation, progress)
         except (KeyProblem, SolverError) as fault:
             raise NoEstimate(f"a coarser pass failed ({fault}); try `bioheat converge`") from None

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
@@ -10,14 +10,13 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from mpi4py import MPI
-
 from fem import adapt
 from fem.adapt.tolerance import first_level
-from fem.case import Case, faults_of, model_of
+from fem.case import Case, changed, faults_of, model_of
 from fem.case.model import Model
 from fem.case.stored_run import MESH, STATE, StoredRun
 from fem.errors import CaseError, SolverError
+from fem.formulation import communicator
 from fem.measures.measure import Tree
 from fem.output import checkpoint
 from fem.output import folder as results
@@ -26,11 +25,16 @@ from fem.output.holding import held
 from fem.output.volumes import write_volumes
 from fem.parallel import Comm, from_root, on_root, one_blas_thread
 from fem.passes import Announce, ErrorBars, Meshes, quiet
-from fem.physics import custom
-from fem.physics.custom import UserTerm
+from fem.physics.custom import UserTerm, as_extensions
+from fem.recording import Recording
 from fem.report import present
-from fem.simulation import Amend, Simulation
+from fem.simulation import Simulation
 from fem.solve.domain import AnyMesh
+from fem.solve.options import Options
+from fem.solve.states import State
+from fem.supervision import Progress, solve
+
+Amend = Callable[[Tree], None]  # adds to a summary before it is written
 
 
 @dataclass(frozen=True)
@@ -71,75 +75,98 @@ class Order:
     report: bool = True
     progress: Callable[[float], None] = lambda _: None
     announce: Announce = quiet
+    petsc_options: Options | None = None
 
 
 @contextmanager
-def _recording(simulation: Simulation) -> Iterator[None]:
+def _one_message_if_unwritten(recording: Callable[[], Recording | None]) -> Iterator[None]:
     """End a failed write in one message, which the summary gains too if there is room for that."""
     try:
         yield
     except OSError as error:
         with suppress(OSError):
-            simulation.summary("failed", message=unwritten(error))
+            if begun := recording():
+                begun.write_summary("failed", message=unwritten(error))
         raise SolverError(unwritten(error)) from None
+
+
+@dataclass(frozen=True)
+class Pass:
+    """A simulation that is ready to be solved, and its folder if it has one."""
+
+    simulation: Simulation
+    recording: Recording | None = None
+
+    def finish(self, progress: Progress = lambda _: None, amend: Amend = lambda _: None) -> Result:
+        """Solve to the end, and save what there is however it ends."""
+        simulation = self.simulation
+        try:
+            with _one_message_if_unwritten(lambda: self.recording), self._saved_if_stopped():
+                summary = self._completed(solve(simulation, progress), amend)
+        finally:
+            simulation.solver.destroy()
+        simulation.problem.temperature.x.array[:] = simulation.temperature
+        return Result(summary, simulation.problem.temperature)
+
+    def _completed(self, state: State, amend: Amend) -> Tree:
+        """Do all that must come before a stored summary says that the result is complete."""
+        if self.recording:
+            self.recording.write_checkpoint("complete")
+        amend(summary := self.simulation.summary("complete"))
+        if self.recording:
+            if summary["status"] == "complete":
+                write_volumes(self.recording.files, state, summary)
+            self.recording.files.summary(summary)
+        return summary
+
+    @contextmanager
+    def _saved_if_stopped(self) -> Iterator[None]:
+        recording = self.recording
+        try:
+            yield
+        except SolverError as error:
+            with suppress(OSError):  # why the solve failed matters more, and the last checkpoint stays
+                if recording:
+                    recording.write_checkpoint("failed")
+                    recording.write_summary("failed", message=str(error))
+            raise
+        except KeyboardInterrupt:
+            if recording is None or (state := self.simulation.state) is None:
+                raise
+            recording.write_checkpoint("interrupted")
+            recording.write_summary("interrupted")
+            raise KeyboardInterrupt(f"interrupted at {state.time:.6g} s; continue with --resume") from None
 
 
 def prepared(
     order: Order, mesh: Callable[[], AnyMesh | None], level: float = 0.0, earlier: StoredRun | None = None
-) -> Simulation:
-    model, folder, comm, terms, began = order.model, order.folder, order.comm, order.terms, perf_counter()
+) -> Pass:
+    model, folder, comm, began = order.model, order.folder, order.comm, perf_counter()
     with faults_of(model.origin):
         tagged = on_root(comm, earlier.mesh if earlier else mesh)
-        meshing = perf_counter() - began
-        simulation = Simulation(model, tagged, [partial(custom.add, terms)] if terms else [], comm, level=level)
+        meshing, extensions = perf_counter() - began, as_extensions(order.terms)
+        simulation = Simulation(
+            model, tagged, comm, extensions=extensions, level=level, petsc_options=order.petsc_options
+        )
     simulation.seconds["mesh"] += meshing
+    if folder is None:
+        return Pass(simulation)
 
     def begin() -> None:
-        if folder and tagged:
-            results.start(folder, model)
-            checkpoint.write_mesh(folder, tagged, [] if model.body.has_fixed_cells else adapt.sizing(model).zones)
+        assert tagged
+        results.start(folder, model)
+        checkpoint.write_mesh(folder, tagged, [] if model.body.has_fixed_cells else adapt.sizing(model).zones)
 
-    with _recording(simulation):
+    recording = None
+    with _one_message_if_unwritten(lambda: recording):
         if earlier:
-            simulation.resume(earlier)
-            on_root(comm, lambda: results.clear(earlier.folder, [results.REPORT, results.SCRIPT]))
-        elif folder:
-            # Only now that the case has proved sound does an earlier result go.
-            on_root(comm, begin)
-            simulation.record_to(folder, checkpoint.identity(model) | {"terms": len(terms)})
-    return simulation
-
-
-def finish(
-    simulation: Simulation, progress: Callable[[float], None] = lambda _: None, amend: Amend | None = None
-) -> Result:
-    """Solve to the end, and save what there is however it ends."""
-
-    def complete(summary: Tree) -> None:
-        """Do all that must come before a stored summary says that the result is complete."""
-        if amend:
-            amend(summary)
-        if simulation.recorder and simulation.state and summary["status"] == "complete":
-            write_volumes(simulation.recorder, simulation.state, summary)
-
-    with ExitStack() as stack:
-        stack.callback(simulation.solver.destroy)
-        stack.enter_context(_recording(simulation))
-        try:
-            simulation.solve(progress)
-            summary, temperature = simulation.save("complete", complete), simulation.problem.temperature
-        except SolverError as error:
-            with suppress(OSError):  # why the solve failed matters more, and the last checkpoint stays
-                simulation.save("failed", message=str(error))
-            raise
-        except KeyboardInterrupt:
-            if simulation.recorder is None or simulation.state is None:
-                raise
-            simulation.save("interrupted")
-            raise KeyboardInterrupt(f"interrupted at {simulation.state.time:.6g} s; continue with --resume") from None
-    if simulation.state is not None:
-        temperature.x.array[:] = simulation.problem.bounded(simulation.state.temperature)
-    return Result(summary, temperature)
+            recording = Recording.resumed(simulation, earlier)
+            on_root(comm, lambda: results.clear(folder, [results.REPORT, results.SCRIPT]))
+        else:
+            on_root(comm, begin)  # only now that the case has proved sound does an earlier result go
+            recording = Recording(simulation, folder, checkpoint.identity(model) | {"terms": len(order.terms)})
+        recording.write_summary("interrupted")  # which it stays, should the process be killed
+    return Pass(simulation, recording)
 
 
 def _presented(model: Model, folder: Path, report: bool) -> list[str]:
@@ -159,17 +186,24 @@ def run(
     overwrite: bool = False,
     resume: bool = False,
     report: bool = True,
-    comm: Comm = MPI.COMM_WORLD,
+    comm: Comm = None,
     progress: Callable[[float], None] = lambda _: None,
+    petsc_options: Options | None = None,
 ) -> Result:
     """Solve a case, and write its results to the folder `output` if one is given.
 
     Each of `terms` is given the symbols `T`, `v`, `t`, `x`, `dx` and `ds`, and returns a UFL form for the heat gained.
     `progress` is called after each step with the share of the time that is done.
     With `report=False` the folder gets no report.html.
+    `petsc_options` go to SNES and KSP, as in `{"snes_monitor": None}`.
+    `comm` is by default that of the case's own mesh, or else `COMM_WORLD`.
     """
-    folder = None if output is None else Path(output)
-    return carry_out(Order(model_of(case, "run"), folder, comm, terms, report, progress), overwrite, resume)
+    model, folder = model_of(case, "run", takes_live=True), None if output is None else Path(output)
+    with faults_of(model.origin):
+        # The case's maps were read when it was made, and its arrays may have changed since.
+        model = changed(model, {}) if model.arrays else model
+        order = Order(model, folder, communicator(model, comm), terms, report, progress, petsc_options=petsc_options)
+        return carry_out(order, overwrite, resume)
 
 
 @one_blas_thread()
@@ -221,19 +255,17 @@ class _Tasks:
 def _passes(order: Order, earlier: StoredRun | None) -> Result:
     """One that is recorded; and finer ones in its place, for as long as mesh.tolerance asks."""
     model, tasks = order.model, _Tasks(order.announce)
-    meshes = Meshes(model, tasks)
+    meshes = Meshes(model, tasks, is_single=bool(order.terms))
     level: float | None = earlier.record.get("level", 0.0) if earlier else first_level(model)
     while level is not None:
         task = "Solving again, more finely" if level else "Solving"
         if earlier:
             task = f"Resuming from {earlier.record['time']:.6g} s"
             tasks(task, None)
-        # A user's terms may hold on to the mesh that they are given, so they get only one.
-        mesh = partial(adapt.mesh, model) if order.terms else partial(meshes.at, level)
-        simulation, earlier = prepared(order, mesh, level, earlier), None
-        error_bars = ErrorBars(simulation, meshes, tasks)
+        ready, earlier = prepared(order, partial(meshes.at, level), level, earlier), None
+        error_bars = ErrorBars(ready.simulation, meshes, tasks)
         tasks(task, None)
-        result = finish(simulation, partial(_report_progress, order, task), partial(tasks.estimate, error_bars))
+        result = ready.finish(partial(_report_progress, order, task), partial(tasks.estimate, error_bars))
         level = error_bars.next_level
     return result
 

@@ -1,58 +1,42 @@
-"""One case on one mesh: terms → steps → measures → files."""
+"""One case on one mesh, which steps. Observers read what it accepts; it writes no files itself."""
 
 import gc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from time import perf_counter
-from typing import Any
 
 import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from fem import interruption
 from fem.adapt.steps import plan
 from fem.case.model import Model
-from fem.case.stored_run import StoredRun
 from fem.case.timing.timeline import timeline
-from fem.crawl import CRAWLS, Crawl
 from fem.errors import SolverError
-from fem.formulation import Extension, formulate
-from fem.measures import measures
-from fem.measures.measure import Measure, RunView, Tree
-from fem.output import checkpoint
-from fem.output.recorder import Recorder
+from fem.formulation import Extension, domain_of, formulate
+from fem.measures import Measures
+from fem.measures.measure import RunView, Tree
 from fem.output.stored import SUMMARY_FORMAT
-from fem.parallel import Comm, greatest, one_blas_thread
+from fem.parallel import Comm, one_blas_thread, total
 from fem.physics.draw import Draw
+from fem.physics.forms import Forms
 from fem.solve.domain import AnyMesh, Domain
-from fem.solve.march import NODAL, March, StepMemory
+from fem.solve.march import March
+from fem.solve.observer import Observer
 from fem.solve.operator import Operator
+from fem.solve.options import Options, UserOptions
+from fem.solve.snapshot import Snapshot, Stateful
 from fem.solve.stage import StageSolver
-from fem.solve.states import State
+from fem.solve.states import State, Step
 from fem.solve.steady import steady
 from meshes.arrays import Floats
 
-Amend = Callable[[Tree], None]  # adds to a summary before it is written
 DIFFUSIVITY = 1e-7  # m²/s, typical of tissue
+UNBOUNDED = (-np.inf, np.inf)  # once a temperature is imposed, as the bounds follow from the case's own values
 MOST_UNCOLLECTED = 20  # runs, of which a large one counts for several
-SAVING_SHARE = 0.03  # of the time, that checkpoints may take
-
-
-def _merge(tree: Tree, other: Tree) -> None:
-    for key, item in other.items():
-        if isinstance(item, dict) and key in tree:
-            _merge(tree[key], item)
-        else:
-            tree[key] = item
-
-
-def _stored_name(measure: Measure) -> str:
-    return measure.stored_as or type(measure).__name__
 
 
 @cache
@@ -77,40 +61,52 @@ class _Garbage:
 
 
 class Simulation:
+    """The core that `Solver`, `fem.run` and the studies all drive. Every call is collective."""
+
     @one_blas_thread()
     def __init__(
         self,
         model: Model,
-        tagged: AnyMesh | None,
-        extensions: Sequence[Extension],
+        mesh: AnyMesh | Domain | None,
         comm: Comm,
+        *,
+        extensions: Sequence[Extension] = (),
         stride: float = 1.0,
         level: float = 0.0,
         draw: Draw | None = None,
+        petsc_options: Options | None = None,
     ) -> None:
-        """`tagged` is needed on the first rank only. `stride` and `level` set the steps, as in `plan`."""
+        """A tagged `mesh` is needed on the first rank only. `stride` and `level` set the steps, as in `plan`."""
         _Garbage.collect_if_due()
         self.model, self.comm, self.level, self.extended = model, comm, level, bool(extensions)
-        self._is_coarse_pass = draw is not None
         self.seconds = dict.fromkeys(("mesh", "setup", "solve", "output"), 0.0)
         with self.timed("mesh"):
-            self.domain = Domain(comm, tagged, model.body.axes, model.spherical, model.order)
+            self.domain = mesh if isinstance(mesh, Domain) else domain_of(model, mesh, comm)
         with self.timed("setup"):
-            self.formulation = formulate(model, self.domain, extensions, draw or Draw(level))
+            self.formulation = formulate(model, Forms(model, self.domain), extensions, draw or Draw(level))
             self.problem, self.warnings = self.formulation.forms.problem, self.formulation.forms.warnings
-            self.problem.stride = stride / 2**level
-            self.warnings[:0] = model.warnings + comm.bcast(tagged and tagged.warnings)
-            self.solver = StageSolver(Operator(self.problem))
-            self.view = RunView(model, self.formulation, self.solver.operator, self.solver.accounts)
-            self.measures = measures(self.view)
+            self.warnings[:0] = model.warnings + self.domain.warnings
+            self.solver = StageSolver(Operator(self.problem), UserOptions(petsc_options))
+            self.measures = self._new_measures()
         _Garbage.runs += 1 + self.domain.index_map.size_global // 5000
-        self.timeline, self.step_memory = timeline(model), StepMemory()
-        self.plan = plan(model, self.timeline, stride, level) if self.timeline else None
-        self._marched: dict[str, Floats] = {}  # what the march remembers at the nodes
-        self.recorder: Recorder | None = None
+        self.timeline = timeline(model)
+        self.stepper = March(self.solver, plan(model, self.timeline, stride, level)) if self.timeline else None
+        self.observers: list[Observer] = []  # which are told of each state after the measures, in this order
         self.state: State | None = None
-        self.times: list[float] = []
-        self.steps = 0
+        self.times: list[float] = []  # of the outputs so far
+        self.steps, self._has_started = 0, False
+
+    def _new_measures(self) -> Measures:
+        return Measures(RunView(self.model, self.formulation, self.solver.operator, self.solver.accounts))
+
+    @property
+    def view(self) -> RunView:
+        return self.measures.view
+
+    @property
+    def temperature(self) -> Floats:
+        """The latest, within its physical bounds."""
+        return self.problem.bounded(self.state.temperature if self.state else self.formulation.initial)
 
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:
@@ -120,83 +116,108 @@ class Simulation:
         finally:
             self.seconds[phase] += perf_counter() - start
 
-    def record_to(self, folder: Path, identity: dict[str, Any], progress: dict[str, Any] | None = None) -> None:
-        with self.timed("output"):
-            self.recorder = Recorder(self.view, self.measures, folder, progress)
-            self._identity = identity
-            self.summary("interrupted")  # which it stays, should the process be killed
+    @one_blas_thread()
+    def start(self, given: Floats | None = None) -> State:
+        """Take the case's initial state, or a `given` one, or solve for the steady one.
 
-    def _start(self) -> State:
+        Done again before any step, it forgets what was measured, and a steady solve starts from the last.
+        """
+        guess = self.state.temperature if self.state else self.formulation.initial
+        if given is not None:
+            self.formulation.initial[:] = guess = given
+            self.problem.kind.bounds = UNBOUNDED
+        if self._has_started:
+            self.measures, self.times = self._new_measures(), []
+        self._has_started = True
         with self.timed("solve"):
-            state = State(0.0, self.formulation.initial, None, np.zeros(len(self.solver.accounts)))
-            if self.model.starts_steady:
+            self._have_values_jumped()
+            state = State(0.0, guess.copy(), None, np.zeros(len(self.solver.accounts)))
+            if self.model.starts_steady and given is None:
                 state = steady(self.solver, state.temperature, self.model.body.size**2 / DIFFUSIVITY)
-            self._marched["initial"] = state.temperature
-            for variable in self.problem.variables:
-                variable.start(state.temperature, self.formulation.inherited)
-            for measure in self.measures:
-                measure.start(state)
-        self._reach(state)
+            elif self.solver.operator.storage_may_change:
+                state = replace(state, stored=self.solver.operator.stored(state.temperature, state.clock))
+            self.formulation.start(state.temperature)
+            if self.stepper:
+                self.stepper.start(state)
+            self.measures.start(state)
+        is_output = self._reach(state)
+        for observer in self.observers:
+            observer.start(state)
+            if is_output:
+                observer.record(state)
         return state
 
-    def _reach(self, state: State) -> None:
-        """Note a state that the measures have taken, and record it if it is due."""
+    @one_blas_thread()
+    def advance(self, until: float) -> None:
+        """Step on to a time no later than the end, from the start if need be."""
+        state = self.state or self.start()
+        while self.stepper and state.time < until:
+            if self.steps >= self.model.spec.limits.steps:
+                raise SolverError(
+                    f"the solve stopped at {state.time:.6g} s after {self.steps} steps; raise limits.steps"
+                )
+            with self.timed("solve"):
+                step = self.stepper.step(self.follow_user(), until)
+                self.measures.watch(step)
+            self._accept(step)
+            state = step.after
+
+    def _accept(self, step: Step) -> None:
+        self.steps += 1
+        is_output = self._reach(step.after)
+        for observer in self.observers:
+            observer.watch(step)
+            if is_output:
+                observer.record(step.after)
+
+    def _reach(self, state: State) -> bool:
+        """Make it the present state, and have the measures record it if it is at an output time. Say if it is."""
         self.state, outputs = state, self.timeline.outputs if self.timeline else [0.0]
-        due = len(self.times) < len(outputs) and state.time == outputs[len(self.times)]
+        if len(self.times) == len(outputs) or state.time != outputs[len(self.times)]:
+            return False
         with self.timed("output"):
-            if due:
-                self.solver.operator.update(state.temperature, state.clock)
-                for measure in self.measures:
-                    measure.record(state)
-                self.times.append(state.time)
-            if self.recorder:
-                self.recorder.probes(state)
-                if due:
-                    self.recorder.fields(state)
+            self.solver.operator.update(state.temperature, state.clock)
+            self.measures.record(state)
+        self.times.append(state.time)
+        return True
+
+    def _have_values_jumped(self) -> bool:
+        jumped = [field.has_jumped() for field in self.problem.lagged]
+        self.problem.jumps += any(jumped)
+        return any(jumped)
+
+    def follow_user(self) -> State:
+        """Take in any change that the user has made to a value since the last step, and return the state."""
+        assert self.state and self.stepper
+        if self._have_values_jumped():
+            self.stepper.after_jump(of_temperature=False)
+            if self.solver.operator.storage_may_change:
+                self.impose(self.state.temperature)
+        return self.state
+
+    def impose(self, temperature: Floats) -> None:
+        """Go on from this temperature, under the present heat capacities. The heat for that has its own account."""
+        before, operator = self.state, self.solver.operator
+        assert before
+        held = operator.stored(before.temperature, before.clock) if before.stored is None else before.stored
+        stored = operator.stored(temperature, before.clock)
+        self.state = replace(before, temperature=temperature, stored=stored, slope=0.0)
+        self.problem.kind.bounds = UNBOUNDED
+        for field in self.problem.lagged:
+            field.start(temperature, {})
+        if self.stepper:
+            self.stepper.after_jump(of_temperature=True)
+        heat = float(total(self.comm, (stored - held).sum()))
+        for observer in (self.measures, *self.observers):
+            observer.jump(self.state, heat)
 
     @one_blas_thread()
-    def solve(self, progress: Callable[[float], None]) -> None:
-        state = self.state or self._start()
-        if self.plan is None:
-            return
-        march = March(self.solver, self.plan, self.step_memory, self._marched)
-        steps, end, next_save = march.steps(state), self.plan.stops[-1], 0.0
-        crawl = Crawl(self.model, march, state.time, self._is_coarse_pass)
-        with interruption.deferred() as signals:
-            while state.time < end:
-                if self.steps >= self.model.spec.limits.steps:
-                    raise SolverError(
-                        f"the solve stopped at {state.time:.6g} s after {self.steps} steps; raise limits.steps"
-                    )
-                with self.timed("solve"):
-                    step = next(steps)
-                    for measure in self.measures:
-                        measure.watch(step)
-                state, self.steps = step.after, self.steps + 1
-                self._reach(state)
-                progress(state.time / end)
-                stop, save, judge = greatest(self.comm, [len(signals), perf_counter() > next_save, crawl.watch(step)])
-                if judge and (slow := crawl.judge(step)):
-                    self.warnings.append(slow)
-                if stop:  # after the last step too, as the error's estimate may take long
-                    raise KeyboardInterrupt
-                if save and self.recorder and state.time < end:
-                    began = perf_counter()
-                    self._checkpoint("interrupted")
-                    if next_save:  # after the first step there is nothing to sum up yet
-                        self.summary("interrupted")
-                    next_save = perf_counter() + max(1, (perf_counter() - began) / SAVING_SHARE)
-        self.warnings[:] = [own for own in self.warnings if not own.startswith(CRAWLS)]  # it got there after all
-
-    @one_blas_thread()
-    def summary(self, status: str, amend: Amend | None = None, **more: str) -> Tree:
-        title = self.model.spec.title
-        tree: Tree = {"format": SUMMARY_FORMAT, "status": status, **more, "title": title, "times": self.times}
+    def summary(self, status: str, **more: str) -> Tree:
+        """Return the content of summary.json, but for the error."""
+        tree: Tree = {"format": SUMMARY_FORMAT, "status": status, **more, "title": self.model.spec.title}
         lasting = list(self.warnings)
-        if self.state is not None:
-            for measure in self.measures:
-                _merge(tree, measure.summary(self.state))
-        solver = {
+        tree |= {"times": list(self.times)} | (self.measures.summary(self.state) if self.state else {})
+        tree["solver"] = tree.pop("solver", {}) | {
             "dofs": self.domain.index_map.size_global,
             "cells": self.domain.mesh.topology.index_map(self.domain.dim).size_global,
             "order": self.domain.order,
@@ -206,81 +227,27 @@ class Simulation:
             "seconds": dict(self.comm.bcast(self.seconds)),
             "versions": _versions(),
         }
-        notes = self.model.notes + tree.pop("notes", [])
-        _merge(tree, {"solver": solver, "warnings": list(self.warnings), "notes": notes})
+        tree |= {"warnings": list(self.warnings), "notes": self.model.notes + tree.pop("notes", [])}
         self.warnings[:] = lasting  # those of a summary are about the run so far
-        if amend:
-            amend(tree)
-        if self.recorder:
-            self.recorder.summary(tree)
         return tree
 
-    def save(self, status: str, amend: Amend | None = None, **more: str) -> Tree:
-        """Write the checkpoint and the summary, and return the latter."""
-        self._checkpoint(status)
-        return self.summary(status, amend, **more)
+    @property
+    def _parts(self) -> list[Stateful]:
+        """The measures come last, as they take whichever arrays the others have left."""
+        return [self.formulation, *([self.stepper] if self.stepper else []), self.measures]
 
-    def _variables(self) -> dict[str, Floats]:
-        return {name: own for variable in self.problem.variables for name, own in variable.arrays().items()}
+    def save(self, snapshot: Snapshot) -> None:
+        assert self.state
+        self.state.save(snapshot)
+        for part in self._parts:
+            part.save(snapshot)
+        counts = [self.steps, self.solver.iterations]
+        snapshot.record |= {"times": self.times, "counts": counts, "seconds": self.seconds, "warnings": self.warnings}
 
-    def _checkpoint(self, status: str) -> None:
-        if self.recorder and (state := self.state):
-            nodal = {"temperature": state.temperature, "slope": state.slope + np.zeros(self.domain.size)}
-            nodal |= (
-                self.view.nodal
-                | self._marched
-                | self._variables()
-                | ({} if state.stored is None else {"stored": state.stored})
-            )
-            lowest, highest = greatest(
-                self.comm, [side.max(initial=-np.inf) for side in (-state.temperature, state.temperature)]
-            )
-            record = {
-                "case": self._identity,
-                "status": status,
-                "axes": self.domain.axes,
-                "order": self.domain.order,
-                "level": self.level,
-                "range": self.view.bounded(np.array([-lowest, highest])).tolist(),
-                "time": state.time,
-                "times": self.times,
-                "powers": state.powers.tolist(),
-                "counts": [self.steps, self.solver.iterations],
-                "seconds": self.seconds,
-                "pace": asdict(self.step_memory),
-                "switches": {key: [own.throttle, own.off_at] for key, own in self.formulation.supplies.items()},
-                "pauses": {key: [own.pauses, own.memory] for key, own in self.formulation.supplies.items()},
-                "cutoffs": [cutoff.way for cutoff in self.formulation.cutoffs],
-                "tallies": {_stored_name(measure): measure.tally for measure in self.measures},
-                "warnings": self.warnings,
-                "written": self.recorder.progress(),
-            }
-            with self.timed("output"):
-                checkpoint.write_state(self.recorder.folder, self.domain, nodal, record)
-
-    def resume(self, earlier: StoredRun) -> None:
-        record, (keys, arrays) = earlier.record, earlier.arrays()
-        nodal = {name: self.domain.from_keys(keys, values) for name, values in arrays.items()}
-        stored = nodal.pop("stored")[: self.domain.owned] if "stored" in nodal else None
-        self.state = State(
-            record["time"], nodal.pop("temperature"), stored, np.array(record["powers"]), nodal.pop("slope")
-        )
-        for variable in self.problem.variables:
-            variable.start(self.state.temperature, nodal)
-        self._marched = {name: nodal.pop(name) for name in NODAL if name in nodal}
-        self.view.nodal.update({name: nodal[name] for name in nodal.keys() - self._variables().keys()})
-        self.times, self.step_memory, self.warnings[:] = (
-            record["times"],
-            StepMemory(**record["pace"]),
-            record["warnings"],
-        )
+    def restore(self, snapshot: Snapshot) -> None:
+        self.state, record = State.restored(snapshot, self.domain.owned), snapshot.record
+        for part in self._parts:
+            part.restore(snapshot)
+        self.times, self.warnings[:] = record["times"], record["warnings"]
         self.steps, self.solver.iterations = record["counts"]
-        self.seconds = {phase: own + record["seconds"][phase] for phase, own in self.seconds.items()}
-        for key, supply in self.formulation.supplies.items():
-            supply.throttle, supply.off_at = record["switches"][key]
-            supply.pauses, supply.memory = record.get("pauses", {}).get(key, ([], {}))
-        for cutoff, way in zip(self.formulation.cutoffs, record["cutoffs"], strict=True):
-            cutoff.way = way
-        for measure in self.measures:
-            measure.tally = record["tallies"].get(_stored_name(measure), {})
-        self.record_to(earlier.folder, record["case"], record["written"])
+        self.seconds = {phase: seconds + record["seconds"][phase] for phase, seconds in self.seconds.items()}

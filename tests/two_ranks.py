@@ -4,11 +4,14 @@ Tests of the launch itself, of signals and of failures start their own, with `su
 """
 
 import atexit
+import inspect
 import json
 import os
+import runpy
 import subprocess
 import sys
 import time
+import traceback
 from functools import cache
 from pathlib import Path
 from threading import Timer
@@ -49,6 +52,21 @@ def on_two_ranks(*words, report=False):
     return printed
 
 
+def call_on_two_ranks(function, *arguments):
+    """Call a function of a test module on both ranks. It may assert, and its arguments are as JSON holds them."""
+    on_two_ranks("call", inspect.getfile(function), function.__name__, json.dumps(arguments))
+
+
+def _call(file, name, arguments):
+    try:
+        runpy.run_path(file)[name](*json.loads(arguments))
+    except BaseException:
+        traceback.print_exc()
+        sys.stderr.flush()
+        os._exit(1)  # the other rank may be waiting for this one, and mpiexec ends both
+    return 0
+
+
 def run_on(ranks, case, folder):
     """Solve a case file here, or on the two ranks."""
     if ranks == 2:
@@ -73,7 +91,7 @@ def _serve():
             return
         folder, words = json.loads(request)
         os.chdir(folder)
-        status = main(words)
+        status = _call(*words[1:]) if words[0] == "call" else main(words)
         sys.stdout.flush()
         statuses = world.gather(status)
         if world.rank == 0:

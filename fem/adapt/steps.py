@@ -14,6 +14,7 @@ CURRENT_SHARES = {1: 0.01, 2: 0.03, 3: 0.12}
 STEPS_TO_AN_OUTPUT = 8
 STEPS_TO_A_PLANS_OUTPUT = 5  # for ice in 3D, whose volumes are then off by less in time than in space
 INJURY = 0.05  # K, which changes an injury rate by a few per cent
+USUAL_TOLERANCE = 0.01  # K; one that the user sets below this tightens the first steps and the lagged fields too
 OPENING = 0.01  # of the shortest time that the mesh resolves
 BY_ICE_IN_3D = 4.0  # times that, as its cells are too large for the first thin ice
 
@@ -35,6 +36,8 @@ def plan(model: Model, timeline: Timeline, stride: float = 1.0, level: float = 0
     time = model.spec.time
     step, given, share = (time.step, time.tolerance, _share(model)) if time else (None, None, SHARE)
     is_rough = stride > 1 and model.changes_phase
+    tighter = min(given / USUAL_TOLERANCE, 1.0) ** 0.5 if given else 1.0  # for errors that go as a step's square
+    lag_slack = stride * tighter / 2 ** (level + max(model.refine, 0))
     stride /= 1 if step or given else 2**level
     looser = stride ** (2 if model.changes_phase else 3)  # the order of each scheme's estimate
     is_ice_in_3d = _only_freezes(model) and model.body.dim == 3
@@ -62,7 +65,9 @@ def plan(model: Model, timeline: Timeline, stride: float = 1.0, level: float = 0
         step and step * stride,
         tolerance,
         longest,
-        opening=opening * timeline.shortest * (min(given / 0.01, 1.0) ** 0.5 if given else 1.0),
+        opening=opening * timeline.shortest * tighter,
         allows_modes=not (step or given) and level <= 1,  # beyond that, the modes' own error would show
+        lag_slack=lag_slack,
+        is_fixed_by_case=bool(step),
         closes_tightly=not is_rough,
     )

@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fem.case.checks.times import check_switches
 from fem.case.checks.together import check
 from fem.case.geometry.alone import with_stand_ins
@@ -20,10 +22,12 @@ from fem.values.section import KeyProblem
 from fem.values.text import read_text
 
 
-def _copied(data: Any) -> Any:
-    """A deep copy in the types that TOML has."""
+def _copied(data: Any, key: str = "") -> Any:
+    """Return a deep copy in the types that TOML has. DOLFINx's objects and the array of a map stay themselves."""
     if isinstance(data, Mapping):
-        return {str(key): _copied(item) for key, item in data.items() if item is not None}
+        return {str(name): _copied(item, str(name)) for name, item in data.items() if item is not None}
+    if isinstance(data, np.ndarray) and key.lower().rpartition(".")[2] == "volume":
+        return data
     if hasattr(data, "tolist"):
         return data.tolist()
     if isinstance(data, list | tuple):
@@ -77,11 +81,21 @@ class Case:
         return f"<Case {self._model.spec.title or self._model.origin!r}>"
 
 
-def model_of(case: Case, caller: str = "this") -> Model:
-    """What a `Case` holds. Each public function unwraps its argument once, and gives its name as `caller`."""
+def model_of(case: Case, caller: str = "this", takes_live: bool = False) -> Model:
+    """Return what a `Case` holds. Each public function unwraps its argument once, and gives its name as `caller`.
+
+    Only one that `takes_live` gets a case with DOLFINx's objects, which no other process could be sent.
+    """
     if not isinstance(case, Case):
         raise CaseError(f"{caller} takes a Case, not a {type(case).__name__}; get one from fem.load or Case.from_dict")
-    return case._model
+    model = case._model
+    keys = [key for key, value in model.live.items() if value.live.holder is not None]
+    for key in () if takes_live else ["geometry.mesh"] * (model.shape == "dolfinx") + keys:
+        raise CaseError(
+            f"{model.origin}: {key}: {caller} takes no DOLFINx objects; give a file or a value with its unit, or loop "
+            "over run yourself"
+        )
+    return model
 
 
 def case_of(model: Model) -> Case:
@@ -99,7 +113,7 @@ def _assigned(data: dict[str, Any], changes: Mapping[str, Any], origin: str) -> 
     data = _copied(data)
     with faults_of(origin):
         for key, value in changes.items():
-            assign(data, key, _copied(value))
+            assign(data, key, _copied(value, key))
     return data
 
 
@@ -112,7 +126,11 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
 def load_for_meshing(file: Path, changes: Mapping[str, Any]) -> Model:
     """Reads a case file as `load` does, or one that has a geometry but no tissues and nothing that heats it."""
     file = Path(file)
-    data, folder, origin = _assigned(_tables(file), changes, str(file)), file.resolve().parent, str(file)
+    return model_for_meshing(_assigned(_tables(file), changes, str(file)), file.resolve().parent, str(file))
+
+
+def model_for_meshing(tables: Mapping[str, Any], folder: Path = Path(), origin: str = "mesh") -> Model:
+    data, folder = _copied(tables), folder.resolve()
     try:
         return _checked(data, folder, origin)
     except CaseError:

@@ -6,19 +6,22 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from fem.case import filling
 from fem.case.checks.limits import check_counts, check_photons
 from fem.case.faults import under
 from fem.case.geometry.built_in import Furnished
+from fem.case.geometry.dolfinx_mesh import DolfinxMesh
 from fem.case.geometry.image import Image
-from fem.case.geometry.mesh_file import MeshFile
+from fem.case.geometry.mesh_file import GivenMesh, MeshFile
 from fem.case.schema import Spec
 from fem.physics.load import Load
 from fem.physics.setting import span
 from fem.physics.tissue.keys import Blood, Tissue
 from fem.physics.tissue.materials import Material, material
+from fem.values.live import with_live_values
 from fem.values.maps.checks import misses
 from fem.values.maps.grid import Home
 from fem.values.maps.keys import MapSetting
@@ -48,6 +51,7 @@ class Model:
     files: dict[str, Path]  # that the case names
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    tables: dict[str, Any] = field(default_factory=dict)  # `data` with its constants and functions as `LiveValue`s
 
     @property
     def citations(self) -> dict[str, str]:
@@ -116,13 +120,25 @@ class Model:
         return {f"{key}.{number}": load for key, loads in listed.items() for number, load in enumerate(loads)}
 
     @cached_property
+    def live(self) -> dict[str, Value]:
+        """The user's own constants and functions, by their keys."""
+        return {key: item for key, item in values_in(self.spec) if isinstance(item, Value) and item.is_live}
+
+    @cached_property
+    def arrays(self) -> list[NDArray[Any]]:
+        """The NumPy arrays that its maps were made from."""
+        return [item for _, item in values_in(self.data) if isinstance(item, np.ndarray)]
+
+    @cached_property
     def varying(self) -> dict[str, Value]:
+        """The formulas, tables and maps, by their keys."""
         pairs = {name: own.weinbaum_jiji for name, own in self.spec.tissue.items() if own.weinbaum_jiji}
         items = [
             *values_in(self.spec),
             *((f"tissue.{n}.weinbaum_jiji.spacing less the radii", p.clearance) for n, p in pairs.items()),
         ]
-        return {key: item for key, item in items if isinstance(item, Value) and item.variables - {"rate"}}
+        values = {key: item for key, item in items if isinstance(item, Value)}
+        return {key: value for key, value in values.items() if value.at_rest().variables - {"rate"}}
 
     @property
     def changes_phase(self) -> bool:
@@ -159,8 +175,9 @@ class Model:
         return self.spec.time is None or self.spec.initial.temperature == "steady"
 
 
-def resolve(data: dict[str, Any], folder: Path, origin: str) -> Model:
-    check_counts(data)
+def resolve(written: dict[str, Any], folder: Path, origin: str) -> Model:
+    check_counts(written)
+    data = with_live_values(written)
     context: dict[str, Any] = {"folder": folder, "files": {}}
     tables: Any = next((item for key, item in data.items() if key.lower() == "tissue"), {})
     if not isinstance(tables, dict):
@@ -170,7 +187,7 @@ def resolve(data: dict[str, Any], folder: Path, origin: str) -> Model:
         # The tissues are read below, once the library has filled them in.
         spec = Spec.model_validate({key: item for key, item in data.items() if item is not tables}, context=context)
     check_photons(spec)
-    body, notes, warnings = body_of(spec)
+    body, notes, warnings = body_of(spec, list(tables))
     body = _with_lumens(spec, body, list(tables))
     for name in tables:
         known(f"tissue.{name}", [name], "region", body.regions)
@@ -187,7 +204,7 @@ def resolve(data: dict[str, Any], folder: Path, origin: str) -> Model:
             tissues[name] = Tissue.model_validate(table, context=context | {"setting": own})
             materials[name] = material(tissues[name], spec.blood, body.axes, transient=spec.time is not None)
     spec = spec.model_copy(update={"tissue": tissues})
-    model = Model(data, folder, origin, spec, body, materials, taken, context["files"], notes, warnings)
+    model = Model(written, folder, origin, spec, body, materials, taken, context["files"], notes, warnings, data)
     notes += setting.notes + filling.remarks(taken)
     given = [(key, item) for key, item in values_in(model.spec) if isinstance(item, Value)]
     warnings += setting.warnings + misses(given, body, model.spherical)
@@ -201,7 +218,9 @@ def _setting(data: dict[str, Any], context: dict[str, Any]) -> MapSetting:
         geometry = Spec.model_validate(alone, context=context).geometry
     except ValidationError:  # reported with the whole case, after any fault that explains it
         return MapSetting()
-    if isinstance(geometry, MeshFile):
+    if isinstance(geometry, DolfinxMesh):
+        context["mesh"] = geometry.mesh, geometry.axes(geometry.mesh.topology.dim, "the mesh")
+    if isinstance(geometry, GivenMesh):
         with under("geometry"):
             return MapSetting(geometry.case_frame)
     body = geometry.body()
@@ -213,8 +232,17 @@ def _setting(data: dict[str, Any], context: dict[str, Any]) -> MapSetting:
     return MapSetting(geometry.case_frame, labels, Home(body))
 
 
-def body_of(spec: Spec) -> tuple[Anatomy, list[str], list[str]]:
-    """With the notes and warnings about it."""
+def body_of(spec: Spec, tissues: list[str]) -> tuple[Anatomy, list[str], list[str]]:
+    """With the notes and warnings about it. `tissues` are the names of the case's tables."""
+    if isinstance(spec.geometry, DolfinxMesh):
+        for key in (key for key in ("refine", "size", "tolerance") if getattr(spec.mesh, key)):
+            raise KeyProblem(f"mesh.{key}", "your own mesh is solved on as it is; refine it with dolfinx.mesh.refine")
+        given = spec.geometry.body(tissues)
+        return (
+            given,
+            [],
+            [f"geometry.mesh: {text}" for text in spec.geometry.doubts(given, "give its points in metres")],
+        )
     if isinstance(spec.geometry, MeshFile) and spec.geometry.path.suffix.lower() == ".h5":
         return spec.geometry.stored(bool(spec.mesh.refine or spec.mesh.size), spec.limits.cells), [], []
     if isinstance(spec.geometry, MeshFile):

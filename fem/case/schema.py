@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 from pydantic import Field, ValidationInfo, model_validator
 
 from fem.case.geometry.built_in import Limb, Retina, Skin, Sphere
+from fem.case.geometry.dolfinx_mesh import DolfinxMesh
 from fem.case.geometry.eye import Eye
 from fem.case.geometry.image import Image
 from fem.case.geometry.mesh_file import MeshFile
@@ -38,7 +39,7 @@ FORMAT = 1
 LOOSEST = 0.2  # a tolerance above it is per cent written without the sign
 
 
-Geometry = Skin | Retina | Eye | Limb | Sphere | MeshFile | Image
+Geometry = Skin | Retina | Eye | Limb | Sphere | MeshFile | Image | DolfinxMesh
 if TYPE_CHECKING:
     AnyGeometry = Geometry
     AnySource = Source

@@ -4,14 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from mpi4py import MPI
 
 from fem.case.envelope import envelope
+from fem.case.geometry.dolfinx_mesh import DolfinxBody
 from fem.case.model import Model
 from fem.formulation.inheritance import inherited
+from fem.parallel import Comm
 from fem.physics.draw import Draw
 from fem.physics.forms import Forms
 from fem.physics.injury.shutdown import Shutdown
 from fem.physics.injury.state import Injury
+from fem.physics.live import UserValues
 from fem.physics.load import Load
 from fem.physics.protocols import Cutoff, Hold
 from fem.physics.supply import Supply
@@ -19,9 +23,12 @@ from fem.physics.tissue import advection
 from fem.physics.tissue.terms import TERMS
 from fem.physics.vessels.sinks import HeatSink
 from fem.physics.vessels.streams import BloodStream
-from fem.solve.domain import Domain
+from fem.solve.domain import AnyMesh, Domain
+from fem.solve.lagging import LaggedField
+from fem.solve.problem import Variable
 from fem.solve.sampling import PointSampler
-from fem.values.tree import coordinates
+from fem.solve.snapshot import Snapshot, Stateful
+from fem.values.section import KeyProblem
 from meshes.arrays import Floats
 from meshes.labelled.lumens import HollowBody
 
@@ -43,15 +50,62 @@ class Formulation:
     holds: list[Hold] = field(default_factory=list)
     cutoffs: list[Cutoff] = field(default_factory=list)
 
+    @property
+    def _switches(self) -> list[Stateful]:
+        return [*self.supplies.values(), *self.cutoffs]
+
+    @property
+    def _at_nodes(self) -> list[Variable | LaggedField]:
+        """The parts that have state at the nodes. The lagged fields follow the variables."""
+        return [*self.forms.problem.variables, *self.forms.problem.lagged]
+
+    def start(self, temperature: Floats) -> None:
+        for hold in self.holds:
+            hold.aim_from(self.initial)
+        for part in self._at_nodes:
+            part.start(temperature, self.inherited)
+
+    def save(self, snapshot: Snapshot) -> None:
+        for switch in self._switches:
+            switch.save(snapshot)
+        for part in self._at_nodes:
+            snapshot.nodal |= part.arrays()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        for switch in self._switches:
+            switch.restore(snapshot)
+        for part in self._at_nodes:
+            part.start(snapshot.nodal["temperature"], snapshot.nodal)
+            for name in part.arrays():
+                snapshot.nodal.pop(name, None)
+
+
+def communicator(model: Model, comm: Comm | None) -> Comm:
+    """Return the ranks that solve a case: those of the user's own mesh, or the given ones, or all."""
+    if not isinstance(model.body, DolfinxBody):
+        return MPI.COMM_WORLD if comm is None else comm
+    if comm is not None and MPI.Comm.Compare(comm, model.body.dolfinx_mesh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+        raise KeyProblem("geometry.mesh", "is spread over other ranks than those of comm; leave comm out")
+    return model.body.dolfinx_mesh.comm
+
+
+def domain_of(model: Model, tagged: AnyMesh | None, comm: Comm) -> Domain:
+    body = model.body
+    distributed = (body.dolfinx_mesh, body.cell_numbers) if isinstance(body, DolfinxBody) else None
+    return Domain(comm, tagged, body.axes, model.spherical, model.order, distributed)
+
 
 def formulate(
-    model: Model, domain: Domain, extensions: Sequence[Extension] = (), draw: Draw | None = None
+    model: Model, forms: Forms, extensions: Sequence[Extension] = (), draw: Draw | None = None
 ) -> Formulation:
     """The order of the terms is that of the accounts in checkpoints, so new ones go last."""
-    whole = _begun(model, domain)
-    forms = whole.forms
+    for key in (key for key, value in model.live.items() if value.live.holder is None):
+        raise KeyProblem(key, "was a Constant or a Function of the script that made this run; give it a value again")
+    if stepped := {key: value for key, value in model.live.items() if not key.startswith("initial")}:
+        forms.problem.lagged.append(UserValues(forms.domain, stepped))
+    whole = _begun(model, forms)
     forms.draw = draw or Draw()
-    if not extensions:
+    if not (extensions or model.live):
         forms.problem.kind.bounds = envelope(model)
     _add_injuries(whole, model)
     for region in forms.regions.values():
@@ -69,14 +123,13 @@ def formulate(
     return whole
 
 
-def _begun(model: Model, domain: Domain) -> Formulation:
-    forms, earlier = Forms(model, domain), model.spec.initial.result
+def _begun(model: Model, forms: Forms) -> Formulation:
+    domain, earlier = forms.domain, model.spec.initial.result
     needle_radius = max((track.radius for track in model.tracks.values()), default=0.0)
     kept = inherited(domain, earlier, needle_radius) if earlier else {}
-    position = coordinates(domain.points, domain.axes, domain.spherical)
-    initial = kept.pop("temperature") if kept else model.start(t=0.0, **position) + np.zeros(domain.size)
+    initial = kept.pop("temperature") if kept else model.start(t=0.0, **domain.position()) + np.zeros(domain.size)
+    initial = domain.with_ghosts(initial[: domain.owned])  # a discontinuous function differs between the ranks
     forms.T.x.array[:] = initial
-    forms.adaptive = bool(model.spec.time and not model.spec.time.step)
     forms.problem.watched = probes = PointSampler(domain, model.spec.probes)
     return Formulation(forms, probes, initial, kept)
 
@@ -87,9 +140,7 @@ def _add_injuries(whole: Formulation, model: Model) -> None:
         whole.injuries[damage.label] = Injury(problem, damage, time.tolerance if time else None)
     problem.variables += whole.injuries.values()
     if stoppers := [own for own in whole.injuries.values() if own.damage.stops_perfusion]:
-        problem.variables.append(shutdown := Shutdown(forms, stoppers, whole.initial))
-        if forms.adaptive:
-            problem.events.append(shutdown)
+        problem.lagged.append(Shutdown(forms, stoppers, whole.initial))
     carried = [own.key for own in whole.injuries.values()]
     for name in (name for name in whole.inherited if "." not in name and name not in carried):
         forms.warn(f"{name} of the earlier run is not carried on, as this case has no [[damage]] of that name")

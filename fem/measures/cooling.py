@@ -56,7 +56,7 @@ class CoolingRates(Measure):
             self.nodal.update(zip(FIELDS, _at_start(state.temperature, self._levels), strict=True))
 
     def watch(self, step: Step) -> None:
-        if self.run.bounds[0] > self._levels[0]:
+        if self.run.kind.bounds[0] > self._levels[0]:
             return
         passed, arrivals = self.run.probes.during(step.polynomial, SHARES), np.array(self.tally["probes"])
         passed[0] = self.run.probes(step.before.temperature)

@@ -29,6 +29,10 @@ class Energy(Measure):
         self.tally["heats"] = (self.tally["heats"] + step.heats).tolist()
         self.tally["gross"] += float(np.abs(step.heats) @ self._counted)
 
+    def jump(self, state: State, heat: float) -> None:
+        self.tally["imposed"] = self.tally.get("imposed", 0.0) + heat
+        self.tally["gross"] += abs(heat)
+
     def record(self, state: State) -> None:
         owned = [
             [entry in ("boundaries", "vessels") and tag in tags for entry, tag in self._accounts]
@@ -39,6 +43,7 @@ class Energy(Measure):
     def summary(self, state: State) -> Tree:
         heats = list(zip(self._accounts, self.tally["heats"], strict=True))
         parts = {entry: float(sum(heat for (own, _), heat in heats if own == entry)) for entry in ENTRIES}
+        parts |= {"imposed": self.tally["imposed"]} if "imposed" in self.tally else {}
         stored = self.run.heat_held(state.temperature) - self.tally["initial"] if self.model.spec.time else 0.0
         gap, gross = abs(stored - sum(parts.values())), self.tally["gross"]
         rounding = self.run.heat_lost_to_rounding(state)

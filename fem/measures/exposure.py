@@ -11,7 +11,6 @@ from fem.physics.sources.ultrasound import Ultrasound
 from fem.physics.sources.ultrasound.media import hardness, words_for
 from fem.physics.tissue.keys import Tissue
 from fem.solve.states import State, Step
-from fem.values.tree import coordinates
 
 MOST_RISE, HOTTEST = 2.0, 39.0  # K and °C
 MOST_DOSE = {"brain": 2.0, "bone": 16.0, "skin": 21.0}  # minutes of CEM43
@@ -51,7 +50,7 @@ class Exposure(Measure):
     def start(self, state: State) -> None:
         domain, before = self.domain, state.temperature
         if not self._sees_it_all:
-            position = coordinates(domain.points, domain.axes, domain.spherical)
+            position = domain.position()
             before = np.minimum(before, self.model.blood.temperature(t=0.0, T=before, **position))
         dose = self.run.formulation.inherited.get("exposure.dose", np.zeros(self.domain.size))
         self.nodal |= {"exposure.before": before.copy(), "exposure.dose": dose.copy()}

@@ -14,9 +14,10 @@ from fem.parallel import total
 from fem.physics.tissue.conduction import potential
 from fem.solve.clock import STEADY
 from fem.solve.nodewise import ITSELF, Curve
+from fem.solve.observer import Observer
 from fem.solve.operator import Operator
 from fem.solve.problem import Account
-from fem.solve.states import State, Step
+from fem.solve.states import State
 from meshes.arrays import Floats
 from meshes.labelled.body import ImageBody
 
@@ -29,7 +30,7 @@ class RunView:
     def __init__(self, model: Model, formulation: Formulation, operator: Operator, accounts: list[Account]) -> None:
         self.model, self.formulation, self.accounts, self._operator = model, formulation, accounts, operator
         self.domain, self.probes, self.warn = operator.domain, formulation.probes, formulation.forms.warn
-        self.bounds, self.bounded = operator.problem.kind.bounds, operator.problem.bounded
+        self.kind, self.bounded = operator.problem.kind, operator.problem.bounded
         self.weights = self.domain.node_weights
         # What the measures remember at the nodes.
         self.nodal = {name: values for name, values in formulation.inherited.items() if name.startswith(EARLIER)}
@@ -96,7 +97,7 @@ class RunView:
         return np.divide(sums, counts, out=np.full_like(sums, elsewhere), where=counts > 0)
 
 
-class Measure:
+class Measure(Observer):
     """All that it remembers is in `nodal` and `tally`, so that a checkpoint can hold it. Every call is collective."""
 
     stored_as: ClassVar[str] = ""  # its name in checkpoints, where that is not the name of its class
@@ -106,18 +107,13 @@ class Measure:
         self.nodal = run.nodal
         self.tally: Tree = {}  # the same on every rank, and fit for JSON
 
+    @classmethod
+    def stored_name(cls) -> str:
+        return cls.stored_as or cls.__name__
+
     @staticmethod
     def applies(model: Model) -> bool:
         return True
-
-    def start(self, state: State) -> None:
-        """Take the initial state, or the steady one."""
-
-    def watch(self, step: Step) -> None:
-        """Take an accepted step."""
-
-    def record(self, state: State) -> None:
-        """Take the state at an output time. The forms have been brought to it."""
 
     def fields(self, state: State) -> dict[str, Floats]:
         """Values at the nodes, for ParaView."""

@@ -8,7 +8,7 @@ from fem.parallel import together
 from fem.solve.clock import STEADY, Clock
 from fem.solve.states import State, Step
 from fem.values.section import WARM, KeyProblem
-from fem.values.tree import Range, Value, coordinates
+from fem.values.tree import Range, Value
 from meshes.arrays import Floats, Ints
 
 MOSTLY = 0.9  # of the nodes: a formula that is finite at fewer is wrong, not just singular at a point or an axis
@@ -36,7 +36,7 @@ class PropertyRanges(Measure):
         time = clock.time
 
         def at(value: Value, nodes: Ints) -> Floats:
-            position = coordinates(self.domain.points[nodes], self.domain.axes, self.domain.spherical)
+            position = self.domain.position(nodes)
             return value(T=temperature[nodes], t=time, **position) + np.zeros(len(nodes))
 
         def require(key: str, found: Floats, allowed: Range, unit: str, nodes: Ints) -> None:

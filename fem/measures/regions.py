@@ -66,10 +66,15 @@ class Regions(Measure):
         self.nodal |= {"max_temperature": state.temperature.copy(), "min_temperature": state.temperature.copy()}
 
     def watch(self, step: Step) -> None:
-        highest, lowest = self.nodal["max_temperature"], self.nodal["min_temperature"]
-        for temperature in (step.at(0.5), step.after.temperature):
-            np.maximum(highest, temperature, out=highest)
-            np.minimum(lowest, temperature, out=lowest)
+        self._widen_extremes(step.at(0.5))
+        self._widen_extremes(step.after.temperature)
+
+    def jump(self, state: State, heat: float) -> None:
+        self._widen_extremes(state.temperature)
+
+    def _widen_extremes(self, temperature: Floats) -> None:
+        np.maximum(self.nodal["max_temperature"], temperature, out=self.nodal["max_temperature"])
+        np.minimum(self.nodal["min_temperature"], temperature, out=self.nodal["min_temperature"])
 
     def record(self, state: State) -> None:
         temperature = self.run.bounded(state.temperature)

@@ -24,7 +24,7 @@ from fem.case.model import Model
 from fem.errors import SolverError
 from fem.parallel import Comm, on_root, total
 from fem.physics.forms import Forms
-from fem.running import Result, finish
+from fem.running import Pass, Result
 from fem.simulation import Simulation
 from fem.solve.auxiliary import AuxiliaryField
 from fem.solve.clock import Clock
@@ -178,9 +178,9 @@ def three_temperatures(
         with faults_of(model.origin):
             mesh = on_root(comm, lambda: adapt.mesh(model))
             simulation = Simulation(
-                model, mesh, [lambda forms: made.append(_PairedStreams(forms, conductances, supply))], comm
+                model, mesh, comm, extensions=[lambda forms: made.append(_PairedStreams(forms, conductances, supply))]
             )
-        return made[0].report(finish(simulation), simulation.formulation.probes)
+        return made[0].report(Pass(simulation).finish(), simulation.formulation.probes)
     finally:
         for blood in made:
             blood.artery.solver.destroy()

@@ -16,6 +16,7 @@ from fem.physics import sources
 from fem.physics.boundaries.convection import Convective
 from fem.physics.boundaries.flux import Flux
 from fem.physics.boundaries.temperature import Fixed
+from fem.physics.forms import Forms
 from fem.physics.levels import split
 from fem.solve.clock import STEADY, Clock, Level
 from fem.solve.domain import Domain
@@ -169,7 +170,7 @@ def network(model: Model, max_nodes: int = MOST_NODES) -> Network:
             f"its {domain.size:,} nodes are more than the {max_nodes:,} allowed, as SPICE is slow on large networks; "
             "lower mesh.refine (as with --set mesh.refine=-2), use fewer dimensions, or raise --max-nodes",
         )
-    whole = formulate(model, domain)
+    whole = formulate(model, Forms(model, domain))
     operator = Operator(whole.forms.problem)
     conduction, capacity, washout, heat = _tissue(operator)
     ports = [*_boundary_ports(model, whole), *_source_ports(model, operator)]

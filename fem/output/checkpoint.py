@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,15 @@ import numpy as np
 
 from fem.case.model import Model
 from fem.case.pictures import without_pictures
-from fem.case.stored_run import FORMAT, MESH, STATE
+from fem.case.stored_run import FORMAT, MESH, STATE, StoredRun
 from fem.output.files import drafted, writing
 from fem.output.folder import with_files_renamed
+from fem.output.script_values import as_digests
 from fem.output.slabs import create, write_slabs
 from fem.parallel import on_root
 from fem.solve.domain import AnyMesh, Domain
+from fem.solve.snapshot import Snapshot
 from meshes import scans
-from meshes.arrays import Floats
 from meshes.files.storage import StoredMesh, store
 from meshes.sizing.zones import Zone
 
@@ -44,7 +46,7 @@ def identity(model: Model) -> dict[str, Any]:
         items = part.items() if isinstance(part, dict) else enumerate(part)
         return {own: leaf for name, item in items for own, leaf in flat(item, f"{key}.{name}").items()}
 
-    data = without_pictures(model.data)
+    data = without_pictures(as_digests(model))
     named = list(flat(data, "").values())  # so that a scan which is only drawn is not read
     data = with_files_renamed(data, {name: digest(path) for name, path in model.files.items() if name in named})
     return flat({key: item for key, item in data.items() if key.lower() not in ("format", "title", "limits")}, "")
@@ -60,8 +62,8 @@ def write_mesh(folder: Path, mesh: AnyMesh, zones: Sequence[Zone]) -> None:
             store(draft, mesh, zones)
 
 
-def write_state(folder: Path, domain: Domain, nodal: Mapping[str, Floats], record: dict[str, Any]) -> None:
-    draft, comm = folder / f"{STATE}.part", domain.comm
+def write_state(folder: Path, domain: Domain, snapshot: Snapshot) -> None:
+    draft, comm, nodal, record = folder / f"{STATE}.part", domain.comm, snapshot.nodal, snapshot.record
     text = json.dumps(record | {"fields": list(nodal)}) if comm.rank == 0 else ""
     arrays: dict[str, Any] = {"record": np.frombuffer(text.encode(), dtype=np.uint8), "nodes": domain.node_keys()}
     arrays |= {str(number): values[: domain.owned] for number, values in enumerate(nodal.values())}
@@ -73,3 +75,8 @@ def write_state(folder: Path, domain: Domain, nodal: Mapping[str, Floats], recor
     finally:
         if comm.rank == 0:
             draft.unlink(missing_ok=True)
+
+
+def read_state(earlier: StoredRun, domain: Domain) -> Snapshot:
+    keys, arrays = earlier.arrays()
+    return Snapshot({name: domain.from_keys(keys, values) for name, values in arrays.items()}, deepcopy(earlier.record))

@@ -16,6 +16,7 @@ from fem.case.schema import FORMAT
 from fem.case.stored_run import MESH, STATE
 from fem.errors import CaseError
 from fem.output.files import append_whole, cell_text, drafted, write_whole
+from fem.output.script_values import as_digests, as_files
 from fem.values.text import read_text
 
 REPORT, SCRIPT = "report.html", "open_in_paraview.py"
@@ -73,7 +74,7 @@ def start(folder: Path, model: Model) -> None:
     """Replace an earlier result by the case that is about to run."""
     stored, source = folder / "case.toml", Path(model.origin)
     own = stored.exists() and source.exists() and stored.samefile(source)
-    if own and model.data != tomllib.loads(read_text(stored)):
+    if own and as_digests(model) != tomllib.loads(read_text(stored)):
         raise CaseError(f"the changed case would replace its own file, {stored}; choose another output folder")
     inputs = {path.resolve() for path in model.files.values()}
     for name in (name for name in _present(folder, RESULTS) if (folder / name).resolve() in inputs):
@@ -95,7 +96,7 @@ def _with_inputs(model: Model, folder: Path) -> dict[str, Any]:
                 with drafted(copy) as draft:
                     shutil.copyfile(path, draft)
             renamed[name] = f"inputs/{copy.name}"
-    return with_files_renamed(model.data, renamed)
+    return with_files_renamed(as_files(model, folder), renamed)
 
 
 def with_files_renamed(data: dict[str, Any], renamed: dict[str, str]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A user's own UFL terms."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import ufl
@@ -9,8 +10,10 @@ from ufl.algorithms import expand_derivatives
 from fem.errors import CaseError, choices
 from fem.physics.forms import Forms
 from fem.physics.forms.symbolic import of_time
+from fem.physics.live import UserValues
 from fem.solve.domain import Expression, Form, WeightedMeasure
-from fem.values.tree import Node
+from fem.values.live import LiveValue
+from fem.values.tree import Node, Value
 from meshes.arrays import Floats
 
 
@@ -44,7 +47,13 @@ def _known(what: str, names: Sequence[str], known: list[str]) -> None:
             raise CaseError(f'terms: there is no {what} "{name}"; {choices(name, known)}')
 
 
-def add(terms: Sequence[UserTerm], forms: Forms) -> None:
+def as_extensions(terms: Sequence[UserTerm]) -> list[Callable[[Forms], None]]:
+    if callable(terms) or not isinstance(terms, Sequence):
+        raise CaseError("terms: give a list of functions, even if it has only one")
+    return [partial(_add, terms)] if terms else []
+
+
+def _add(terms: Sequence[UserTerm], forms: Forms) -> None:
     for number, term in enumerate(terms):
         account = "sources", f"terms[{number}]"
         form = term(Symbols(forms)) if callable(term) and not isinstance(term, ufl.Form) else None
@@ -52,10 +61,16 @@ def add(terms: Sequence[UserTerm], forms: Forms) -> None:
             raise CaseError(
                 f"terms[{number}]: give a function that returns the heat gained, as in lambda s: 1e4 * s.v * s.dx()"
             )
-        # The user may change a constant or a function between steps, and the operator looks for that at each of them.
-        for value in (*form.constants(), *form.coefficients()):
-            if value is not forms.T:
-                forms.problem.changing.setdefault(value, lambda _: None)
+        if any(not forms.domain.holds(function) for function in form.coefficients()):
+            raise CaseError(f"terms[{number}]: a function in it is on another mesh; make it on s.mesh")
+        # The user may change a constant or a function between steps.
+        for holder in (*form.constants(), *form.coefficients()):
+            if holder is not forms.T and holder not in forms.problem.changing:
+                forms.problem.may_change(holder)
+                key = f"terms[{number}], {holder}"
+                forms.problem.lagged.append(
+                    UserValues(forms.domain, {key: Value(Node("live", data=LiveValue(holder)))})
+                )
         for integral in form.integrals():
             for part in (ufl.Form([integral]), *_upwinded(forms, integral)):
                 forms.add(account, part, symmetric=False)

@@ -6,6 +6,5 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Draw:
     level: float = 0.0  # halvings beyond the case's own accuracy
-    stride: float = 1.0  # how many times as coarse as the run this pass is
     share: float = 1.0  # of the samples that the run itself takes
     stream: int = 0  # passes of different streams are independent

@@ -7,8 +7,8 @@ import numpy as np
 from fem.physics.schedule import Target
 from fem.physics.supply import Supply
 from fem.solve.clock import Clock
-from fem.solve.problem import Response
 from fem.solve.sampling import PointSampler
+from fem.solve.snapshot import Snapshot
 from fem.solve.states import Step
 from meshes.arrays import Floats
 
@@ -57,6 +57,12 @@ class Hold(Watcher):
 
 
 class Cutoff(Watcher):
+    def save(self, snapshot: Snapshot) -> None:
+        snapshot.record.setdefault("cutoffs", []).append(self.way)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.way = snapshot.record["cutoffs"].pop(0)
+
     def _passed(self, step: Step) -> Floats | None:
         # It also watches between pulses, when heat may still be on its way to the probe.
         edges, middle = self.supply.schedule.edges, step.before.time + step.length / 2
@@ -66,7 +72,7 @@ class Cutoff(Watcher):
             self.aim_from(step.before.temperature)
         return self.progress(self.probes.during(step.polynomial, SHARES))
 
-    def overrun(self, step: Step, response: Response) -> float | None:
+    def overrun(self, step: Step) -> float | None:
         """The share of a step at which the probe gets there, if the step goes beyond that."""
         passed = self._passed(step)
         if passed is None or passed.max() <= CLOSE or passed[0] >= 0:

@@ -70,6 +70,9 @@ def span(setting: Setting, value: Value, temperatures: tuple[float, float] = ANY
 
 def sampled(setting: Setting, value: Value) -> tuple[float, float]:
     """The least and greatest magnitude of a value, at scattered places, times and likely temperatures."""
+    if (at_greatest := value.at_rest()) is not value:
+        ends = [*sampled(setting, value.at_rest(0)), *sampled(setting, at_greatest)]
+        return min(ends), max(ends)
     if not value.variables:
         return abs(value()), abs(value())
     random, body = np.random.default_rng(0), setting.body

@@ -31,7 +31,7 @@ def _varying_axes(setting: Setting, value: Value) -> list[int]:
 
 def steep_places(setting: Setting, value: Value) -> list[tuple[Place, float]]:
     """Boxes within which the value changes by much of its range, each with the length over which it does."""
-    if not value.variables & POSITION:
+    if not (value := value.at_rest()).variables & POSITION:
         return []
     value = value.separated()[1]
     end = setting.end

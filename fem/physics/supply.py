@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from fem.physics.schedule import Scheduled
 from fem.solve.clock import Clock, Level
+from fem.solve.snapshot import Snapshot
 from meshes.arrays import Floats
 
 if TYPE_CHECKING:
@@ -43,3 +44,11 @@ class Supply:
         """Add a power per volume to the equation and to the results."""
         self._forms.add(("sources", self.key), density * region.v * dx, level)
         self.heating.append((density, dx, level))
+
+    def save(self, snapshot: Snapshot) -> None:
+        snapshot.record.setdefault("switches", {})[self.key] = [self.throttle, self.off_at]
+        snapshot.record.setdefault("pauses", {})[self.key] = [self.pauses, self.memory]
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.throttle, self.off_at = snapshot.record["switches"][self.key]
+        self.pauses, self.memory = snapshot.record.get("pauses", {}).get(self.key, ([], {}))

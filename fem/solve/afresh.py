@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 
 from fem.solve.domain import Domain, Form
-from fem.solve.pattern import SparseBlock, pattern_of
+from fem.solve.pattern import Lumped, SparseBlock, pattern_of
 from meshes.arrays import Floats
 
 
@@ -33,6 +33,16 @@ class FreshVector:
             self._vector = np.zeros(self._size)
             dolfinx.fem.assemble_vector(self._vector, self._form)
         return self._vector
+
+
+class FreshLumped:
+    """A matrix of which only the row sums are kept."""
+
+    def __init__(self, domain: Domain, row_sums: Form) -> None:
+        self._row_sums = FreshVector(domain, row_sums)
+
+    def __call__(self) -> Lumped:
+        return Lumped(self._row_sums())
 
 
 class FreshMatrix:

@@ -19,8 +19,8 @@ NEGLIGIBLE = 5e-4  # of the temperature's change
 
 
 class Limiter:
-    def __init__(self, operator: Operator, envelope: tuple[float, float]) -> None:
-        self.operator, self.domain, self.envelope = operator, operator.domain, envelope
+    def __init__(self, operator: Operator) -> None:
+        self.operator, self.domain, self._kind = operator, operator.domain, operator.problem.kind
         self._bounds: dict[int, tuple[Floats, Floats]] = {}
 
     def _stored(self, temperature: Floats) -> Floats:
@@ -51,12 +51,12 @@ class Limiter:
 
     def __call__(self, step: Step, fixed: Mask, change: float) -> Step:
         after, own, allowed = step.after, self.domain.owned, NEGLIGIBLE * change + 1e-10
-        beyond = after.temperature - after.temperature.clip(*self.envelope)
+        beyond = after.temperature - after.temperature.clip(*self._kind.bounds)
         if after.stored is None or peak(self.domain.comm, beyond) <= allowed:
             return step
         temperature = after.temperature[:own]
         held = target = self._stored(temperature)
-        for sign, bound in zip((-1, 1), self.envelope, strict=True):
+        for sign, bound in zip((-1, 1), self._kind.bounds, strict=True):
             if peak(self.domain.comm, np.maximum(sign * beyond, 0)) > allowed:
                 full, capacity = self._at(bound, sign)
                 target = full + sign * self._spread(sign * (target - full), capacity * allowed / 2, 1.0 - fixed[:own])

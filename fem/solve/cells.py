@@ -27,7 +27,7 @@ def basis(dim: int, degree: int, points: Floats) -> Floats:
 def cell_points(domain: Domain, cells: Ints | slice = slice(None)) -> tuple[Floats, int]:
     """The points that shape each cell, and their degree."""
     geometry = domain.mesh.geometry
-    nodes = geometry.dofmaps[0][cells]
+    nodes = domain.own_cells(geometry.dofmaps[0])[cells]
     return geometry.x[nodes, : domain.dim], 1 if nodes.shape[1] == domain.dim + 1 else 2
 
 

@@ -1,7 +1,8 @@
 """Time as the terms see it. It needs no DOLFINx, so that a case's keys can speak of it."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,13 +36,18 @@ class Level:
     at: Callable[[Clock], float]
     switches: Floats = field(default_factory=lambda: np.zeros(0))  # the times at which it goes on or off
     varies: bool = False  # whether it also changes between those
+    signals: tuple[Callable[[Clock], float], ...] = ()  # further factors, which are values of the case
 
     def __call__(self, clock: Clock) -> float:
-        return self.at(clock)
+        factor = self.at(clock)
+        return math.prod((signal(clock) for signal in self.signals), start=factor) if factor else factor
 
-    def times(self, factor: Callable[[Clock], float], varies: bool = True) -> "Level":
-        """The factor is asked only while this level is on."""
-        return Level(lambda clock: (on := self.at(clock)) and on * factor(clock), self.switches, self.varies or varies)
+    def times(self, factor: Callable[[Clock], float]) -> "Level":
+        """Return it with a factor that changes only at switches, and is asked only while it is on."""
+        return replace(self, at=lambda clock: (on := self.at(clock)) and on * factor(clock))
+
+    def following(self, signal: Callable[[Clock], float]) -> "Level":
+        return replace(self, varies=True, signals=(*self.signals, signal))
 
 
 ALWAYS = Level(lambda _: 1.0)

@@ -15,6 +15,8 @@ from fem.parallel import Comm, together, total
 from fem.solve.compile import compiled
 from fem.solve.lumping import halved_element, positive_element
 from fem.solve.numbering import renumbered, with_nodes_of
+from fem.values.live import LiveValue
+from fem.values.tree import coordinates
 from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.tagged import TaggedMesh, rows_of
 from meshes.files.storage import StoredMesh
@@ -39,33 +41,29 @@ class WeightedMeasure:
 class Domain:
     """Arrays over nodes are *local*: this rank's own nodes, then its ghosts."""
 
-    def __init__(self, comm: Comm, tagged: AnyMesh | None, axes: tuple[str, ...], spherical: bool, order: int) -> None:
-        """`tagged` is needed on the first rank only. Each rank reads its own part of a stored one."""
-        self.comm, self.axes, self.spherical, self.order, self.dim = comm, axes, spherical, order, len(axes)
-        self.regions, self.boundaries, self.rough, degree = comm.bcast(
-            tagged and (tagged.regions, tagged.boundaries, tagged.rough, tagged.degree)
+    def __init__(
+        self,
+        comm: Comm,
+        tagged: AnyMesh | None,
+        axes: tuple[str, ...],
+        spherical: bool,
+        order: int,
+        distributed: tuple[Any, Ints] | None = None,
+    ) -> None:
+        """`tagged` is needed on the first rank only. Each rank reads its own part of a stored one.
+
+        If the same mesh is `distributed` already, that gives it, with the number in `tagged` of each cell that this
+        rank owns. Ghost cells belong to no region here.
+        """
+        self.comm, self.axes, self.spherical, self.dim = comm, axes, spherical, len(axes)
+        self.regions, self.boundaries, self.rough, self.warnings, self._geometry_degree = comm.bcast(
+            tagged and (tagged.regions, tagged.boundaries, tagged.rough, tagged.warnings, tagged.degree)
         )
         stored = comm.bcast(tagged if isinstance(tagged, StoredMesh) else None)
-        cell = ("interval", "triangle", "tetrahedron")[self.dim - 1]
-        geometry = basix.ufl.element("Lagrange", cell, degree, shape=(self.dim,))
         whole = tagged if isinstance(tagged, TaggedMesh) else None
-        points, cells = (
-            (whole.points, whole.cells) if whole else (np.empty((0, self.dim)), np.empty((0, geometry.dim // self.dim)))
-        )
-        if stored:
-            points, cells = together(comm, lambda: stored.part(comm.rank, comm.size))
-        self.mesh = dolfinx.mesh.create_mesh(comm, np.ascontiguousarray(cells, dtype=np.int64), geometry, points)
+        self.mesh, self.original_cells = distributed or self._distributed(whole, stored)
         self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
         self.mesh.topology.create_connectivity(self.dim, self.dim - 1)
-        self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", order))
-        if self.dim == 3 and self.space.dofmap.index_map.size_global > LARGE:
-            self.space = renumbered(self.space)
-            memory.release()
-        self.cell_nodes: Ints = self.space.dofmap.list
-        self.index_map = self.space.dofmap.index_map
-        self.owned: int = self.index_map.size_local
-        self.size: int = self.owned + self.index_map.num_ghosts
-        self.original_cells: Ints = np.asarray(self.mesh.topology.original_cell_index)
         if stored:
             cell_tags, sides = together(comm, lambda: stored.tags(self.original_cells))
         else:
@@ -74,18 +72,80 @@ class Domain:
         self.cell_tags: Ints = cell_tags
         sides[:, 0] = rows_of(sides[:, 0], self.original_cells)
         self._sides: Ints = sides[sides[:, 0] >= 0].astype(np.int32)
-        self._exchange = dolfinx.la.vector(self.index_map)
-        self.pattern: Any = None
         self.x = ufl.SpatialCoordinate(self.mesh)
-        self.test = ufl.TestFunction(self.space)
         # The power of r in the volume element.
         self.power = 0 if axes[0] != "r" else 2 if spherical and self.dim == 1 else 1
         self.weight = 2 * np.pi * self.power * self.x[0] ** self.power if self.power else 1
-        self.degree = 2 * order + self.power + (degree - 1)
+        self._of_the_mesh = dict(vars(self))  # all that does not depend on the elements
+        self._make_space(order)
+
+    def _distributed(self, whole: TaggedMesh | None, stored: StoredMesh | None) -> tuple[Any, Ints]:
+        cell = ("interval", "triangle", "tetrahedron")[self.dim - 1]
+        geometry = basix.ufl.element("Lagrange", cell, self._geometry_degree, shape=(self.dim,))
+        points: Floats = np.empty((0, self.dim))
+        cells: Ints = np.empty((0, geometry.dim // self.dim), dtype=np.int64)
+        if stored:
+            points, cells = together(self.comm, lambda: stored.part(self.comm.rank, self.comm.size))
+        elif whole:
+            points, cells = whole.points, whole.cells
+        mesh = dolfinx.mesh.create_mesh(self.comm, np.ascontiguousarray(cells, dtype=np.int64), geometry, points)
+        return mesh, np.asarray(mesh.topology.original_cell_index)
+
+    def of_order(self, order: int) -> "Domain":
+        """Return the same mesh, regions and boundaries with other elements."""
+        other = Domain.__new__(Domain)
+        vars(other).update(self._of_the_mesh)
+        other._make_space(order)
+        return other
+
+    def _make_space(self, order: int) -> None:
+        self.order, self.degree = order, 2 * order + self.power + (self._geometry_degree - 1)
+        self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", order))
+        if self.dim == 3 and self.space.dofmap.index_map.size_global > LARGE:
+            self.space = renumbered(self.space)
+            memory.release()
+        self.cell_nodes: Ints = self.own_cells(self.space.dofmap.list)
+        self.index_map = self.space.dofmap.index_map
+        self.owned: int = self.index_map.size_local
+        self.size: int = self.owned + self.index_map.num_ghosts
+        self._exchange = dolfinx.la.vector(self.index_map)
+        self.pattern: Any = None
+        self.test = ufl.TestFunction(self.space)
+        self._interpolated: dict[LiveValue, tuple[Floats, Floats]] = {}  # its coefficients, and its nodal values then
 
     @cached_property
     def points(self) -> Floats:
         return self.space.tabulate_dof_coordinates()[:, : self.dim]
+
+    def position_of(self, points: Floats) -> dict[str, Any]:
+        """Return the variables at which a case's value is evaluated at some points."""
+        return coordinates(points, self.axes, self.spherical)
+
+    def position(self, nodes: Ints | Mask | slice = slice(None)) -> dict[str, Any]:
+        """Return the same for some nodes, or for all. A user's function has values there too."""
+        return self.position_of(self.points[nodes]) | {"nodes": lambda live: self._at_nodes(live)[nodes]}
+
+    def _at_nodes(self, live: LiveValue) -> Floats:
+        known = self._interpolated.get(live)
+        if known is None or not np.array_equal(known[0], live.holder.x.array):
+            function = self.function()
+            component = int(np.ravel_multi_index(live.component, live.holder.ufl_shape)) if live.component else None
+            function.interpolate(live.holder if component is None else live.holder.sub(component))
+            known = self._interpolated[live] = live.holder.x.array.copy(), function.x.array
+        return known[1]
+
+    def holds(self, function: Any) -> bool:
+        """Say whether a DOLFINx function is on this mesh."""
+        return function.function_space.mesh is self.mesh
+
+    def own_cells(self, by_cell: Any) -> Any:
+        """Return the rows of the cells that this rank owns, which come before those of any ghosts."""
+        return by_cell[: len(self.original_cells)]
+
+    def facets(self, sides: Ints) -> Ints:
+        """Return DOLFINx's numbers of the facets that some sides are."""
+        facets = self.mesh.topology.connectivity(self.dim, self.dim - 1).array.reshape(-1, self.dim + 1)
+        return facets[sides[:, 0], sides[:, 1]]
 
     def cells(self, regions: Sequence[str] | None = None) -> Ints:
         tags = range(len(self.regions)) if regions is None else [self.regions.index(name) for name in regions]
@@ -166,7 +226,8 @@ class Domain:
         return with_nodes_of(self.space.dofmap._cpp_object, self.mesh, halved_element(self.mesh.basix_cell()))
 
     def per_cell(self, compiled_form: Any) -> Floats:
-        return dolfinx.fem.assemble_vector(compiled_form).array[self.cell_test.ufl_function_space().dofmap.list[:, 0]]
+        slots = self.own_cells(self.cell_test.ufl_function_space().dofmap.list)[:, 0]
+        return dolfinx.fem.assemble_vector(compiled_form).array[slots]
 
     @cached_property
     def cell_volumes(self) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,12 @@ from petsc4py import PETSc
 from fem.solve import multigrid
 from fem.solve.domain import Domain
 from fem.solve.matrix import Matrix, Parts
+from fem.solve.options import UserOptions
 from meshes.arrays import Floats, Mask
 
 SMALL_3D = 1_000  # unknowns, below which a direct solve is quicker in 3D too
 SMALL = 150_000  # below which every rank factors the whole matrix sooner than they can share the work
 MULTIGRID = 50_000  # above which its set-up pays
-_prefixes = count()
 
 
 class NoSolution(Exception):
@@ -81,13 +80,19 @@ class LinearSolver:
     """One matrix and its factors or preconditioner."""
 
     def __init__(
-        self, domain: Domain, symmetric: bool, coupling: Action | None = None, serves_once: bool = False
+        self,
+        domain: Domain,
+        symmetric: bool,
+        coupling: Action | None = None,
+        serves_once: bool = False,
+        options: UserOptions | None = None,
     ) -> None:
         """`coupling` is a part of the operator that only acts on vectors, and is left out of the factors.
 
         A `serves_once` matrix serves one rough solve, which a Krylov method finishes before it could be factored.
         """
-        self.domain, self._methods = domain, _methods(domain, symmetric, serves_once, bool(coupling))
+        self.domain, self._options = domain, options or UserOptions()
+        self._methods = self._options.over(_methods(domain, symmetric, serves_once, bool(coupling)))
         self.direct = self._methods[0]["ksp_type"] == "preonly"
         self.matrix = Matrix(domain, rough=serves_once and not self.direct)
         self.operator = own = self.matrix.petsc
@@ -109,18 +114,13 @@ class LinearSolver:
         """Inner solvers read their options only once they exist; after that the options are not needed."""
         if self._configured:
             return
-        prefix = f"bioheat{next(_prefixes)}_"
-        options = PETSc.Options(prefix)
-        for key, value in self._methods[0].items():
-            options[key] = value
-        self.ksp.setOptionsPrefix(prefix)
-        if self._methods[0]["pc_type"] == "mg":
-            multigrid.set_levels(self.ksp.getPC(), self.domain)
-        self.ksp.setFromOptions()
-        self.right.set(0.0)
-        self.ksp.solve(self.right, self.solution)
-        for key in self._methods[0]:
-            del options[key]
+        with self._options.applied(self._methods[0]) as prefix:
+            self.ksp.setOptionsPrefix(prefix)
+            if self._methods[0]["pc_type"] == "mg":
+                multigrid.set_levels(self.ksp.getPC(), self.domain)
+            self.ksp.setFromOptions()
+            self.right.set(0.0)
+            self.ksp.solve(self.right, self.solution)
         self._configured = True
 
     def fall_back(self) -> bool:
@@ -131,9 +131,14 @@ class LinearSolver:
         self._set_up()
         return True
 
+    def aim_at(self, reduction: float) -> None:
+        """Set by how much a solve reduces its residual, unless the user has."""
+        given = self._options.linear
+        self.ksp.setTolerances(rtol=float(given.get("ksp_rtol", reduction)), atol=float(given.get("ksp_atol", 0.0)))
+
     def solve(self, right: Floats, reduction: float) -> Floats:
         self.right.array[:] = right
-        self.ksp.setTolerances(rtol=reduction, atol=0.0)
+        self.aim_at(reduction)
         self.ksp.solve(self.right, self.solution)
         if (code := self.ksp.getConvergedReason()) < 0:
             if np.isfinite(self.right.norm()) and self.fall_back():

@@ -1,8 +1,8 @@
 """Choose the time steps."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from fem.errors import SolverError
 from fem.parallel import peak, total
 from fem.solve.bounds import Limiter
 from fem.solve.clock import Clock
+from fem.solve.lagging import LagControl
 from fem.solve.linear import NoSolution
 from fem.solve.modes import Modes, TooManyModes, suits_modes
 from fem.solve.schemes import EULER
+from fem.solve.snapshot import Snapshot
 from fem.solve.stage import StageSolver
 from fem.solve.states import State, Step
 from fem.solve.step import advance
@@ -30,7 +32,6 @@ DEEPEST_CUT = 0.1  # of a refused step, as an estimate that far off says little
 INSTANT = 1e-4  # of an opening step: one this short is not cut for an event
 DEEPEST_EVENT_CUT = 1e-3  # of a step, so that none is cut to nothing
 RETREAT = 0.25  # of a step in which Newton's method failed, which gives no estimate at all
-NODAL = ("initial", "origin")  # the arrays that a march remembers
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Plan:
     longest: Callable[[float], float]  # of an adaptive step that starts at a time
     opening: float  # the first step after a switch need be no shorter: the mesh resolves nothing quicker
     allows_modes: bool
+    lag_slack: float  # how many times as long as by default lagged fields let the steps be
+    is_fixed_by_case: bool  # whether the user chose the steps, which most lagged fields then leave alone
     closes_tightly: bool = True  # whether the last step leaves no heat unbalanced, which only a recorded run needs
 
     def splitting(self, ends: Floats, pieces: int) -> "Plan":
@@ -87,27 +90,50 @@ class _Tried:
 
 
 class March:
-    def __init__(self, solver: StageSolver, plan: Plan, memory: StepMemory, nodal: dict[str, Floats]) -> None:
-        """`nodal` holds the `initial` temperature, and gains whatever else must be remembered at the nodes."""
-        self.solver, self.plan, self.memory, self.nodal = solver, plan, memory, nodal
+    def __init__(self, solver: StageSolver, plan: Plan) -> None:
+        self.solver, self.plan, self.memory = solver, plan, StepMemory()
         self.problem, self.method, self.comm = solver.problem, solver.method, solver.domain.comm
-        self._limiter = Limiter(solver.operator, self.problem.kind.bounds) if self.method.limits_to_bounds else None
-        self._modal = plan.allows_modes and suits_modes(solver.operator)
-        self._modes: Modes | None = None
-        self._structure: object = None
         self.failures = 0  # of steps that were tried, and did not converge
+        self._initial: Floats = np.zeros(0)  # the temperature that changes count from
+        self._switches = set(plan.switches.tolist())
+        self._lag = LagControl(self.problem.lagged, plan.lag_slack, plan.is_fixed_by_case)
+        self._limiter = Limiter(solver.operator) if self.method.limits_to_bounds else None
+        self._modal = plan.allows_modes and not solver.options.all and suits_modes(solver.operator)
+        self._modes: Modes | None = None
+        self._origin: Floats = np.zeros(0)  # the temperature from which the modes have served
+        self._structure: object = None
 
-    def steps(self, state: State) -> Iterator[Step]:
-        stops, switches = self.plan.stops, set(self.plan.switches.tolist())
-        for stop in stops[stops > state.time].tolist():
-            while state.time < stop:
-                step = self._accepted(state, min([stop, *(due(state.time) for due in self.problem.appointments)]))
-                state = step.after
-                tripped = [event.trip(step) for event in self.problem.events]
-                self.memory.switched = state.time in switches or any(tripped)
-                for variable in self.problem.variables:
-                    variable.advance(step)
-                yield step
+    def start(self, state: State) -> None:
+        self._initial = self._origin = state.temperature
+
+    def step(self, state: State, until: float) -> Step:
+        """Take one step, which ends no later than `until`, and move the problem's own state on with it."""
+        next_stop = float(self.plan.stops[np.searchsorted(self.plan.stops, state.time, side="right")])
+        stop = min([until, next_stop, *(due(state.time) for due in self.problem.appointments)])
+        self._lag.prepare(Clock(state.time, (state.time + stop) / 2))
+        step = self._accepted(state, stop)
+        tripped = [event.trip(step) for event in self.problem.events]
+        self.memory.switched = step.after.time in self._switches or any(tripped)
+        for variable in self.problem.variables:
+            variable.advance(step)
+        self._lag.advance(step)
+        return step
+
+    def after_jump(self, of_temperature: bool) -> None:
+        """Start the next step as after a switch. Modes cannot hold a temperature that was imposed."""
+        self.memory.switched = True
+        if of_temperature:
+            self._modal, self._modes, self.memory.origin_time = False, None, None
+
+    def save(self, snapshot: Snapshot) -> None:
+        snapshot.record["pace"] = asdict(self.memory)
+        snapshot.nodal["initial"] = self._initial
+        if self.memory.origin_time is not None:
+            snapshot.nodal["origin"] = self._origin
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.memory, self._initial = StepMemory(**snapshot.record["pace"]), snapshot.nodal.pop("initial")
+        self._origin = snapshot.nodal.pop("origin", self._initial)
 
     def _accepted(self, state: State, stop: float) -> Step:
         if self.memory.switched:
@@ -135,7 +161,7 @@ class March:
         length = plan.step or min(memory.length, memory.after_switch if memory.switched else math.inf, stop - time)
         if self._modal:
             length = min(length, plan.stops[-1] / FEWEST_STEPS if self._modes else plan.opening)
-        return min(length, plan.longest(time), *(pace() for pace in self.problem.paces))
+        return min(length, plan.longest(time))
 
     def _end(self, time: float, stop: float, length: float) -> float:
         """Where a step of at most this length ends. Lengths come from a short ladder, so that factors are reused."""
@@ -171,7 +197,7 @@ class March:
             )
             step, misses = advance(self.solver, scheme, state, end, *self._newton_limits(), last, adaptive)
             error, order = self._size(misses, step), scheme.order
-        change = peak(self.comm, step.after.temperature - self.nodal["initial"])
+        change = peak(self.comm, step.after.temperature - self._initial)
         excess = error / self._tolerance(change) if math.isfinite(change) else 1e9
         allowed = SAFETY * max(excess, 1e-9) ** (-1 / order)
         return _Tried(step, change, excess, min(allowed, WARY_GROWTH if opening or way.trouble else GROWTH))
@@ -189,7 +215,8 @@ class March:
             return replace(way, length=length, trouble=trouble)
         if self.plan.step and not way.monotone and self._overshoots(step, attempt.change):
             return replace(way, monotone=True)
-        overruns = [event.overrun(step, self.solver.response) for event in self.problem.events]
+        overruns = [event.overrun(step) for event in self.problem.events]
+        overruns.append(self._lag.cut(step, self.solver.response))
         if (shares := [share for share in overruns if share]) and way.length > INSTANT * self.plan.opening:
             return replace(way, end=step.before.time + max(min(shares), DEEPEST_EVENT_CUT) * way.length)
         return None
@@ -199,6 +226,7 @@ class March:
         # A step cut short by a stop says little against the longer one that was planned.
         cut_short = attempt.step.after.time == stop and attempt.factor > 1 and not (way.trouble or memory.switched)
         memory.length = max(way.length * attempt.factor, memory.length if cut_short else 0)
+        memory.length = min(memory.length, self._lag.longest_after(attempt.step))
         if memory.switched:
             memory.after_switch = way.length * min(attempt.factor, WARY_GROWTH)
         memory.change, memory.greatest_change = attempt.change, max(attempt.change, memory.greatest_change)
@@ -220,12 +248,12 @@ class March:
         if self._modes or peak(self.comm, fixed.impose(state.temperature, clock) - state.temperature) > 1e-9:
             return
         if memory.origin_time is None:
-            memory.origin_time, self.nodal["origin"] = state.time, state.temperature
+            memory.origin_time, self._origin = state.time, state.temperature
         # The modes need be right only from a few opening steps on, and are fitted over a decade at least.
         shortest = 3 * self.plan.opening
         longest = max(self.plan.stops[-1] - memory.origin_time, 10 * shortest)
         try:
-            self._modes = Modes(self.solver, self.nodal["origin"], clock, shortest, longest)
+            self._modes = Modes(self.solver, self._origin, clock, shortest, longest)
         except (TooManyModes, NoSolution):
             self._modal = False
 

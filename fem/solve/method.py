@@ -50,4 +50,4 @@ FRONT = Method(
 def method_for(kind: Kind) -> Method:
     if kind.has_front:
         return FRONT
-    return replace(SMOOTH, line_search="basic") if kind.lagged else SMOOTH
+    return replace(SMOOTH, line_search="basic") if kind.is_iterated else SMOOTH

@@ -10,13 +10,19 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_coefficients, extract_type
 
 from fem.parallel import total
-from fem.solve.afresh import FreshMatrix, FreshVector
+from fem.solve.afresh import FreshLumped, FreshMatrix, FreshVector
 from fem.solve.clock import STEADY, Clock, Level
 from fem.solve.domain import Form
 from fem.solve.matrix import Parts, diagonal_of
 from fem.solve.pattern import Lumped, SparseBlock, pattern_of
 from fem.solve.problem import STORED, Account, Problem, Term
 from meshes.arrays import Floats
+
+Fresh = FreshMatrix | FreshLumped
+
+
+def _row_sums(bilinear: Form) -> Form:
+    return ufl.replace(bilinear, {bilinear.arguments()[1]: ufl.as_ufl(1.0)})
 
 
 @dataclass
@@ -28,8 +34,8 @@ class Group:
     load: Floats
     scale: Floats | None = None  # of each node's heat
     blocks: dict[tuple[Any, bool], SparseBlock | Lumped] = field(default_factory=dict)  # by unknown, and whether lumped
-    matrices: list[tuple[Any, FreshMatrix]] = field(default_factory=list)  # slopes that change, each after its unknown
-    products: list[tuple[Any, FreshMatrix]] = field(default_factory=list)  # those that, times it, give the heat too
+    matrices: list[tuple[Any, Fresh]] = field(default_factory=list)  # slopes that change, each after its unknown
+    products: list[tuple[Any, Fresh]] = field(default_factory=list)  # those that, times it, give the heat too
     vectors: list[FreshVector] = field(default_factory=list)  # all other heat that changes
 
     def factor(self, clock: Clock, inertia: float) -> float:
@@ -50,7 +56,7 @@ class Operator:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.domain = problem, problem.domain
         self.pattern = pattern_of(self.domain)
-        self.linear = not (problem.nodal or problem.kind.lagged)
+        self.linear = not (problem.nodal or problem.kind.is_iterated)
         self.symmetric = not (problem.nodal or problem.couplings)
         groups: dict[tuple[Account, Level, int], Group] = {}
         for term in problem.terms:
@@ -76,13 +82,14 @@ class Operator:
         self.symmetric &= linear
         changes = any(map(self._changes, slopes.values()))
         # What lags behind the temperature changes with every iteration, so no matrix would serve twice.
-        if not linear or (changes and problem.kind.lagged):
+        if not linear or (changes and problem.kind.is_iterated):
             group.matrices += [(u, FreshMatrix(domain, slope)) for u, slope in slopes.items()]
             group.vectors.append(FreshVector(domain, form))
             return
         for unknown, slope in slopes.items():
             if changes:
-                group.products.append((unknown, FreshMatrix(domain, slope)))
+                fresh = FreshLumped(domain, _row_sums(slope)) if term.lumped else FreshMatrix(domain, slope)
+                group.products.append((unknown, fresh))
                 group.matrices.append(group.products[-1])
             else:  # the regions' blocks become one, which multiplies sooner
                 key = unknown, term.lumped
@@ -95,12 +102,17 @@ class Operator:
 
     def _block(self, slope: Form, lumped: bool, earlier: SparseBlock | Lumped | None) -> SparseBlock | Lumped:
         if lumped:
-            sums = self.domain.load(ufl.replace(slope, {slope.arguments()[1]: ufl.as_ufl(1.0)}))
+            sums = self.domain.load(_row_sums(slope))
             return Lumped(sums + earlier.diagonal if earlier else sums)
         entries = self.pattern.assemble(self.domain.compiled(slope))
         if isinstance(earlier, SparseBlock):
             earlier.add_to(entries, 1.0)
         return SparseBlock(self.pattern, entries)
+
+    @property
+    def storage_may_change(self) -> bool:
+        """Whether the heat that a temperature stands for depends on something that changes."""
+        return any(self._changes(term.form) for term in self.problem.terms if term.account[0] == STORED)
 
     def _changes(self, form: Form) -> bool:
         return any(part in self.problem.changing for part in (*form.constants(), *form.coefficients()))

@@ -34,7 +34,9 @@ class Pattern:
     def shared(self) -> Any:
         """DOLFINx's matrix, to assemble in and to add the ranks' shares in."""
         domain = self.domain
-        whole = ufl.TrialFunction(domain.space) * domain.constant(1.0) * domain.test * domain.dx()
+        # With any ghost cells, so that a node which only those have gets its diagonal entry too.
+        dx = domain.measure("dx", np.arange(len(domain.space.dofmap.list)))
+        whole = ufl.TrialFunction(domain.space) * domain.constant(1.0) * domain.test * dx
         matrix = dolfinx.fem.create_matrix(domain.compiled(whole))
         if self.size > LARGE:
             memory.release()

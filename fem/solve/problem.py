@@ -9,13 +9,13 @@ import numpy as np
 
 from fem.solve.clock import ALWAYS, Clock, Level
 from fem.solve.domain import Domain, Form
+from fem.solve.lagging import LaggedField
 from fem.solve.nodewise import Curve
 from fem.solve.states import Step
 from meshes.arrays import Floats, Ints, Mask
 
 STORED = "stored"
 Account = tuple[str, Any]  # an entry of the energy balance, and which part of it
-Response = Callable[[Floats], Floats]  # the change of temperature that some more heat at the nodes makes in a step
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Term:
     account: Account
     form: Form
     level: Level = ALWAYS  # multiplies the form
-    lumped: bool = False  # whether its matrix, if constant, is replaced by the row sums
+    lumped: bool = False  # whether its matrix, if it is linear, is replaced by the row sums
     symmetric: bool = True
     # Multiplies a lumped term node by node. Its owner may change it in place, and nothing is assembled again.
     scale: Floats | None = None
@@ -70,7 +70,7 @@ class Regulator(Protocol):
 class Event(Protocol):
     """Something that happens by itself, and at which a step should end."""
 
-    def overrun(self, step: Step, response: Response) -> float | None:
+    def overrun(self, step: Step) -> float | None:
         """The share of the step after which it happens, if the step goes on beyond that."""
 
     def trip(self, step: Step) -> bool:
@@ -94,7 +94,9 @@ class Kind:
     """What the physics declares of a problem, from which `method_for` chooses how to solve it."""
 
     has_front: bool = False  # whether a latent heat puts kinks into the stored heat
-    lagged: bool = False  # whether something in `changing` follows the temperature, which the Jacobian does not see
+    is_iterated: bool = (
+        False  # whether something in `changing` follows the temperature, which the Jacobian does not see
+    )
     bounds: tuple[float, float] = (-math.inf, math.inf)  # that the exact temperature stays within
 
 
@@ -113,15 +115,19 @@ class Problem:
     # Where Newton's updates must stop, as pairs of nodes and temperatures.
     kinks: list[tuple[Mask, Floats]] = field(default_factory=list)
     variables: list[Variable] = field(default_factory=list)
+    lagged: list[LaggedField] = field(default_factory=list)  # which move on after the variables
     regulators: list[Regulator] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     # Each gives the first time after another at which a load will switch, where the case could not foresee that.
     appointments: list[Callable[[float], float]] = field(default_factory=list)
-    # Each gives the longest next step that an event expects to let stand, so that fewer are tried in vain.
-    paces: list[Callable[[], float]] = field(default_factory=list)
-    stride: float = 1.0  # how many times as long as usual the events should let steps be
+    jumps: int = 0  # how often the user has changed a value, so that nothing is kept by the time alone
+    is_settling: bool = False  # whether a steady solve is under way, whose every iteration a lagged field must follow
     # The values of a local array at the places that the user watches.
     watched: Callable[[Floats], Floats] = lambda _: np.zeros(0)
+
+    def may_change(self, coefficient: Any) -> None:
+        """Declare a constant or a function that its owner changes between steps."""
+        self.changing.setdefault(coefficient, lambda _: None)
 
     def bounded(self, temperature: Floats) -> Floats:
         """Cut off at the bounds of the exact solution, which can only bring a temperature closer to it."""

@@ -15,6 +15,7 @@ from fem.solve.linear import LinearSolver, NoSolution, reason
 from fem.solve.matrix import diagonal_of
 from fem.solve.method import method_for
 from fem.solve.operator import Balance, Operator
+from fem.solve.options import UserOptions
 from fem.solve.regulation import regulated
 from fem.solve.relaxation import Relaxation, suits_relaxation
 from meshes.arrays import Floats
@@ -49,7 +50,9 @@ class Solution:
 
 
 class StageSolver:
-    def __init__(self, operator: Operator) -> None:
+    def __init__(self, operator: Operator, options: UserOptions | None = None) -> None:
+        """With options for Newton's method, that solves every stage, so that they have their effect."""
+        self.options = options or UserOptions()
         self.operator, self.domain, self.problem = operator, operator.domain, operator.problem
         self.method = method_for(self.problem.kind)
         held = [("boundaries", condition.tag) for condition in self.problem.fixed]
@@ -60,13 +63,15 @@ class StageSolver:
         self._kept: OrderedDict[Any, LinearSolver] = OrderedDict({None: self.linear})
         entries = float(total(self.domain.comm, operator.pattern.count))
         self._room = int(np.clip(KEPT_ENTRIES / entries, 6 if entries < 3e6 else 1, 40)) if self.linear.direct else 1
-        self._snes = None if operator.linear else self._newton()
-        relaxes = self.method.relaxes and not self.linear.direct and suits_relaxation(operator)
+        self._snes = None if operator.linear and not self.options.newton else self._newton()
+        relaxes = self.method.relaxes and not (self.linear.direct or self.options.all) and suits_relaxation(operator)
         self._relaxation, self._relaxed = Relaxation(operator) if relaxes else None, False
 
     def _linear_solver(self) -> LinearSolver:
         coupling = self._coupling if self.problem.couplings else None
-        return LinearSolver(self.domain, self.operator.symmetric, coupling, self.method.matrix_serves_once)
+        return LinearSolver(
+            self.domain, self.operator.symmetric, coupling, self.method.matrix_serves_once, self.options
+        )
 
     def _coupling(self, change: Floats) -> Floats:
         change[self._fixed.owned] = 0
@@ -191,7 +196,7 @@ class StageSolver:
 
         def jacobian(*_: Any) -> None:
             self._fill()
-            self.linear.ksp.setTolerances(rtol=max(self._stage.closure, self.method.forcing), atol=0.0)
+            self.linear.aim_at(max(self._stage.closure, self.method.forcing))
 
         def verdict(_: Any, iteration: int, norms: tuple[float, float, float]) -> int:
             reasons = PETSc.SNES.ConvergedReason
@@ -212,11 +217,16 @@ class StageSolver:
         self._unknown, out = self.linear.matrix.petsc.createVecs()
         snes.setFunction(residual, out)
         snes.setJacobian(jacobian, self.linear.operator, self.linear.matrix.petsc)
-        snes.setConvergenceTest(verdict)
+        if not self.options.newton.keys() & {"snes_rtol", "snes_atol", "snes_stol"}:
+            snes.setConvergenceTest(verdict)
         snes.setTolerances(stol=1e-13)
         snes.getLineSearch().setType(self.method.line_search)
         if self.method.stops_at_kinks:
             snes.setLineSearchPreCheck(in_kelvin)
+        if self.options.newton:
+            with self.options.applied(self.options.newton) as prefix:
+                snes.setOptionsPrefix(prefix)
+                snes.setFromOptions()
         return snes
 
     def _solve_nonlinear(self, temperature: Floats) -> None:
@@ -246,7 +256,8 @@ class StageSolver:
         snes: Any = self._snes
         self._unknown.array[:] = temperature[: self.domain.owned]
         # A step that needs many iterations is better shortened. A steady solve has no such way out.
-        snes.setTolerances(max_it=MOST_ITERATIONS * (1 if self._stage.inertia else 5))
+        most = MOST_ITERATIONS * (1 if self._stage.inertia else 5)
+        snes.setTolerances(max_it=int(self.options.newton.get("snes_max_it", most)))
         snes.solve(None, self._unknown)
         self.iterations += snes.getIterationNumber()
         code = snes.getConvergedReason()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.solve.clock import STEADY, Clock
+from fem.solve.snapshot import Snapshot
 from meshes.arrays import Floats
 
 HAIR = 2e-13  # of a time: more than the rounding by which a jump and the stop made for it can differ
@@ -29,6 +30,18 @@ class State:
         """Just before it, and so before any switch at its time."""
         before = self.time * (1 - HAIR)
         return Clock(before, before) if self.time else STEADY
+
+    def save(self, snapshot: Snapshot) -> None:
+        snapshot.record |= {"time": self.time, "powers": self.powers.tolist()}
+        snapshot.nodal |= {"temperature": self.temperature, "slope": self.slope + np.zeros(len(self.temperature))}
+        if self.stored is not None:
+            snapshot.nodal["stored"] = self.stored
+
+    @classmethod
+    def restored(cls, snapshot: Snapshot, owned: int) -> "State":
+        nodal, record = snapshot.nodal, snapshot.record
+        stored = nodal.pop("stored")[:owned] if "stored" in nodal else None
+        return cls(record["time"], nodal["temperature"], stored, np.array(record["powers"]), nodal.pop("slope"))
 
 
 @dataclass(frozen=True)

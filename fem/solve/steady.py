@@ -15,13 +15,15 @@ MOST_STEPS = 2000
 
 def steady(solver: StageSolver, guess: Floats, settling_time: float) -> State:
     """`settling_time` is roughly how long heat takes to cross the body."""
-    marches = solver.method.marches_to_steady
+    marches, solver.problem.is_settling = solver.method.marches_to_steady, True
     try:
         solution = _settled(solver, guess, settling_time) if marches else solver.solve(Stage(STEADY), guess)
     except NoSolution as failure:
         if solver.operator.linear:
             raise SolverError(f"the steady solve failed: {failure}") from None
         solution = _settled(solver, guess, settling_time)
+    finally:
+        solver.problem.is_settling = False
     return State(0.0, solution.temperature, solution.stored, total(solver.domain.comm, solution.powers))
 
 

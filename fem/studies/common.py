@@ -19,7 +19,7 @@ from fem.errors import CaseError, choices
 from fem.output import folder as results
 from fem.parallel import Comm, on_root
 from fem.passes import Meshes
-from fem.running import Result, finish
+from fem.running import Pass, Result
 from fem.simulation import Simulation
 from fem.solve.domain import AnyMesh
 from fem.values.section import KeyProblem
@@ -61,11 +61,11 @@ class Runner:
 
     def prepare(self, model: Model) -> Simulation:
         with faults_of(model.origin):
-            simulation = Simulation(model, on_root(self.comm, lambda: self.mesh(model)), (), self.comm)
+            simulation = Simulation(model, on_root(self.comm, lambda: self.mesh(model)), self.comm)
         return simulation
 
     def run(self, model: Model) -> Result:
-        return finish(self.prepare(model))
+        return Pass(self.prepare(model)).finish()
 
     def _meshes_for(self, model: Model) -> Meshes:
         is_pinned = self._pinned is not None and _shape(self._pinned) == _shape(model)

@@ -14,7 +14,7 @@ from fem.output.files import write_json
 from fem.output.folder import RESULTS
 from fem.parallel import Comm, on_root
 from fem.report import present
-from fem.running import Order, finish, prepared
+from fem.running import Order, prepared
 from fem.studies import plots
 from fem.studies.common import Output, claim, result_at
 from fem.studies.refinement import Refinement, Run, Series
@@ -229,7 +229,7 @@ def converge(
     best, summary = estimate.base.model, estimate.base.summary
     try:
         if folder:
-            summary = finish(prepared(Order(best, folder, comm), lambda: estimate.base.mesh)).summary
+            summary = prepared(Order(best, folder, comm), lambda: estimate.base.mesh).finish().summary
     except KeyboardInterrupt:
         raise KeyboardInterrupt from None  # without the advice to resume, which a study of convergence cannot
     summary["error"] = _tree(estimate.errors)

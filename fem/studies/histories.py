@@ -10,7 +10,7 @@ from fem.case import faults_of
 from fem.case.model import Model
 from fem.measures.measure import Measure, Tree
 from fem.passes import ErrorBars, Meshes, quiet
-from fem.running import finish
+from fem.running import Pass
 from fem.simulation import Simulation
 from fem.solve.states import State, Step
 from fem.studies.common import Runner
@@ -61,7 +61,7 @@ class Tracer(Runner):
         switched = any(load.hold or load.until for load in model.loads.values())
         stopped = any(damage.stops_perfusion for damage in model.spec.damage)
         linear = simulation.solver.operator.linear and not (switched or stopped)
-        summary = finish(simulation).summary
+        summary = Pass(simulation).finish().summary
         self._last = simulation, summary
         polynomials = np.zeros((len(kept.polynomials), max(map(len, kept.polynomials), default=1), len(kept.initial)))
         for padded, own in zip(polynomials, kept.polynomials, strict=True):

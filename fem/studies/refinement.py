@@ -10,7 +10,7 @@ from fem.case import changed, faults_of
 from fem.case.model import Model
 from fem.errors import CaseError
 from fem.parallel import Comm, on_root
-from fem.running import finish
+from fem.running import Pass
 from fem.simulation import Simulation
 from fem.solve.domain import AnyMesh
 from fem.studies.common import Runner, as_written
@@ -71,11 +71,11 @@ class Refinement:
         if (key := repr((float(spec.mesh.refine), spec.time, following and following.facts, pieces))) not in self.runs:
             with faults_of(model.origin):
                 mesh = on_root(self.runner.comm, lambda: self.runner.mesh(model))
-                simulation, ends = Simulation(model, mesh, (), self.runner.comm), []
-            if following and simulation.plan:
-                simulation.plan = simulation.plan.splitting(following.ends, pieces)
-            summary = finish(simulation, lambda _: ends.append(simulation.state and simulation.state.time)).summary
-            tolerance = simulation.plan.tolerance(simulation.step_memory.greatest_change) if simulation.plan else None
+                simulation, ends = Simulation(model, mesh, self.runner.comm), []
+            if (stepper := simulation.stepper) and following:
+                stepper.plan = stepper.plan.splitting(following.ends, pieces)
+            summary = Pass(simulation).finish(lambda _: ends.append(simulation.state and simulation.state.time)).summary
+            tolerance = stepper.plan.tolerance(stepper.memory.greatest_change) if stepper else None
             self.runs[key] = Run(model, summary, tolerance, np.array(ends), mesh, pieces)
             self._progress(self.runs[key].facts)
         return self.runs[key]

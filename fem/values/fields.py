@@ -14,10 +14,11 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from fem.values import formula
+from fem.values.live import LiveValue
 from fem.values.logs.tables import read_table
 from fem.values.maps.keys import read_volume
 from fem.values.section import ANY, NOT_NEGATIVE, POSITIVE, WARM, amount, check_range, converted
-from fem.values.tree import Range, Value, constant
+from fem.values.tree import Node, Range, Value, constant
 from fem.values.units import LENGTH, TEMPERATURE, TIME, QuantityKind, conversion, kind
 
 CONDUCTIVITY = kind("a thermal conductivity", "0.5 W/m/K", "W/m/K")
@@ -32,6 +33,10 @@ def value(
     info: ValidationInfo,
     over: dict[str, QuantityKind] | None = None,
 ) -> Value:
+    if isinstance(data, dict) and set(data) == {"from_python"}:  # as a run's stored case has it
+        data = LiveValue(None, extremes=(float(data["from_python"][0]), float(data["from_python"][-1])))
+    if isinstance(data, LiveValue):
+        return _live(data, wanted, allowed, info)
     if not isinstance(data, dict):
         number = amount(data, wanted, allowed)
         return Value(constant(number), number.unit, allowed)
@@ -53,6 +58,16 @@ def value(
     if not node.variables:
         check_range(node.data, allowed, convert.unit)
     return Value(node, convert.unit, allowed, f"{data['formula']} [{data['unit']}]")
+
+
+def _live(live: LiveValue, wanted: QuantityKind, allowed: Range, info: ValidationInfo) -> Value:
+    """It is in the first of the quantity's SI units."""
+    mesh, axes = (info.context or {}).get("mesh", (None, ()))
+    if live.is_function and live.holder.function_space.mesh is not mesh:
+        remedy = "interpolate it onto that" if mesh else 'give its mesh as a geometry of kind "dolfinx"'
+        raise ValueError(f"this Function is on another mesh than the case's; {remedy}")
+    variables = tuple(Node("variable", data=name) for name in ("t", *(axes if live.is_function else ())))
+    return Value(Node("live", variables, live), wanted.units[0], allowed, "from Python")
 
 
 def parsed(parse: Any, schema: dict[str, Any]) -> GetPydanticSchema:

@@ -54,6 +54,7 @@ INTERVALS: Operations = {
     "constant": lambda number: (number, number),
     "table": _table,
     "volume": lambda grid, *ranges: grid.bounds(*ranges),
+    "live": lambda live, ranges: live.bounds(ranges),
     "+": lambda a, b: (a[0] + b[0], a[1] + b[1]),
     "-": lambda a, b: (a[0] - b[1], a[1] - b[0]),
     "*": lambda a, b: _corners(np.multiply, a, b),

@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from fem.errors import choices
+from fem.values.live import LiveValue
 from fem.values.tree import Node, Range, constant, folded
 from fem.values.units import ABSOLUTE_ZERO, Conversion, QuantityKind, quantity
 
@@ -105,6 +106,8 @@ def check_range(numbers: Any, allowed: Range, unit: str) -> None:
 
 
 def amount(text: object, wanted: QuantityKind, allowed: Range = ANY) -> Amount:
+    if isinstance(text, LiveValue):
+        raise ValueError(f"this cannot change during a run, so it takes no Constant or Function; give {wanted}")
     number, unit = quantity(text, wanted)
     check_range(number, allowed, unit)
     result = Amount(number)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from fem.values.live import LiveValue
 from meshes.arrays import Floats
 
 POSITION = frozenset("xyzr")
@@ -18,6 +19,7 @@ NUMPY: Operations = {
     "constant": lambda number: number,
     "table": lambda rows, at: np.interp(at, *rows),
     "volume": lambda grid, *position: grid(*position),
+    "live": lambda live, variables: live(variables),
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -34,7 +36,7 @@ NUMPY: Operations = {
 class Node:
     operation: str
     parts: tuple["Node", ...] = ()
-    data: Any = None  # a constant's number, a variable's name, a table's two columns or a volume's map
+    data: Any = None  # a constant's number, a variable's name, a table's two columns, a map or a live value
 
     @cached_property
     def variables(self) -> frozenset[str]:
@@ -44,6 +46,8 @@ class Node:
     def evaluate(self, operations: Operations, variables: Mapping[str, Any]) -> Any:
         if self.operation == "variable":
             return variables[self.data]
+        if self.operation == "live":  # whose parts only say what it may follow
+            return operations["live"](self.data, variables)
         data = [] if self.data is None else [self.data]
         return operations[self.operation](*data, *(part.evaluate(operations, variables) for part in self.parts))
 
@@ -174,6 +178,26 @@ class Value:
     @property
     def maps(self) -> list[Node]:
         return [node for node in self.node.walk() if node.operation == "volume"]
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it is a constant or a function of the user's, which counts as following time."""
+        return self.node.operation == "live"
+
+    @property
+    def live(self) -> LiveValue:
+        return cast(LiveValue, self.node.data)
+
+    def at_rest(self, extreme: int = 1) -> "Value":
+        """Return it with each live value in it held at its least (0) or its greatest (1), for judging scales."""
+
+        def held(node: Node) -> Node:
+            if node.operation == "live":
+                return constant(node.data.bounds({})[extreme])
+            return Node(node.operation, tuple(map(held, node.parts)), node.data)
+
+        has_live = any(node.operation == "live" for node in self.node.walk())
+        return replace(self, node=held(self.node)) if has_live else self
 
     def rows(self, variable: str) -> list[float]:
         """Where the tables over a variable have their kinks."""

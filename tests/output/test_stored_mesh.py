@@ -10,7 +10,7 @@ from two_ranks import on_two_ranks
 
 import fem
 from fem import adapt
-from fem.running import finish
+from fem.running import Pass
 from fem.simulation import Simulation
 from meshes.files import storage
 
@@ -39,7 +39,7 @@ def test_two_ranks_solve_a_written_mesh_as_one_solves_the_original():
     bioheat("mesh", write_case(BALL), "-o", "ball.h5")
     on_two_ranks("run", write_case(STORED), "-o", "out")
     model = make_case(BALL)._model
-    original = finish(Simulation(model, adapt.mesh(model), (), MPI.COMM_SELF))
+    original = Pass(Simulation(model, adapt.mesh(model), MPI.COMM_SELF)).finish()
     assert_same_results(read_summary("out"), original.summary | {"error": {}})
 
 

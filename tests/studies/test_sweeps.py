@@ -130,8 +130,8 @@ def test_a_mesh_is_built_only_when_it_changes(monkeypatch):
 
 def test_finished_runs_are_let_go(monkeypatch):
     """Each holds communicators, of which MPI has few."""
-    meshes, alive, solve = weakref.WeakSet(), [], common.Simulation.solve
-    monkeypatch.setattr(common.Simulation, "solve", lambda run, *rest: meshes.add(run.domain.mesh) or solve(run, *rest))
+    meshes, alive, solve = weakref.WeakSet(), [], common.Simulation.start
+    monkeypatch.setattr(common.Simulation, "start", lambda run, *rest: meshes.add(run.domain.mesh) or solve(run, *rest))
     monkeypatch.setattr("fem.simulation.MOST_UNCOLLECTED", 2)
     gc.disable()
     try:

@@ -72,7 +72,52 @@ class Organ(Section):
     path: Annotated[Path, parsed(located, {"type": "string"})] = Field(description=".stl, .vtp, or .vtk polydata")
 
 
-class MeshFile(Section):
+class GivenMesh(Section):
+    """What a mesh from a file and one from Python have in common."""
+
+    coordinates: Coordinates | None = Field(None, description="The mesh's own; `axisymmetric` must be said")
+    boundary: list[PickedBoundary] = []
+
+    @property
+    def case_frame(self) -> frames.Frame:
+        """The frame of the case's points, into which maps are turned."""
+        return "ras"
+
+    @property
+    def vessel(self) -> list[VesselPath]:
+        return []
+
+    def axes(self, dim: int, name: str) -> tuple[str, ...]:
+        """`name` is what messages call the mesh."""
+        if len(axes := AXES[self.coordinates or ("1d", "planar", "3d")[dim - 1]]) != dim:
+            raise KeyProblem("geometry.coordinates", f"{name} is a {dim}D mesh, so not {self.coordinates}")
+        return axes
+
+    def completed(self, body: FileBody, name: str) -> FileBody:
+        """Check that a body of revolution keeps to its side of the axis, and add the picked boundaries."""
+        if body.axes[0] == "r" and body.bounds()[0][0] < -1e-9 * body.size:  # more than rounding
+            raise KeyProblem(
+                "geometry.coordinates",
+                f"the first coordinate is the radius, but {name} reaches {body.bounds()[0][0]:g} m; "
+                "mesh only the half beside the axis",
+            )
+        for number, boundary in enumerate(self.boundary):
+            rows = boundary.faces(f"geometry.boundary.{number}", body)
+            body = replace(body, picked=(*body.picked, (boundary.name, rows)))
+        return body
+
+    @staticmethod
+    def doubts(body: FileBody, units: str) -> list[str]:
+        """Return the warnings that any mesh may earn. `units` says how to mend its scale."""
+        warnings = list(body.mesh.warnings)
+        if not LIKELY_SIZES[0] <= body.size <= LIKELY_SIZES[1]:
+            warnings.append(f"it is {body.size:.3g} m across, which is unlikely for tissue; {units}")
+        if len(body.parts) > 1:
+            warnings.append(f"it is in {len(body.parts)} separate parts, and no heat passes between them")
+        return warnings
+
+
+class MeshFile(GivenMesh):
     """A mesh, a Gmsh script or closed surfaces. Groups are regions and boundaries; the rest is `outside`."""
 
     kind: Literal["file"]
@@ -80,11 +125,9 @@ class MeshFile(Section):
     unit: Annotated[float, parsed(lambda text, _: _unit(text), {"type": "string", "examples": ["mm"]})] = Field(
         description="Of the file's coordinates"
     )
-    coordinates: Coordinates | None = Field(None, description="The file's own; `axisymmetric` must be said")
     regions: Names | None = Field(
         None, description="The groups, or the one cell array, that give the regions where the file has others too"
     )
-    boundary: list[PickedBoundary] = []
     organ: list[Organ] = []
     frame: frames.Frame | None = Field(
         None, description="Of the case's points: what the file declares, or else RAS. A mesh in the other is turned"
@@ -101,13 +144,8 @@ class MeshFile(Section):
 
     @property
     def case_frame(self) -> frames.Frame:
-        """The frame of the case's points, into which maps are turned."""
         marks = (frames.declared(path) for path in (self.path, *(own.path for own in self.organ)))
         return self.frame or next(filter(None, marks), None) or "ras"
-
-    @property
-    def vessel(self) -> list[VesselPath]:
-        return []
 
     def body(self, refine: float, size: float | None, max_cells: float) -> FileBody:
         """Closed surfaces, and a script that allows it, are meshed at the case's sizes; meshes are split later."""
@@ -127,18 +165,8 @@ class MeshFile(Section):
                 f"{self.path.name} fixes its cells, which can only be halved: give refine = 1, 2, ..., "
                 "or mesh it again at the size you want",
             )
-        dim = mesh.points.shape[1]
-        axes = AXES[self.coordinates or ("1d", "planar", "3d")[dim - 1]]
-        if len(axes) != dim:
-            raise KeyProblem("geometry.coordinates", f"{self.path.name} is a {dim}D mesh, so not {self.coordinates}")
-        body = FileBody(axes, mesh, faces, 0 if remeshed else int(refine))
-        if axes[0] == "r" and body.bounds()[0][0] < -1e-9 * body.size:  # more than rounding
-            raise KeyProblem(
-                "geometry.coordinates",
-                f"the first coordinate is the radius, but {self.path.name} reaches {body.bounds()[0][0]:g} m; "
-                "mesh only the half beside the axis",
-            )
-        body = self._with_picked_boundaries(body)
+        axes = self.axes(mesh.points.shape[1], self.path.name)
+        body = self.completed(FileBody(axes, mesh, faces, 0 if remeshed else int(refine)), self.path.name)
         if files.takes_any_sizes(self.path):
             return ScriptBody(axes, mesh, faces, picked=body.picked, remesh=partial(self._remeshed, request, body))
         return body
@@ -150,13 +178,7 @@ class MeshFile(Section):
             raise KeyProblem("geometry.path", f"{self.path}: {error}") from None
         if mesh.regions != outline.regions:
             raise KeyProblem("geometry.path", f"{self.path}: its regions changed after it was read; run the case again")
-        return self._with_picked_boundaries(FileBody(outline.axes, mesh, faces))
-
-    def _with_picked_boundaries(self, body: FileBody) -> FileBody:
-        for number, boundary in enumerate(self.boundary):
-            rows = boundary.faces(f"geometry.boundary.{number}", body)
-            body = replace(body, picked=(*body.picked, (boundary.name, rows)))
-        return body
+        return self.completed(FileBody(outline.axes, mesh, faces), self.path.name)
 
     def stored(self, resized: bool, max_cells: float) -> StoredBody:
         """A mesh that `bioheat mesh` wrote for a cluster. No rank reads it whole, so nothing in it can be changed."""
@@ -179,7 +201,7 @@ class MeshFile(Section):
 
     def remarks(self, body: FileBody) -> tuple[list[str], list[str]]:
         """Notes and warnings."""
-        notes, warnings = list(body.mesh.notes), list(body.mesh.warnings)
+        notes, warnings = list(body.mesh.notes), self.doubts(body, "check geometry.unit")
         if body.mesh.flattened and body.has_fixed_cells:  # an outline is not solved on
             notes.append(f"{body.mesh.flattened} curved edges were flattened, as they folded their cells")
         if body.mesh.missed_volume > MISSED_VOLUME and body.has_fixed_cells:
@@ -187,12 +209,8 @@ class MeshFile(Section):
                 f"its cells miss the volume of a curved part by {100 * body.mesh.missed_volume:.2g} %, and halving "
                 "them does not mend that; give its curves more cells"
             )
-        if not LIKELY_SIZES[0] <= body.size <= LIKELY_SIZES[1]:
-            warnings.append(f"it is {body.size:.3g} m across, which is unlikely for tissue; check geometry.unit")
         if body.mesh.revolved and not self.coordinates:
             warnings.append(
                 'its elements are axisymmetric, but it is solved as flat; give coordinates = "axisymmetric"'
             )
-        if len(body.parts) > 1:
-            warnings.append(f"it is in {len(body.parts)} separate parts, and no heat passes between them")
         return [f"{self.path.name}: {t}" for t in notes], [f"{self.path.name}: {t}" for t in warnings]

@@ -66,7 +66,7 @@ _found: WeakKeyDictionary[Value, dict[float, History]] = WeakKeyDictionary()
 
 def history(model: Model, value: Value, end: float) -> History:
     if end not in (known := _found.setdefault(value, {})):
-        known[end] = _history(model, value, end)
+        known[end] = _history(model, value.at_rest(), end)
     return known[end]
 
 

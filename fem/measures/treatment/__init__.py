@@ -79,11 +79,14 @@ class TreatedZone(Measure):
         self._final: tuple[Tree, list[str]] | None = None
         self._cooled = cooled_tracks(self.model)
         if earlier := self.model.spec.initial.result:  # whose needles have left their sleeves where they were
-            stored = earlier.record["tallies"].get(type(self).__name__, {}).get("cooled tracks", [])
+            stored = earlier.record["tallies"].get(self.stored_name(), {}).get("cooled tracks", [])
             self._cooled += [Rod(np.array(tip), np.array(end), radius) for tip, end, radius in stored]
 
     def start(self, state: State) -> None:
         self.tally["cooled tracks"] = [[rod.start.tolist(), rod.end.tolist(), rod.radius] for rod in self._cooled]
+
+    def jump(self, state: State, heat: float) -> None:
+        self._final = None
 
     def _by_region(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.domain.regions, values.tolist(), strict=True))

@@ -67,7 +67,7 @@ class BareBoundary(Load):
             def is_free(clock: Clock, tag: int = tag) -> float:
                 return float(not any(own.tag == tag and own.level(clock) for own in forms.problem.fixed))
 
-            unless_fixed = supply.level.times(is_free, varies=False)
+            unless_fixed = supply.level.times(is_free)
             for condition in self.conditions:
                 condition.add(forms, tag, supply.level if condition.fixes else unless_fixed)
 

@@ -7,7 +7,7 @@ from fem.physics.boundaries.condition import Condition
 from fem.solve.clock import Level
 from fem.values.fields import VaryingTemperature
 from fem.values.section import KeyProblem
-from fem.values.tree import Value, coordinates
+from fem.values.tree import Value
 
 if TYPE_CHECKING:
     from fem.physics.forms import Forms
@@ -24,7 +24,7 @@ class Fixed(Condition[Value]):
     def add(self, forms: "Forms", tag: int, level: Level) -> None:
         domain = forms.domain
         nodes = domain.boundary_nodes([tag])
-        position = coordinates(domain.points[nodes], domain.axes, domain.spherical)
+        position = domain.position(nodes)
         level = replace(level, varies="t" in self.given.variables)
         forms.fix(tag, nodes, level, lambda time: self.given(t=time, **position))
 

@@ -38,13 +38,12 @@ class Region:
 class Forms:
     """The symbols that weak forms are written with, and the problem that they go into."""
 
-    def __init__(self, setting: Setting, domain: Domain) -> None:
+    def __init__(self, setting: Setting, domain: Domain, lumped: bool | None = None) -> None:
         self.setting, self.domain, self.T = setting, domain, domain.function("temperature")
         self.problem = Problem(domain, self.T)
         # With heat held and exchanged node by node, no temperature overshoots at a front.
-        self.lumped = setting.changes_phase
+        self.lumped = setting.changes_phase if lumped is None else lumped
         self.v = domain.positive_test if self.lumped else domain.test
-        self.adaptive = False  # whether the solver chooses the steps, so that their errors may cut them
         self.draw = Draw()
         self.alive: Expression = 1  # 0 where injury has stopped the blood
         self.alive_nodes: Floats | None = None  # the same at the nodes, if anything can stop it
@@ -61,16 +60,20 @@ class Forms:
 
     def value(self, value: Value | list[Value] | Matrix, temperature: Expression = None) -> Expression:
         if isinstance(value, Value):
-            return symbolic(self.problem, value, self.T if temperature is None else temperature)
+            return self._symbolic(value, self.T if temperature is None else temperature)
         return ufl.as_tensor([self.value(part, temperature) for part in value])
+
+    def _symbolic(self, value: Value, temperature: Expression) -> Expression:
+        return symbolic(self.problem, value, temperature)
 
     def nodal(self, region: Region, value: Value, integrand: Value | None = None) -> Expression:
         """value(T) + ∫ integrand dT, taken at the nodes, so that the matrix before it is constant."""
         return self.following(region, curve(value, integrand))
 
-    def following(self, region: Region, own: Curve) -> Expression:
+    def following(self, region: Region, curve: Curve) -> Expression:
+        """Return a curve of the temperature, taken at the region's nodes."""
         function, nodes = self.domain.function(), self.domain.region_nodes([region.name])
-        self.problem.nodal[function] = Nodal(own, nodes.astype("int32"))
+        self.problem.nodal[function] = Nodal(curve, nodes.astype("int32"))
         return function
 
     def unfrozen(self, region: Region, value: Value, factor: Value = ONE) -> Expression:

@@ -23,7 +23,7 @@ FEW_SAMPLES = 3e6  # that cost next to nothing
 MOST_SAMPLES = 4e7  # bounds the time, even if voxels are then skipped
 BATCH = 200_000  # samples at once, which bounds the memory
 
-_functions: WeakKeyDictionary[Domain, dict[Any, Expression]] = WeakKeyDictionary()
+_functions: WeakKeyDictionary[Domain, WeakKeyDictionary[Map, dict[Any, Expression]]] = WeakKeyDictionary()
 PER_VOXEL = 4.0 / 1.3 ** np.arange(40)  # divisions for each voxel that a cell spans, tried from ample to next to none
 EVERY_VOXEL = 0.6  # of those: as each division has several samples, about the least that skips no voxel
 RULES = 14  # different numbers of divisions, few so that many cells share each rule
@@ -89,7 +89,7 @@ def _projected(domain: Domain, node: Node) -> Expression:
             nodal[cells] = _limited(fitted[..., 0], heat.sum(axis=1, keepdims=True), node.data)
     space = dolfinx.fem.functionspace(domain.mesh, ("DG", 1))
     function = dolfinx.fem.Function(space)
-    function.x.array[space.dofmap.list] = nodal
+    function.x.array[domain.own_cells(space.dofmap.list)] = nodal
     return function
 
 
@@ -103,7 +103,7 @@ def _limited(nodal: Floats, mean: Floats, grid: Map) -> Floats:
 
 
 def on_mesh(domain: Domain, node: Node) -> Expression:
-    own, key = _functions.setdefault(domain, {}), (node.data, *(part.data for part in node.parts))
-    if key not in own:
-        own[key] = _projected(domain, node)
-    return own[key]
+    by_axes = _functions.setdefault(domain, WeakKeyDictionary()).setdefault(node.data, {})
+    if (axes := tuple(part.data for part in node.parts)) not in by_axes:
+        by_axes[axes] = _projected(domain, node)
+    return by_axes[axes]

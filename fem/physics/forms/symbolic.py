@@ -30,19 +30,23 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _interpolated(problem: Problem, at: Floats, values: Floats, argument: Expression) -> Expression:
-    """A table, as a search by halves for the row's offset and slope."""
-    slopes = np.concatenate([[0.0], np.diff(values) / np.diff(at), [0.0]])
-    offsets = np.append(values[0], values) - slopes * np.append(at[0], at)
-    knots, slope, offset = (problem.domain.constant(column) for column in (at, slopes, offsets))
+def piecewise(knots: Expression, argument: Expression, piece: Callable[[int], Expression]) -> Expression:
+    """Return the piece that an argument lies in, by a binary search. Piece n ends at knot n."""
 
     def between(first: int, last: int) -> Expression:
         if first == last:
-            return offset[first] + slope[first] * argument
+            return piece(first)
         middle = (first + last) // 2
         return ufl.conditional(ufl.lt(argument, knots[middle]), between(first, middle), between(middle + 1, last))
 
-    return between(0, len(at))
+    return between(0, knots.ufl_shape[0])
+
+
+def _interpolated(problem: Problem, at: Floats, values: Floats, argument: Expression) -> Expression:
+    slopes = np.concatenate([[0.0], np.diff(values) / np.diff(at), [0.0]])
+    offsets = np.append(values[0], values) - slopes * np.append(at[0], at)
+    knots, slope, offset = (problem.domain.constant(column) for column in (at, slopes, offsets))
+    return piecewise(knots, argument, lambda row: offset[row] + slope[row] * argument)
 
 
 def of_time(problem: Problem, node: Node) -> Expression:
@@ -55,7 +59,8 @@ def of_time(problem: Problem, node: Node) -> Expression:
     return constant
 
 
-def symbolic(problem: Problem, value: Value, temperature: Expression) -> Expression:
+def symbolic(problem: Problem, value: Value, temperature: Expression, keeps_constants: bool = False) -> Expression:
+    """With `keeps_constants`, a user's constant stands as itself. Else only its number does, and any mesh's will do."""
     domain = problem.domain
     variables = {"T": temperature, **{axis: domain.x[number] for number, axis in enumerate(domain.axes)}}
     if radial := radial_axes(domain.axes, domain.spherical):
@@ -63,7 +68,10 @@ def symbolic(problem: Problem, value: Value, temperature: Expression) -> Express
 
     @cache
     def convert(node: Node) -> Expression:
-        if node.variables == {"t"}:
+        if node.operation == "live" and (node.data.is_function or keeps_constants):
+            problem.may_change(node.data.holder)
+            return node.data.expression
+        if node.variables == {"t"} and not keeps_constants:
             return of_time(problem, node)
         if node.operation == "constant":
             return domain.constant(node.data)

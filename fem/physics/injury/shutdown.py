@@ -8,9 +8,8 @@ import ufl
 from fem.parallel import peak
 from fem.physics.forms import Forms
 from fem.physics.injury.state import Injury
-from fem.solve.problem import Response
+from fem.solve.lagging import LaggedField, Response
 from fem.solve.states import Step
-from fem.values.tree import coordinates
 from meshes.arrays import Floats
 
 SHARE = 2e-3  # of the temperature's change: what the delay may cost in one step, as much as the step's own error
@@ -20,8 +19,8 @@ LUMPED_SHARE = (
 LEAST = 0.01  # K, which no user would notice
 
 
-class Shutdown:
-    """Both a variable of the problem and an event."""
+class Shutdown(LaggedField):
+    """Where the blood still flows."""
 
     def __init__(self, forms: Forms, injuries: Sequence[Injury], initial: Floats) -> None:
         self._domain, self._materials = forms.domain, forms.setting.materials
@@ -30,16 +29,13 @@ class Shutdown:
         self._destruction.x.array[:] = -1
         forms.alive = ufl.conditional(ufl.lt(self._destruction, 0), 1.0, 0.0)
         forms.alive_nodes = self._alive = np.ones(forms.domain.size)
-        forms.problem.changing[self._destruction] = lambda _: None
+        forms.problem.may_change(self._destruction)
 
     def start(self, temperature: Floats, kept: Mapping[str, Floats]) -> None:
         self._follow_injuries()
 
-    def advance(self, step: Step) -> None:
+    def advance(self, step: Step, slack: float) -> None:
         self._follow_injuries()
-
-    def arrays(self) -> dict[str, Floats]:
-        return {}
 
     def _follow_injuries(self) -> None:
         self._destruction.x.array[:] = np.max([own.excess().min(axis=0) for own in self._injuries], axis=0)
@@ -52,19 +48,15 @@ class Shutdown:
         shares = 1 - np.divide(needed, gains, out=np.ones_like(gains), where=(gains > needed) & (needed > 0))
         return shares.max(axis=0) * (needed > 0).all(axis=0)
 
-    def overrun(self, step: Step, response: Response) -> float | None:
+    def step_ratio(self, step: Step, response: Response) -> float:
         domain, T, shares = self._domain, step.after.temperature, self._destroyed_for(step)
         if not peak(domain.comm, shares):
-            return None
-        at = {"T": T, "t": step.after.time, **coordinates(domain.points, domain.axes, domain.spherical)}
+            return 0.0
+        at = {"T": T, "t": step.after.time, **domain.position()}
         power = np.zeros(domain.size)
         for name, own in self._materials.items():
             density = own.perfusion(**at) * (own.arterial_temperature(**at) - T) + own.metabolism(**at)
             power += domain.node_weights[name] * np.nan_to_num(density * (1 - own.ice(**at)), posinf=0, neginf=0)
         error = peak(domain.comm, response(domain.summed(power * shares * step.length)))
         excess = error / max(self._share * peak(domain.comm, T - self._initial), LEAST)
-        # The error grows as the square of the step. Aim a little short, but never cut by more than five.
-        return None if excess <= 1 else max(0.7 / excess**0.5, 0.2)
-
-    def trip(self, step: Step) -> bool:
-        return False
+        return float(excess**0.5)  # as the error grows with the square of the step

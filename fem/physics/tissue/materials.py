@@ -63,7 +63,7 @@ def as_matrix(key: str, tensor: Tensor, axes: tuple[str, ...], definite: bool = 
     scales = {"T": 2000, "t": 1000, "x": 1, "y": 1, "z": 1, "r": 1}  # to 100 °C, 50 s and 5 cm
     draws = np.random.default_rng(0).uniform(0.001, 0.05, (len(scales), 5))
     probe = {name: own * scale for (name, scale), own in zip(scales.items(), draws, strict=True)}
-    numbers = np.array([[np.broadcast_to(entry(**probe), 5) for entry in row] for row in matrix]).T
+    numbers = np.array([[np.broadcast_to(entry.at_rest()(**probe), 5) for entry in row] for row in matrix]).T
     if not np.allclose(numbers, numbers.transpose(0, 2, 1), rtol=1e-9, atol=0, equal_nan=True):
         raise KeyProblem(key, "the matrix must be symmetric")
     if not any(entry.variables for row in matrix for entry in row):
@@ -88,7 +88,7 @@ def material(tissue: Tissue, blood: Blood, axes: tuple[str, ...], transient: boo
         capacity = per_volume("specific_heat", tissue.specific_heat, tissue)
     if needs_heat and capacity is None:
         raise KeyProblem("heat_capacity", f"missing; {needs_heat} needs it, or density with specific_heat")
-    if capacity and "t" in capacity.variables:
+    if capacity and "t" in capacity.at_rest().variables:
         raise KeyProblem("heat_capacity", "a heat capacity that follows time would create energy; use T or position")
     perfusion = per_volume("perfusion", tissue.perfusion, tissue)
     by_mass = tissue.perfusion is not None and tissue.perfusion.unit == "kg/m^3/s"

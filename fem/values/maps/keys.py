@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationInfo
 
 from fem.errors import choices
 from fem.values.maps.grid import Home
 from fem.values.maps.placement import Grid, Placement
-from fem.values.maps.reading import read_map
+from fem.values.maps.reading import IN_MEMORY, map_of_array, read_map
 from fem.values.section import ANY, POSITIVE, KeyProblem, amount, check_range, converted, located
 from fem.values.tree import POSITION, Node, Range, Value
 from fem.values.units import LENGTH, QuantityKind, conversion, is_unit
@@ -77,10 +78,14 @@ def _other_unit(path: Path, in_file: str | None, given: str, wanted: QuantityKin
 
 def read_volume(data: dict[str, Any], wanted: QuantityKind, allowed: Range, info: ValidationInfo) -> Value:
     _check_keys(data, wanted)
-    convert, path = conversion(data["unit"], wanted), located(data["volume"], info)
+    convert, given = conversion(data["unit"], wanted), data["volume"]
+    path = IN_MEMORY if isinstance(given, np.ndarray) else located(given, info)
     is_power = convert.unit in ("W/m^3", "W/kg", "W/m^2", "Pa")  # or the amplitude of one
     setting: MapSetting = (info.context or {}).get("setting", MapSetting())
-    found = read_map(path, data.get("array"), _placement(data, setting), ends=is_power)
+    if isinstance(given, np.ndarray):
+        found = map_of_array(given, data.get("array"), _placement(data, setting), ends=is_power)
+    else:
+        found = read_map(path, data.get("array"), _placement(data, setting), ends=is_power)
     grid, axes, warnings = (
         found.grid,
         found.axes,
@@ -93,4 +98,6 @@ def read_volume(data: dict[str, Any], wanted: QuantityKind, allowed: Range, info
     except ValueError as error:
         raise ValueError(f"in {path.name}, {error}; mark voxels that have no value with NaN") from None
     node = Node("volume", tuple(Node("variable", data=axis) for axis in axes), grid.at_home(setting.home))
-    return Value(converted(node, convert), convert.unit, allowed, f"{data['volume']} [{data['unit']}]")
+    return Value(
+        converted(node, convert), convert.unit, allowed, f"{given if isinstance(given, str) else path} [{data['unit']}]"
+    )

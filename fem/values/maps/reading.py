@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fem.values.maps import columns
 from fem.values.maps.arrays import Laid, check_axes, laid
@@ -17,6 +19,7 @@ from meshes.scans import hdf5, matlab, netcdf
 from meshes.scans.gridded import Gridded
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
+IN_MEMORY = Path("the array")  # what messages call a map that has no file
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,10 @@ def _laid_scan(path: Path, scan: scans.Scan, placement: Placement) -> Laid:
 
 @lru_cache(maxsize=8)  # a case's maps are read once, however often it is checked
 def _read(path: Path, _stamp: object, array: str | None, placement: Placement, ends: bool) -> ReadMap:
-    stored = _stored(path, array)
+    return _as_map(path, _stored(path, array), placement, ends)
+
+
+def _as_map(path: Path, stored: Gridded | scans.Scan, placement: Placement, ends: bool) -> ReadMap:
     found = laid(path, stored, placement) if isinstance(stored, Gridded) else _laid_scan(path, stored, placement)
     values = found.values.astype(np.result_type(found.values, np.float32), order="C", copy=False)
     missing = np.isnan(values)
@@ -85,3 +91,12 @@ def _read(path: Path, _stamp: object, array: str | None, placement: Placement, e
 
 def read_map(path: Path, array: str | None, placement: Placement, ends: bool) -> ReadMap:
     return _read(path.absolute(), scans.stamp(path), array, placement, ends)
+
+
+def map_of_array(values: NDArray[Any], array: str | None, placement: Placement, ends: bool) -> ReadMap:
+    """Lay a NumPy array as a .npy file would be. The map keeps a copy, as the array's owner may change it."""
+    if array is not None:
+        raise KeyProblem("array", "has no effect, as the volume is a NumPy array itself; remove it")
+    if values.dtype.kind not in "biuf" or not values.size:
+        raise ValueError(f"the array must hold real numbers, not {values.size} of type {values.dtype}")
+    return _as_map(IN_MEMORY, Gridded.bare(values.copy()), placement, ends)

@@ -7,7 +7,7 @@ from fem.physics.forms import Forms
 from fem.physics.levels import split
 from fem.physics.sources.antenna import Antenna
 from fem.physics.sources.antenna.field import FieldSolver, gauss
-from fem.physics.sources.antenna.following import Follower
+from fem.physics.sources.antenna.following import AntennaField
 from fem.physics.sources.antenna.grid import grid_for
 from fem.physics.sources.antenna.surroundings import Surroundings
 from fem.physics.sources.antenna.waves import Complexes
@@ -124,8 +124,7 @@ def add(forms: Forms, supply: Supply, source: Antenna) -> None:
     supply.readings = heating.readings
     values = [getattr(own.tissue, key) for own in forms.setting.materials.values() for key in source.needs]
     if any("T" in value.variables for value in values):
-        follower, problem = Follower(forms, supply, heating), forms.problem
-        problem.changing[heating.density] = follower.update
-        problem.variables.append(follower)
-        problem.events.append(follower)
-        problem.kind.lagged |= follower.is_settling
+        field, problem = AntennaField(forms, supply, heating), forms.problem
+        problem.changing[heating.density] = field.settle
+        problem.lagged.append(field)
+        problem.kind.is_iterated |= field.acts_in_steady_state

@@ -10,7 +10,7 @@ from ufl import dot, grad
 
 from fem.parallel import total
 from fem.physics.forms import Forms
-from fem.physics.levels import in_steps
+from fem.physics.levels import Signal
 from fem.physics.setting import Setting, sampled
 from fem.physics.sources.joule import INSTANTS, Joule
 from fem.physics.supply import Supply
@@ -57,7 +57,7 @@ class Circuit:
         whole = sum(domain.indicator([name]) * own for name, own in sigma.items())
         bilinear = whole * dot(grad(ufl.TrialFunction(domain.space)), grad(domain.test)) * dx
         self.potential = AuxiliaryField(domain, "electric potential", bilinear, self._touching > 0)
-        self._asked = in_steps(source.power or (source.current or Value.of(0.0)) ** 2)
+        self._asked = Signal(source.power or (source.current or Value.of(0.0)) ** 2)
 
     def _refuse_short_circuits(self, key: str) -> None:
         """Where unequal voltages meet, the current grows without bound as the mesh is refined."""

@@ -26,7 +26,7 @@ from fem.physics.sources.joule.circuit import Circuit, Reading, conductivities, 
 from fem.physics.supply import Supply
 from fem.solve.clock import Clock, Level
 from fem.solve.domain import Domain, WeightedMeasure
-from fem.solve.problem import Response
+from fem.solve.lagging import LaggedField, Response
 from fem.solve.states import State, Step
 from fem.values.tree import Value
 from meshes.arrays import Floats
@@ -36,7 +36,6 @@ MOST_CHANGE = 0.35  # of the field in a step, which only the brief runaway of a 
 # 1.5 % at the first value, and 3 % at the last, where steps are dear.
 MISPLACED = {1: 1.5e-4, 2: 1.5e-4, 3: 6e-4}
 EARLY = 0.1  # of the run: before that, heat that is misplaced has long to fade
-SAFETY, DEEPEST_CUT = 0.7, 0.2  # as the change grows faster than the step where tissue dries
 FIRST_SOLVE, LATER_SOLVES = 1e-8, 3e-3  # of the residual, which after the first is only that of one step's change
 STEEP = 0.1  # of the conductivity in a kelvin: five times the rise of warm tissue, so only a collapse counts
 
@@ -90,8 +89,8 @@ class _Field:
     squares: list[Floats]
 
 
-class NodalHeating:
-    """Both a variable of the problem and an event."""
+class NodalHeating(LaggedField):
+    """The electric field at the start of each step."""
 
     def __init__(self, forms: Forms, supply: Supply, source: Joule) -> None:
         self._forms, self._least, domain, problem = (
@@ -106,7 +105,7 @@ class NodalHeating:
         self.circuit = Circuit(forms, supply, source, sigma, _dx(domain))
         V, level = self.circuit.potential.function, Level(self.level, supply.level.switches, varies=True)
         square, test = dot(grad(V), grad(V)), ufl.TestFunction(domain.monotone_space)
-        self._supply, self._parts = supply, list(parts.values())
+        self._parts = list(parts.values())
         self._currents = [domain.compiled(sigma[name] ** 2 * square * test * _dx(domain, [name])) for name in parts]
         for (name, own), region in zip(parts.items(), forms.regions.values(), strict=True):
             gain = own.now * region.v * forms.dx(region)
@@ -118,10 +117,7 @@ class NodalHeating:
         self._keep(self._kept)
         self._reading = self._kept.reading
         problem.changing[V] = self._update
-        problem.variables.append(self)
-        if forms.adaptive:
-            problem.events.append(self)
-            problem.paces.append(lambda: supply.memory.get("pace", math.inf))
+        problem.lagged.append(self)
 
     def _solved(self, temperature: Floats, voltages: list[float]) -> _Field:
         domain, potential = self._forms.domain, self.circuit.potential
@@ -163,7 +159,7 @@ class NodalHeating:
             return
         now = self._forms.T.x.array
         # A steady start has no steps, so its potential follows each iteration.
-        if clock.within is None and total(self._forms.domain.comm, (now != self._start).sum()):
+        if self._forms.problem.is_settling and total(self._forms.domain.comm, (now != self._start).sum()):
             self._start = now.copy()
         if (field := self._field(self._start, clock.time)) is not self._kept:
             self._keep(field)
@@ -185,26 +181,14 @@ class NodalHeating:
     def start(self, temperature: Floats, kept: Mapping[str, Floats]) -> None:
         self._start = temperature
 
-    def advance(self, step: Step) -> None:
+    def advance(self, step: Step, slack: float) -> None:
         self._start = step.after.temperature
 
-    def arrays(self) -> dict[str, Floats]:
-        return {}
-
-    def _room(self, step: Step) -> float:
-        """How many times as long a step could be, for the change of the field within it."""
+    def step_ratio(self, step: Step, response: Response) -> float:
         if not self.circuit.on(step.after.clock):
-            return math.inf
+            return 0.0
         field = self._field(step.after.temperature, step.after.clock.time)
         surplus = self._power(field.sigmas) / field.reading.power - 1 if field.reading.power > 0 else 0.0
         change = math.sqrt(max(surplus, 1e-12))  # the root mean square over the heat, as a share of the field
         allowed = MISPLACED[self._forms.domain.dim] * max(step.after.time, EARLY * self._forms.setting.end)
-        return self._forms.problem.stride * min(MOST_CHANGE / change, math.sqrt(allowed / (change * step.length)))
-
-    def overrun(self, step: Step, response: Response) -> float | None:
-        room = self._room(step)
-        return None if room >= 1 else max(SAFETY * room, DEEPEST_CUT)
-
-    def trip(self, step: Step) -> bool:
-        self._supply.memory["pace"] = min(SAFETY * self._room(step) * step.length, self._forms.setting.end)
-        return False
+        return max(change / MOST_CHANGE, math.sqrt(change * step.length / allowed))

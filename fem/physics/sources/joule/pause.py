@@ -6,7 +6,6 @@ from typing import Any
 
 from fem.physics.sources.joule import Pause
 from fem.physics.supply import Supply
-from fem.solve.problem import Response
 from fem.solve.states import State, Step
 
 CLOSE = 0.005  # of the resistance or the rise that is allowed, by which a step may pass it
@@ -35,7 +34,7 @@ class Pauser:
         memory = self._supply.memory
         memory |= {"last": resistance, "lowest": min(resistance, memory.get("lowest", resistance))}
 
-    def overrun(self, step: Step, response: Response) -> float | None:
+    def overrun(self, step: Step) -> float | None:
         if not self._supply.on(step.after.clock):
             return None
         if "lowest" not in self._supply.memory and (first := self._resistance(step.before)):

@@ -35,7 +35,7 @@ class SmoothHeating:
         V, level = self.circuit.potential.function, Level(self.level, supply.level.switches, varies=True)
         if self._follows or any(voltage.variables for voltage in source.voltages.values()):
             problem.changing[V] = self._update
-        problem.kind.lagged |= "T" in self._follows
+        problem.kind.is_iterated |= "T" in self._follows
         for name, region in forms.regions.items():
             supply.heat(sigma[name] * dot(grad(V), grad(V)), region, forms.dx(region), level)
 
@@ -51,8 +51,8 @@ class SmoothHeating:
         if self._solved_for is None or (stale and self.circuit.on(clock)):
             self._solve(now, clock.time)
 
-    def _inputs(self, time: float) -> tuple[list[float], float]:
-        return self.circuit.voltages(time), "t" in self._follows and time
+    def _inputs(self, time: float) -> tuple[list[float], Any]:
+        return self.circuit.voltages(time), "t" in self._follows and (time, self._forms.problem.jumps)
 
     def _solve(self, temperature: Floats, time: float) -> None:
         if self._solved_for is None or self._follows:

@@ -27,7 +27,8 @@ class Cells:
         self.own: Ints = np.argsort(self._order)[before : before + len(domain.original_cells)]  # this rank's cells
 
         geometry, (shapes, degree) = domain.mesh.geometry, cell_points(domain)
-        vertices = self.whole(np.asarray(geometry.input_global_indices)[geometry.dofmaps[0][:, : dim + 1]])
+        local_vertices = domain.own_cells(geometry.dofmaps[0])[:, : dim + 1]
+        vertices = self.whole(np.asarray(geometry.input_global_indices)[local_vertices])
         shapes, tags = self.whole(shapes), self.whole(domain.cell_tags)
         corners = shapes[:, : dim + 1]
         faces = np.array([np.delete(np.arange(dim + 1), face) for face in range(dim + 1)])

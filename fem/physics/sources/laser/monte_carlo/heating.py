@@ -9,7 +9,7 @@ from fem.physics.forms import Forms
 from fem.physics.levels import split
 from fem.physics.sources.laser import Laser
 from fem.physics.sources.laser.beam import incident
-from fem.physics.sources.laser.monte_carlo.following import Follower
+from fem.physics.sources.laser.monte_carlo.following import Fluence
 from fem.physics.sources.laser.monte_carlo.optics import Optics
 from fem.physics.sources.laser.monte_carlo.photons import Photons
 from fem.physics.supply import Supply
@@ -96,7 +96,5 @@ def add(forms: Forms, supply: Supply, source: Laser) -> None:
     for name, region in forms.regions.items():
         supply.heat(power * heating.density, region, forms.pointwise.dx(name), level)
     if heating.optics.injuries:
-        follower, problem = Follower(forms, supply, heating), forms.problem
-        problem.changing[heating.density] = follower.update
-        problem.variables.append(follower)
-        problem.events.append(follower)
+        forms.problem.may_change(heating.density)
+        forms.problem.lagged.append(Fluence(forms, supply, heating))

@@ -1,0 +1,7 @@
+"""`bioheat.exact` is `fem.exact` itself."""
+
+import sys
+
+import fem
+
+sys.modules[__name__] = fem.exact
