@@ -27,6 +27,7 @@ dependencies:
   - rich>=13
   - scipy>=1.13
   - setuptools>=70.1 # cffi compiles with it
+  - sqlite>=3.46 # VTK needs any, and an old one overwrites the library that Python and Jupyter load
   - tomli-w>=1
   - vtk>=9.5
   - pip

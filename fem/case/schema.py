@@ -96,6 +96,8 @@ def _start(data: object, info: ValidationInfo) -> Value | str:
 
 def _earlier(name: object, info: ValidationInfo) -> StoredRun:
     earlier = StoredRun(located(name, info))
+    if not earlier.folder.exists():
+        raise ValueError(f"{earlier.folder} is missing; like every path in a case, it counts from the case's folder")
     if (status := earlier.record["status"]) != "complete":
         raise ValueError(f"the run in {earlier} is {status} at {earlier.record['time']:g} s; finish it with --resume")
     earlier.mesh()

@@ -49,6 +49,6 @@ def plan(options: Namespace) -> None:
         for name, ends in record["needles"]["after"].items()
     ]
     table([["Needle", f"entry: {axes} [mm]", "tip"], *rows])
-    print(f"\n{len(record['tried'])} plans were solved. This is research, and not a clinical plan.")
+    print(f"\nPlans solved: {len(record['tried'])}. This is research, and not a clinical plan.")
     print(f"The case is {options.output / 'case.toml'}. In a browser: {options.output / 'report.html'}")
     remarks(model.notes, record["warnings"])

@@ -45,9 +45,8 @@ def show_treatment(summary: dict[str, Any], model: Model) -> None:
             share = amount(PERCENT, "margin", "share")
             rows.append([f"Margin of {1e3 * treatment.margin:g} mm", f"on {share} of its surface"])
     if results.get("sleeve", {}).get("volume"):
-        rows.append(
-            ["Sleeve", f"{amount(volume, 'sleeve', 'volume')} stays untreated on cooled needles, within the zone"]
-        )
+        held = f", with {amount(PERCENT, 'sleeve', 'share')} of {treatment.target}" if treatment.target else ""
+        rows.append(["Sleeve", f"{amount(volume, 'sleeve', 'volume')} stays untreated on cooled needles{held}"])
     for name, own in results.get("spared", {}).items():
         if own["volume"]:
             rows.append([f"To spare: {name}", f"{amount(volume, 'spared', name, 'volume')} of it is treated"])

@@ -50,7 +50,10 @@ def refuse_if_taken(folder: Path, overwrite: bool, names: Sequence[str] = RESULT
     if folder.exists() and not folder.is_dir():
         raise CaseError(f"{folder} is a file; give a folder for the results")
     if not overwrite and (found := _present(folder, names)):
-        raise CaseError(f"{folder} already holds {found[0]}; choose another folder, or pass --overwrite to replace it")
+        remedy = "choose another folder, or pass --overwrite to replace it"
+        if STATE in found and not is_complete(folder):
+            remedy = f"that run is unfinished, so pass --resume to go on with it; else {remedy}"
+        raise CaseError(f"{folder} already holds {found[0]}; {remedy}")
 
 
 def is_complete(folder: Path) -> bool:

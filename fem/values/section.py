@@ -56,6 +56,8 @@ class Section(BaseModel):
                 value = value.strip().lower() if isinstance(value, str) else value
                 if value not in words:
                     raise KeyProblem(key, f'"{value}" is not known here; {choices(value, words)}')
+            if int in (fields[key].annotation, *get_args(fields[key].annotation)) and _is_whole(value):
+                value = int(value)
             tidy[key] = value
         return tidy
 
@@ -65,6 +67,11 @@ class Section(BaseModel):
             raise KeyProblem(given[1], f"give either {given[0]} or {given[1]}, not both")
         if required and not given:
             raise KeyProblem("", f"give {' or '.join(keys)}")
+
+
+def _is_whole(value: Any) -> bool:
+    """TOML reads a count such as 1e6 as a float."""
+    return isinstance(value, float) and value.is_integer()
 
 
 def _words(annotation: Any) -> list[str]:

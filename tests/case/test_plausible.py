@@ -59,3 +59,8 @@ def test_neighbours(conductivity, density, specific_heat):
 
 def test_the_library():
     assert not [warning for name in library.entries() for warning in warnings({"tissue.body": {"like": name}})]
+
+
+def test_a_count_may_be_written_with_an_exponent():
+    pulsed = {"on": "surface", "flux": "1 W/m^2", "pulses": {"width": "1 ms", "period": "2 ms", "count": 1e2}}
+    assert make_case({"boundary": [pulsed], "time.end": "1 s"})._model.spec.boundary[0].pulses.count == 100

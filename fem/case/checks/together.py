@@ -81,7 +81,10 @@ def _variables(model: Model) -> None:
     available = list(coordinates(np.zeros(model.body.dim), model.body.axes, model.spherical))
     for key, value in model.varying.items():
         if absent := sorted(value.variables & POSITION - set(available)):
-            remedy = f"a formula may use {', '.join(available)}, and a map needs an axis for each of the body's"
+            remedy = f"a formula may use {', '.join(available)}"
+            if value.maps:
+                axes = ", ".join(model.body.axes)
+                remedy = f"{value.maps[0].data.name} needs the axes {axes}: name its own in axes, or use 3d coordinates"
             raise KeyProblem(key, f"these coordinates have no {absent[0]}; {remedy}")
         if "T" in value.variables and key.startswith(("initial", "blood")):
             raise KeyProblem(key, "this temperature may follow position and time, but not the tissue's own")

@@ -37,7 +37,9 @@ def headlines(saved: Saved) -> Iterator[tuple[str, str, str, bool]]:
         if (outside := results.get("volume_outside")) is not None:
             yield "Treated outside the target", volume(outside, per), "", False
     if sleeve := results.get("sleeve", {}).get("volume"):
-        yield "Sleeve on cooled needles", volume(sleeve, per), "untreated, but not the zone's edge", False
+        share = results["sleeve"].get("share")
+        remark = f"untreated, with {percent(share)} of the target" if share else "untreated, but not the zone's edge"
+        yield "Sleeve on cooled needles", volume(sleeve, per), remark, bool(share)
     for name, own in (results.get("spared") or {}).items():
         if own["volume"]:
             yield f"Not spared: {name}", volume(own["volume"], per), "of it lies in the zone", True
