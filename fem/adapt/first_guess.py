@@ -9,14 +9,17 @@ import numpy as np
 from fem.adapt.flow import flow_zones, vessel_zones
 from fem.adapt.fronts import ice_reach
 from fem.adapt.scales import scales
+from fem.case.geometry.mesh_file import MeshFile
 from fem.case.model import Model
 from fem.case.timing.timeline import timeline
 from fem.physics.grading import Fineness, Grader, ScriptGrader
 from fem.physics.steepness import steep_places
+from fem.values.tree import Value, coordinates
 from meshes.bodies.body import Body
 from meshes.bodies.eye import Eye
 from meshes.files.script_body import ScriptBody
 from meshes.labelled.body import ImageBody
+from meshes.sizing.facets import Condition
 from meshes.sizing.zones import FAR_GROWTH, Place, Sizing, Zone
 
 # For quadratic elements, by dimension. Cells are cheap in 1D, and dear in 3D.
@@ -81,8 +84,15 @@ def grader_for(model: Model) -> Grader:
     still = not any(own.flow for own in model.materials.values())
     local = all(source.is_local(model) for source in model.spec.source)
     resting = resting_temperature(model) if still and local else None
-    kind = ScriptGrader if isinstance(model.body, ScriptBody) else Grader
-    return kind(model, body, fineness(model, body.dim), lengths, reach, resting)
+    fine, geometry = fineness(model, body.dim), model.spec.geometry
+    if isinstance(model.body, ScriptBody) and isinstance(geometry, MeshFile):
+        conditions = {picked.name: _as_condition(picked.where, body.axes) for picked in geometry.boundary}
+        return ScriptGrader(model, body, fine, lengths, reach, resting, conditions)
+    return Grader(model, body, fine, lengths, reach, resting)
+
+
+def _as_condition(where: Value, axes: tuple[str, ...]) -> Condition:
+    return lambda points: np.broadcast_to(where(**coordinates(points, axes, False)) > 0, len(points))
 
 
 def outline_zones(body: Body, grader: Grader) -> Iterator[Zone]:

@@ -10,10 +10,11 @@ import numpy as np
 from fem.physics.setting import Setting
 from meshes.bodies.body import Body
 from meshes.files.script_body import ScriptBody
-from meshes.sizing.facets import Facets
+from meshes.sizing.facets import Condition, Facets
 from meshes.sizing.zones import Place, Zone
 
 SINGULAR_GROWTH = 0.3  # at the least: the error there falls with the smallest cell, however steep the grading
+PICKED_RIM = 1 / 2000  # of a boundary's width in 2D: whole faces are picked, so its area is off by about this share
 
 
 @dataclass(frozen=True)
@@ -101,8 +102,11 @@ class Grader:
         return self.setting.changes_phase and cheap and name in body.ends
 
 
+@dataclass(frozen=True)
 class ScriptGrader(Grader):
     """Grades a body that has no layers or solids, and is known only by the facets of its outline."""
+
+    conditions: dict[str, Condition]  # of the boundaries that a formula picks
 
     @property
     def outline(self) -> ScriptBody:
@@ -120,7 +124,10 @@ class ScriptGrader(Grader):
             return
         width = max(place.width for place in places)
         yield from self.zones(places, 2 * width * fine.shape)
-        rims = self.outline.rims_of(name)
+        rims = self.outline.rims_of(name, self.conditions.get(name))
         quick = min(self.shortest(place, "quick") for place in places)
         yield from self.zones(rims, min(width * fine.shape, 2 * fine.layer * quick))
-        yield from self.singular(rims, width * (fine.rim if sharp else fine.shape / 2))
+        share = fine.rim if sharp else fine.shape / 2
+        if name in self.conditions:
+            share = PICKED_RIM if self.body.dim == 2 else fine.rim
+        yield from self.singular(rims, width * share)

@@ -12,7 +12,7 @@ from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.curved import cell_volumes
 from meshes.cells.tagged import EDGES, TaggedMesh, cell_facets, row_labels
 from meshes.files.body import FileBody
-from meshes.sizing.facets import Facets, measures
+from meshes.sizing.facets import Condition, Facets, measures
 from meshes.sizing.zones import FAR_GROWTH, Sizing, Zone
 
 OUTSIDE = -1  # in place of a region's number
@@ -82,10 +82,11 @@ class ScriptBody(FileBody):
         outer = self.faces.nodes[self.faces.outer]
         return self._edges(ridges[(bends > SHARP) & ~np.isin(ridges, outer).all(axis=1)])
 
-    def rims_of(self, boundary: str) -> list[Facets]:
+    def rims_of(self, boundary: str, condition: Condition | None = None) -> list[Facets]:
         """Gives the edges at which a boundary's gradient may be singular.
 
         Those are where it ends, unless at a convex edge of the body, and where it has a concave edge of its own.
+        One that a `condition` picks ends where that does, and not along the ragged faces of the outline.
         """
         if self.dim == 1:
             return []
@@ -96,7 +97,12 @@ class ScriptBody(FileBody):
         convex = self._heights(first, self.face_centres[second]) > 0
         sides, sharp = named[pairs].sum(axis=1), bends > SHARP
         free = (pairs[:, 0] == pairs[:, 1]) & (sides > 0)  # the end of a sheet within the body
-        return self._edges(ridges[free | ((sides == 1) & ~sharp) | ((sides > 0) & sharp & ~convex)])
+        singular, ending = free | ((sides > 0) & sharp & ~convex), (sides == 1) & ~sharp
+        if condition and ending.any():
+            around = np.unique(pairs[~sharp & np.isin(pairs, pairs[ending]).any(axis=1)])
+            if edge := self._facets(self.faces.nodes[rows[around]]).edge_of(condition):
+                return [*self._edges(ridges[singular]), edge]
+        return self._edges(ridges[singular | ending])
 
     def _heights(self, rows: Ints, points: Floats) -> Floats:
         """Gives the height of each point above a face, as a share of that of the face's cell."""

@@ -13,6 +13,10 @@ from meshes.sizing.zones import Place
 
 ALIKE = 1.25  # the ratio of the sizes within one zone
 MOST_PIECES = 20_000  # into which a place is cut for a size field: ten times what a zone can afford
+HALVINGS = 3  # of a face, into pieces that the edge of a condition crosses about straight
+BISECTIONS = 12  # of a piece's side, which place that edge to within 10⁻⁴ of the face
+
+type Condition = Callable[[Floats], Mask]  # says which of some points meet it
 
 
 def measures(corners: Floats) -> Floats:
@@ -79,6 +83,25 @@ class Facets(Place):
             cut = kept & large
             pieces, parents = _bisected(pieces[cut], ends[lengths[cut].argmax(axis=1)]), np.tile(parents[cut], 2)
         return np.concatenate(centres), np.concatenate(radii)
+
+    def edge_of(self, condition: Condition) -> "Facets | None":
+        """Gives the segments (on lines, the points) at which a condition on these faces begins to hold, if any."""
+        ends = np.array(list(combinations(range(self.dim + 1), 2)))
+        pieces: Floats = np.eye(self.dim + 1)[None]
+        for _ in range(HALVINGS * self.dim):
+            lengths = np.linalg.norm(np.diff(pieces[:, ends], axis=2)[:, :, 0], axis=2)
+            pieces = _bisected(pieces, ends[lengths.argmax(axis=1)])
+        axes = self.nodes.shape[2]
+        sides = (self._shape_functions(pieces) @ self.nodes[:, None])[:, :, ends].reshape(-1, 2, axes)
+        met = condition(sides.reshape(-1, axes)).reshape(-1, 2)
+        # The edge crosses two sides of a triangle or none, so each pair of crossings is a segment.
+        if not (crossed := met[:, 0] != met[:, 1]).any():
+            return None
+        sides, first_meets = sides[crossed], met[crossed, 0]
+        for _ in range(BISECTIONS):
+            middles = sides.mean(axis=1)
+            sides[np.arange(len(sides)), (condition(middles) != first_meets).astype(int)] = middles
+        return Facets.of(sides.mean(axis=1).reshape(-1, self.dim, axes), self.dim - 1)
 
     def _shape_functions(self, barycentric: Floats) -> Floats:
         if self.nodes.shape[1] == self.dim + 1:

@@ -183,3 +183,17 @@ def test_sharp_cone():
 def test_formula_that_picks_a_boundary_asks_for_no_cells():
     case = file_case(written("picked.geo", SQUARES), boundary=[{"name": "left", "where": "x < 1e-4"}])
     assert min(zone.size for zone in adapt.sizing(make_case(None, case)._model).zones) > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("shape", "coordinates", "slack"),
+    [
+        ("Rectangle(1) = {0, 0, 0, 20, 30};", "axisymmetric", 0.001),
+        pytest.param("Box(1) = {-15, -15, 0, 30, 30, 20};", "3d", 0.01, marks=pytest.mark.long),
+    ],
+)
+def test_patch_that_a_formula_picks_has_its_area(shape, coordinates, slack):
+    patch = {"name": "pad", "where": "(z < 1e-6) * (r < 0.005)"}
+    case = file_case(written("pad.geo", OCC, shape), coordinates=coordinates, boundary=[patch])
+    case["boundary"] = [{"on": "pad", "flux": "1000 W/m^2"}, {"on": "outside", "temperature": "37 degC"}]
+    assert run(case)["boundaries"]["pad"]["area"] == pytest.approx(np.pi * 0.005**2, rel=slack)
