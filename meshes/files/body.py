@@ -109,8 +109,12 @@ class FileBody:
         # The solver places probes in curved cells exactly; here only their corners are used.
         allowed = 1e-9 if slack <= 0 else BULGE if cells.shape[1] == self.dim + 1 else 5 * BULGE
         regions = np.full(len(points), -1)
+        # Points often lie along a line, which few cells come near.
+        first, last = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
+        in_reach = np.flatnonzero(((low <= last) & (first <= high)).all(axis=1))
+        low, high = low[in_reach], high[in_reach]
         for number, point in enumerate(points):
-            near = np.flatnonzero(((low <= point) & (point <= high)).all(axis=1))
+            near = in_reach[((low <= point) & (point <= high)).all(axis=1)]
             inside = barycentric(nodes[cells[near, : self.dim + 1]], point).min(axis=1)
             if inside.max(initial=-np.inf) >= -allowed:
                 regions[number] = self.mesh.tags[near[inside.argmax()]]

@@ -11,7 +11,7 @@ from support import make_case, metres, read_summary, solve, temperatures, write_
 from two_ranks import run_on
 
 import fem
-from fem.physics.sources.ultrasound import beam
+from fem.physics.sources.ultrasound import beam, regions
 
 SOFT = {
     "conductivity": "0.5 W/m/K",
@@ -169,3 +169,22 @@ def test_a_dose_and_a_peak_carry_on_into_the_next_run():
     second = solve({"initial": {"result": "first"}}, UNIFORM)["exposure"]["regions"]["brain"]
     for key in ("cem43", "rise", "max_temperature"):
         assert second[key] == pytest.approx(whole[key], rel=1e-3)
+
+
+def test_a_script_heats_as_the_ball_that_it_copies_without_asking_where_each_point_lies(monkeypatch):
+    """A fast ball refracts the beam, so its curve counts. Asking a mesh point by point takes minutes in 3D."""
+    Path("ball.geo").write_text(
+        """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 30, 30}; Disk(2) = {0, 14, 0, 8};
+        BooleanIntersection(3) = { Surface{2}; Delete; }{ Surface{1}; };
+        BooleanDifference(4) = { Surface{1}; Delete; }{ Surface{3}; }; Coherence;
+        Physical Surface("ball") = {3}; Physical Surface("near") = {4};""",
+        encoding="utf-8",
+    )
+    tissue = {"near": SOFT, "ball": SOFT | {"sound_speed": "1700 m/s", "attenuation": "80 Np/m/MHz"}}
+    ball = {"name": "ball", "shape": "sphere", "center": metres(0, 0.014), "diameter": "16 mm"}
+    built_in = {"geometry.layers": [{"name": "near", "thickness": "30 mm"}], "geometry.tumor": [ball]}
+    wanted = solve(built_in | {"tissue": tissue}, BOWL)
+    monkeypatch.delattr(regions.Shapes, "on_plane")
+    geometry = {"kind": "file", "path": "ball.geo", "unit": "mm", "coordinates": "axisymmetric"}
+    found = solve({"geometry": geometry, "tissue": tissue}, BOWL)
+    assert temperatures(found) - 37 == pytest.approx(temperatures(wanted) - 37, rel=0.02)

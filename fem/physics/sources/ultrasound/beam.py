@@ -11,7 +11,7 @@ from fem.physics.sources.ultrasound.bowl import MISSES, Bowl, Complexes
 from fem.physics.sources.ultrasound.march import Wave
 from fem.physics.sources.ultrasound.media import WATER, Media
 from fem.physics.sources.ultrasound.planes import Disc, Plane, Square
-from fem.physics.sources.ultrasound.regions import Locator, Shapes
+from fem.physics.sources.ultrasound.regions import Locator, locator_of
 from fem.physics.sources.ultrasound.window import Window, window_for
 from fem.values.placement import extent_of
 from fem.values.section import KeyProblem
@@ -153,7 +153,7 @@ _beams: list[tuple[Anatomy, object, Beam]] = []  # of the last body only, as the
 
 
 def beam_of(body: Anatomy, bowl: Bowl, media: Media, key: str, locate: Callable[[Window], Locator] | None) -> Beam:
-    """`locate` is for a mesh, whose body does not say quickly what lies where."""
+    """`locate` is for a body with fixed cells, which does not say quickly what lies where."""
     made_of = (*bowl.focus, *bowl.axis, bowl.radius, bowl.aperture, bowl.frequency, media)
     _beams[:] = [own for own in _beams if own[0] is body]
     for _, other, beam in _beams:
@@ -161,7 +161,7 @@ def beam_of(body: Anatomy, bowl: Bowl, media: Media, key: str, locate: Callable[
             return beam
     try:
         window = window_for(body, bowl, media)
-        beam = Beam(body, bowl, media, window, locate(window) if locate else Shapes(body, window))
+        beam = Beam(body, bowl, media, window, locate(window) if locate else locator_of(body, window))
     except KeyProblem as problem:
         raise KeyProblem(f"{key}.{problem.key}", str(problem)) from None
     _beams.append((body, made_of, beam))

@@ -31,7 +31,7 @@ WIDEST_CELL = 3.0  # radii of the focus, for quadratic cells, beyond which they 
 def _locator(forms: Forms) -> Callable[[Window], Locator] | None:
     """Every rank gets all the cells of a user's mesh."""
     domain, body = forms.domain, forms.setting.body
-    if isinstance(body, Body):
+    if not body.has_fixed_cells:
         return None
     (corners, degree), dim = cell_points(domain), domain.dim
     tags = np.array([*map(body.regions.index, domain.regions)])[domain.cell_tags]

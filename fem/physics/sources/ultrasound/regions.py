@@ -1,13 +1,19 @@
 """The region at each point of the grid: an index into the body's regions, or −1 for water."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from fem.physics.sources.ultrasound.bowl import in_body
 from fem.physics.sources.ultrasound.window import Window
 from meshes.arrays import Floats, Ints, Mask
 from meshes.bodies.anatomy import Anatomy
+from meshes.files.script_body import ScriptBody
 
 TOUCH = 1e-9  # of a cell, so that rounding loses no point on a face
+MOST_PIECES = 500_000  # into which a script's curved outline is split: some 300 MB
+MOST_HALVINGS = 3  # of that outline, which then lies within 0.1 % of the radius of any curve
 
 
 class Shapes:
@@ -88,3 +94,14 @@ class Simplices:
 
 
 Locator = Shapes | Simplices
+
+
+def locator_of(body: Anatomy, window: Window) -> Locator:
+    """Return the locator of a body that is meshed from the physics, and so needs its beam before it has a mesh."""
+    if not isinstance(body, ScriptBody):
+        return Shapes(body, window)
+    halvings = 0
+    if body.mesh.cells.shape[1] > body.dim + 1:  # each halving brings straight cells four times closer to a curve
+        halvings = max(int(math.log(MOST_PIECES / body.cell_count, 2**body.dim)), 1)
+    mesh = replace(body, halvings=min(halvings, MOST_HALVINGS)).tagged()
+    return Simplices(mesh.points[mesh.cells[:, : body.dim + 1]], mesh.cell_tags, window)
