@@ -16,6 +16,7 @@ STRAY = 0.02  # of the body's size: how far outside the earlier body a node may 
 NEIGHBOURS = 8  # cells that are tried for a node further out, by their middles
 EXTREMES = {"max_temperature": np.maximum, "min_temperature": np.minimum}
 EARLIER = "earlier."  # before the name of an extreme over all the runs that this one carries on
+EARLIER_RISE = EARLIER + "rise"  # the greatest that ultrasound has caused in any of them
 
 
 def _cells_at(domain: Domain, points: Floats) -> Ints:
@@ -29,6 +30,14 @@ def _cells_at(domain: Domain, points: Floats) -> Ints:
         misses = [pulled_back(shapes[own], outside)[1] for own in near.T]
         cells[lost] = near[np.arange(len(near)), np.argmin(misses, axis=0)]
     return cells
+
+
+def _extremes_so_far(arrays: dict[str, Floats]) -> dict[str, Floats]:
+    """Return the extremes over a stored run, and over any that it carried on itself."""
+    latest = {EARLIER + name: (arrays[name], extreme) for name, extreme in EXTREMES.items()}
+    if "exposure.before" in arrays:
+        latest[EARLIER_RISE] = arrays["max_temperature"] - arrays["exposure.before"], np.maximum
+    return {name: extreme(values, arrays.get(name, values)) for name, (values, extreme) in latest.items()}
 
 
 def inherited(domain: Domain, earlier: StoredRun, needle_radius: float) -> dict[str, Floats]:
@@ -48,14 +57,12 @@ def inherited(domain: Domain, earlier: StoredRun, needle_radius: float) -> dict[
                 "initial.result", f"the earlier body does not reach ({place}) m, where this one has tissue"
             )
         shapes, fields = basis(old.dim, old.order, at)[0], {}
-        for name, extreme in EXTREMES.items():  # that run may have carried on a third
-            arrays[name] = extreme(arrays[name], arrays.get(EARLIER + name, arrays[name]))
-        for name, values in arrays.items():
+        for name, values in (arrays | _extremes_so_far(arrays)).items():
             around = old.from_keys(keys, values)[old.cell_nodes[cells]]
             if name == "temperature":
                 fields[name] = (shapes * around).sum(axis=1).clip(*record["range"])
-            elif name in EXTREMES:
-                fields[EARLIER + name] = (shapes * around).sum(axis=1).clip(values.min(), values.max())
+            elif name.startswith(EARLIER):
+                fields[name] = (shapes * around).sum(axis=1).clip(values.min(), values.max())
             elif name.startswith("damage_") and "." in name and not name.endswith(".unlimited"):
                 fields[name] = (shapes * around).sum(axis=1).clip(around.min(axis=1), around.max(axis=1))
             elif name.startswith("damage_") or name == "exposure.dose":

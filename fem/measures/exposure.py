@@ -3,6 +3,7 @@
 import numpy as np
 
 from fem.case.model import Model
+from fem.formulation.inheritance import EARLIER_RISE
 from fem.measures.measure import Measure, RunView, Tree
 from fem.measures.regions import Regions
 from fem.physics.injury.dose import Cem43
@@ -32,7 +33,10 @@ def _counts_as(name: str, tissue: Tissue) -> str | None:
 class Exposure(Measure):
     @staticmethod
     def applies(model: Model) -> bool:
-        return any(isinstance(source, Ultrasound) for source in model.spec.source)
+        """A pause that carries on from a sonication counts too, as the dose grows while the tissue cools."""
+        earlier = model.spec.initial.result
+        carried = earlier is not None and "exposure.dose" in earlier.record["fields"]
+        return carried or any(isinstance(source, Ultrasound) for source in model.spec.source)
 
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
@@ -59,9 +63,11 @@ class Exposure(Measure):
         self.nodal["exposure.dose"] += self._dose.gain(step)
 
     def summary(self, state: State) -> Tree:
-        hottest, highest = self.run.ever("max_temperature"), self._regions.highest
-        peaks = highest(hottest)[1]
-        rises = highest(hottest - self.nodal["exposure.before"])[1]
+        highest = self._regions.highest
+        peaks = highest(self.run.ever("max_temperature"))[1]
+        # Each run's rise counts from its own start, or tissue that was cooled beforehand would seem to have risen.
+        latest = self.run.bounded(self.nodal["max_temperature"]) - self.nodal["exposure.before"]
+        rises = highest(np.maximum(latest, self.nodal.get(EARLIER_RISE, latest)))[1]
         # The logarithm is the smoother between the nodes. The limits keep log and exp finite.
         doses = np.exp(highest(np.log(self.nodal["exposure.dose"] + 1e-30))[1].clip(max=700))
         regions: Tree = {}

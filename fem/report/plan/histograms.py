@@ -85,7 +85,9 @@ def _exposure(scene: Scene) -> Exposure | None:
     if top - rest < UNIFORM:
         return None
     levels = np.linspace(min(rest + FAINT * (float(nodal.max()) - rest), sign * scene.level), top, LEVELS)
-    label = f"{'Lowest' if scene.cold else 'Highest'} temperature [°C]" if saved.transient else "Temperature [°C]"
+    # The stored extremes leave out any earlier run, which the zone and the coverage count.
+    span = " in this run alone" if saved.model.spec.initial.result else ""
+    label = f"{'Lowest' if scene.cold else 'Highest'} temperature{span} [°C]" if saved.transient else "Temperature [°C]"
     return Exposure(nodal, levels, sign * levels, scene.level, label, saved.regions)
 
 

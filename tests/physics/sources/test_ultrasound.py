@@ -188,3 +188,20 @@ def test_a_script_heats_as_the_ball_that_it_copies_without_asking_where_each_poi
     geometry = {"kind": "file", "path": "ball.geo", "unit": "mm", "coordinates": "axisymmetric"}
     found = solve({"geometry": geometry, "tissue": tissue}, BOWL)
     assert temperatures(found) - 37 == pytest.approx(temperatures(wanted) - 37, rel=0.02)
+
+
+def test_a_dose_grows_through_a_pause_that_is_a_run_of_its_own():
+    whole = solve({"time.end": "60 s", "source.0.during": [["0 s", "20 s"], ["40 s", "60 s"]]}, UNIFORM)
+    fem.run(make_case(base=UNIFORM), "first", report=False)
+    fem.run(make_case({"initial": {"result": "first"}, "source": []}, UNIFORM), "pause")
+    last = solve({"initial": {"result": "pause"}}, UNIFORM)
+    for key in ("cem43", "rise", "max_temperature"):
+        found, wanted = (summary["exposure"]["regions"]["brain"][key] for summary in (last, whole))
+        assert found == pytest.approx(wanted, rel=1e-3)
+
+
+def test_cooling_in_an_earlier_run_is_no_rise():
+    cooling = {"source": [], "boundary": [{"on": ["surface", "core"], "temperature": "20 degC"}], "time.end": "1 h"}
+    fem.run(make_case(cooling, UNIFORM), "cooled", report=False)
+    exposure = solve({"initial": {"result": "cooled"}}, UNIFORM)["exposure"]["regions"]["brain"]
+    assert exposure["rise"] == pytest.approx(20 * 0.3e6**2 / 1.5e6 * 20 / 4e6, rel=1e-3)
