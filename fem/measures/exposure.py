@@ -43,6 +43,9 @@ class Exposure(Measure):
         time, self._regions = self.model.spec.time, Regions(run)
         dose = Cem43.model_validate({"model": "cem43"})
         self._dose = Injury(run.formulation.forms.problem, dose, time.tolerance if time else None)
+        # These are set before the start, as the checkpoint of an older version's pause has neither.
+        carried = run.formulation.inherited.get("exposure.dose", np.zeros(self.domain.size))
+        self.nodal |= {"exposure.before": run.formulation.initial.copy(), "exposure.dose": carried.copy()}
 
     @property
     def _sees_it_all(self) -> bool:
@@ -56,8 +59,7 @@ class Exposure(Measure):
         if not self._sees_it_all:
             position = domain.position()
             before = np.minimum(before, self.model.blood.temperature(t=0.0, T=before, **position))
-        dose = self.run.formulation.inherited.get("exposure.dose", np.zeros(self.domain.size))
-        self.nodal |= {"exposure.before": before.copy(), "exposure.dose": dose.copy()}
+        self.nodal["exposure.before"] = before.copy()
 
     def watch(self, step: Step) -> None:
         self.nodal["exposure.dose"] += self._dose.gain(step)

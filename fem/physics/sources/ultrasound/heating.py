@@ -22,7 +22,6 @@ from fem.solve.cells import basis, cell_points, lattice, pieces
 from fem.solve.clock import Clock
 from fem.values.tree import Value
 from meshes.arrays import Floats
-from meshes.bodies.body import Body
 
 MOST_MISSED = 0.1  # of the heat: more than the steps of the field's grid explain
 WIDEST_CELL = 3.0  # radii of the focus, for quadratic cells, beyond which they flatten its peak by several percent
@@ -62,7 +61,7 @@ def _warn_of_cells(forms: Forms, key: str, beam: Beam, found: float) -> None:
             f"{key}: the mesh takes {found / beam.deposited:.0%} of the heat that the beam leaves in the body, as its "
             "cells are too coarse for the beam or a tissue is thinner than the field's grid; raise mesh.refine"
         )
-    if isinstance(forms.setting.body, Body):  # whose cells were made for the beam
+    if not forms.setting.body.has_fixed_cells:  # its cells were made for the beam
         return
     focus = max(beam.stations, key=lambda own: own.heat)
     corners, centre = cell_points(domain)[0], in_body(focus.centre, domain.dim)
