@@ -7,22 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from fem.physics.grading import Fineness, Grader, ScriptGrader
+from fem.physics.grading import Fineness, Grader
 from fem.physics.setting import ANY_TEMPERATURE, Setting, sampled, span
-from fem.physics.sources.laser import ocular, sizes
+from fem.physics.sources.laser.paths import path_of
 from fem.physics.sources.laser.transport import check_transport
 from fem.physics.sources.source import Irradiance, Source
 from fem.physics.supply import Supply
 from fem.physics.tissue.materials import ZERO, Material
 from fem.values.fields import NUMBER, Length, Point, fixed, varying
-from fem.values.placement import lengths_of_regions, point, thinnest_side
+from fem.values.placement import point
 from fem.values.section import NOT_NEGATIVE, SHARE, KeyProblem
 from fem.values.tree import POSITION, Range, Value
 from fem.values.units import kind
 from meshes.arrays import Floats
 from meshes.bodies.anatomy import Anatomy
-from meshes.labelled.body import ImageBody
-from meshes.sizing.zones import Place, Zone
+from meshes.sizing.zones import Zone
 
 if TYPE_CHECKING:
     from fem.physics.forms import Forms
@@ -106,8 +105,9 @@ class Laser(Source):
         for name, material in setting.materials.items():
             if (material.absorption + material.scattering).variables - POSITION:
                 raise KeyProblem("", f"a laser needs the optical properties of tissue.{name} to follow position alone")
-        check_transport(self, setting)
-        ocular.check(self, setting)
+        path = path_of(self, setting)
+        check_transport(self, setting, path.to_photons)
+        path.check()
         self._warn_of_depth(setting)
 
     def _warn_of_depth(self, setting: Setting) -> None:
@@ -143,103 +143,7 @@ class Laser(Source):
         return [(self.centre(setting.body), self.radius)] if has_edge else []
 
     def zones(self, grader: Grader, key: str) -> Iterator[Zone]:
-        if grader.setting.shape == "eye":
-            yield from ocular.zones(self, grader, key)
-            return
-        if isinstance(grader.body, ImageBody):
-            yield from self._in_a_scan(grader, grader.body, key)
-            return
-        if isinstance(grader, ScriptGrader):
-            yield from self._in_a_script(grader, key)
-            return
-        for name, attenuation in _attenuations(self, grader.setting).items():
-            for front, back in grader.body.depths_of(name):
-                lit = front, min(back, front + sizes.DECAYS / attenuation)
-                yield from self._on_the_axis(grader, lit, attenuation)
-                yield from self._in_the_spot(grader, key, lit, grader.scales[name].quick)
-            faces = [self._crossed(grader, face) for face in grader.body.faces_of(name)]
-            yield from self._on_faces(grader, key, name, attenuation, faces)
-
-    def _in_a_scan(self, grader: Grader, body: ImageBody, key: str) -> Iterator[Zone]:
-        """Its regions lie at any depth, and most of their faces get no light."""
-        from fem.physics.sources.laser.soundings import Soundings
-
-        setting = grader.setting
-        optics = {name: _optics(setting, own) for name, own in self.materials(setting).items()}
-        soundings = Soundings(body, self.centre(body), self._reach(body), optics)
-        for name, attenuation in _attenuations(self, setting).items():
-            for lit in soundings.lit(name, sizes.DECAYS / attenuation, on_axis=True):
-                yield from self._on_the_axis(grader, lit, attenuation)
-            for lit in soundings.lit(name, sizes.DECAYS / attenuation):
-                yield from self._in_the_spot(grader, key, lit, grader.scales[name].quick)
-            # Photons place heat within large cells, so the survey will do.
-            if not self.is_random:
-                faces = [face for depths in soundings.faces(name) for face in self._lit(grader, body, name, depths)]
-                if soundings.misses(name):  # a dark tissue may yet take much from the beam's fringe
-                    depths = body.levels[0], body.levels[-1]
-                    faces += body.faces_within(name, self._column(body, depths, 2 * self._reach(body)))
-                faces += [wall for own, solid in body.tumors if own == name for wall in solid.walls()]
-                yield from self._on_faces(grader, key, name, attenuation, faces)
-
-    def _in_a_script(self, grader: ScriptGrader, key: str) -> Iterator[Zone]:
-        """Its regions have any shape, so their depths are taken where the beam crosses their faces."""
-        body = grader.outline
-        for name, attenuation in _attenuations(self, grader.setting).items():
-            deepest = float(body.surface_of(name).high[-1])
-            for near, far in body.crossings(name, self.centre(body), self._reach(body)):
-                lit = near, min(deepest, far + sizes.DECAYS / attenuation)
-                yield from self._on_the_axis(grader, lit, attenuation)
-                yield from self._in_the_spot(grader, key, lit, grader.scales[name].quick)
-                face = self._column(body, (near, far), min(self.radius, body.size))
-                yield from self._on_faces(grader, key, name, attenuation, [face])
-
-    def _reach(self, body: Anatomy) -> float:
-        return min(self.radius, body.size) * (sizes.GAUSSIAN_REACH if self.profile == "gaussian" else 1)
-
-    def _column(self, body: Anatomy, depths: tuple[float, float], radius: float) -> Place:
-        top, bottom = (np.append(self.centre(body), depth) for depth in depths)
-        lateral = tuple(range(body.dim - 1))
-        return Place(top, bottom, lateral, (0.0, radius), across=lateral)
-
-    def _on_the_axis(self, grader: Grader, depths: tuple[float, float], attenuation: float) -> Iterator[Zone]:
-        top, bottom = (np.append(self.centre(grader.body), depth) for depth in depths)
-        axis = Place(top, bottom, across=(grader.body.dim - 1,))
-        yield from grader.zones([axis], sizes.in_depth(grader, attenuation))
-
-    def _in_the_spot(self, grader: Grader, key: str, depths: tuple[float, float], quick: float) -> Iterator[Zone]:
-        body = grader.body
-        if body.dim == 1:
-            return
-        radius, spot = min(self.radius, body.size), self._column(body, depths, self._reach(body))
-        yield from grader.zones([spot], sizes.in_the_spot(grader, radius), f"the spot of {key}")
-        if self.profile == "flat":
-            edges = [replace(spot, radii=(radius, radius))]
-            if body.dim == 2:
-                sides = [radius, 0], [-radius, 0]
-                edges = [Place(spot.low + side, spot.high + side, across=spot.across) for side in sides]
-            yield from grader.singular(edges, sizes.at_the_edge(grader, radius, quick))
-
-    def _crossed(self, grader: Grader, face: Place) -> Place:
-        """Of a level face, only the part that the beam crosses."""
-        body = grader.body
-        if face.across != (body.dim - 1,):
-            return face
-        centre, radius = self.centre(body), min(self.radius, body.size)
-        low, high = (np.append(centre + side * radius, face.low[-1]).clip(*face.bounds()) for side in (-1, 1))
-        return Place(low, high, across=face.across)
-
-    def _lit(self, grader: Grader, body: ImageBody, region: str, depths: tuple[float, float]) -> list[Place]:
-        """A scan's face within the beam. Where that is large and slopes, a column around it holds too many cells."""
-        column = self._column(body, depths, min(self.radius, body.size))
-        voxel = float(body.image.frame.spacing.min())
-        if depths[1] - depths[0] < voxel or column.cell_count(voxel) <= grader.fine.budget:
-            return [column]
-        return body.faces_within(region, column)
-
-    def _on_faces(self, grader: Grader, key: str, region: str, attenuation: float, faces: list[Place]) -> list[Zone]:
-        fine, radius = grader.fine, min(self.radius, grader.body.size)
-        size = min(2 * fine.layer * grader.scales[region].quick, fine.layer / attenuation, 2 * fine.formula * radius)
-        return grader.zones(faces, size, f'the faces of "{region}" under {key}')
+        return path_of(self, grader.setting).zones(grader, key)
 
     def coarseness(self, setting: Setting, body: "FileBody", fine: Fineness, key: str) -> dict[str, float]:
         """The first absorbing cell on the beam's axis, over the beam's radius or the depth of absorption."""
@@ -255,34 +159,4 @@ class Laser(Source):
         return {f"in the beam of {key}": float(ratio) / fine.layer}
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
-        if setting.shape == "eye":
-            return ocular.heated_lengths(self, setting)
-        attenuations = _attenuations(self, setting)
-        depth, width = lengths_of_regions(setting.body, list(attenuations)) or (np.inf, np.inf)
-        return min(1 / max(attenuations.values()), depth), min(2 * self.radius, width, thinnest_side(setting.body))
-
-
-def _attenuations(source: Laser, setting: Setting) -> dict[str, float]:
-    """The greatest in each region that takes any light."""
-    found = {
-        name: max(sampled(setting, own.absorption)[1] + sampled(setting, own.scattering)[1], _coagulated(setting, own))
-        for name, own in source.materials(setting).items()
-    }
-    return {name: own for name, own in found.items() if own}
-
-
-def _optics(setting: Setting, material: Material) -> tuple[float, float]:
-    """Its greatest absorption, and the least rate at which light fades in it: diffuse light goes further."""
-    (least, most), scattering = sampled(setting, material.absorption), sampled(setting, material.scattering)[0]
-    return most, min(least + scattering, float(np.sqrt(3 * least * (least + scattering))))
-
-
-def _coagulated(setting: Setting, material: Material) -> float:
-    """Its greatest attenuation once it has coagulated, or 0 if it never does."""
-    tissue = material.tissue
-    if tissue.coagulated is None:
-        return 0.0
-    absorption, scattering, anisotropy = tissue.coagulated.instead_of(
-        tissue.absorption, tissue.scattering, tissue.anisotropy
-    )
-    return sampled(setting, absorption + scattering * (1 - anisotropy))[1]
+        return path_of(self, setting).heated_lengths()

@@ -9,8 +9,10 @@ import numpy as np
 from fem.parallel import greatest
 from fem.physics.forms import Forms
 from fem.physics.levels import split
-from fem.physics.sources.laser import Laser, ocular
+from fem.physics.sources.laser import Laser
 from fem.physics.sources.laser.diffuse_light import diffuse_light, escaping
+from fem.physics.sources.laser.ocular.cone import Cone
+from fem.physics.sources.laser.paths import path_of
 from fem.physics.sources.laser.rays import RayTracer
 from fem.physics.supply import Supply
 from fem.physics.tissue.materials import Material
@@ -87,7 +89,7 @@ def _gap(forms: Forms, offsets: Floats) -> float:
     return -float(greatest(forms.domain.comm, -np.linalg.norm(offsets, axis=1).min(initial=np.inf)))
 
 
-def _parallel(forms: Forms, source: Laser, materials: dict[str, Material]) -> Iterator[Lit]:
+def parallel(forms: Forms, source: Laser, materials: dict[str, Material]) -> Iterator[Lit]:
     domain, body = forms.domain, forms.setting.body
     tracer = RayTracer(domain, {name: own.absorption + own.scattering for name, own in materials.items()})
     rays, ray_power = _rays(source, body)
@@ -105,9 +107,8 @@ def _parallel(forms: Forms, source: Laser, materials: dict[str, Material]) -> It
         yield name, slots, _profile(source, offsets, _gap(forms, offsets)) * tracer.transmitted(points), power
 
 
-def _converging(forms: Forms, source: Laser, materials: dict[str, Material]) -> Iterator[Lit]:
-    """In an eye."""
-    body, cone = forms.setting.body, ocular.cone(source, forms.setting)
+def converging(forms: Forms, source: Laser, materials: dict[str, Material], cone: Cone) -> Iterator[Lit]:
+    body = forms.setting.body
     rays, ray_power = _rays(source, body)
     stopped = cone.stopped(rays - source.centre(body))
     for name in materials:
@@ -121,9 +122,9 @@ def _converging(forms: Forms, source: Laser, materials: dict[str, Material]) -> 
 
 def _beam(forms: Forms, key: str, source: Laser, materials: dict[str, Material]) -> Expression:
     """E for a peak of 1 W/m² past the surface, scaled so that each region takes the power that rays find in it."""
-    at, follow = forms.pointwise, _converging if forms.setting.shape == "eye" else _parallel
+    at = forms.pointwise
     E, taken, misplaced = at.function(), 0.0, 0.0
-    for name, slots, values, power in follow(forms, source, materials):
+    for name, slots, values, power in path_of(source, forms.setting).lit(forms, materials):
         E.x.array[slots] = values
         factor = at.correction(forms.value(materials[name].absorption + materials[name].scattering) * E, name, power)
         E.x.array[slots] *= factor

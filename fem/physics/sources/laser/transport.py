@@ -14,7 +14,8 @@ FEWEST_LENGTHS = 5.0  # transport lengths across a region or a beam, for light t
 USE_PHOTONS = 'set transport = "monte-carlo"'
 
 
-def check_transport(source: "Laser", setting: Setting) -> None:
+def check_transport(source: "Laser", setting: Setting, to_photons: str) -> None:
+    """`to_photons` tells the user how this case could take Monte Carlo instead."""
     if source.transport == "monte-carlo":
         _check_photons(source, setting)
         return
@@ -36,7 +37,7 @@ def check_transport(source: "Laser", setting: Setting) -> None:
         if scattering:
             setting.warnings.append(f'transport = "beer" leaves out the scattering of {_listed(scattering)}')
     elif scattering:
-        _warn_of_diffusion(source, setting)
+        _warn_of_diffusion(source, setting, to_photons)
     elif source.transport == "diffusion":
         raise KeyProblem("transport", 'diffusion needs a tissue with `scattering`; give one, or use "beer"')
     elif source.refractive_index != 1:
@@ -58,7 +59,7 @@ def _check_photons(source: "Laser", setting: Setting) -> None:
         )
 
 
-def _warn_of_diffusion(source: "Laser", setting: Setting) -> None:
+def _warn_of_diffusion(source: "Laser", setting: Setting, remedy: str) -> None:
     absorbing, thin, wide = [], [], []
     for name, material in setting.materials.items():
         absorption, scattering = (sampled(setting, own)[1] for own in (material.absorption, material.scattering))
@@ -74,5 +75,4 @@ def _warn_of_diffusion(source: "Laser", setting: Setting) -> None:
         f"the beam is under {FEWEST_LENGTHS:g} transport lengths wide in": wide,
     }
     if found := [f"{words} {_listed(names)}" for words, names in faults.items() if names]:
-        remedy = f'use geometry.kind = "retina", and {USE_PHOTONS}' if setting.shape == "eye" else USE_PHOTONS
         setting.warnings.append(f"the diffusion model of light does not hold: {'; '.join(found)}; {remedy}")
