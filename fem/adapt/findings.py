@@ -46,7 +46,7 @@ class Findings:
     heat: Floats  # the change there, as a share of the greatest
     order: int
     has_front: bool
-    is_plan: bool  # whose answers are volumes and margins, which the loosest cells at a front give
+    is_loose_at_front: bool  # by mesh.accuracy
 
     def _sizes(self, looser: float) -> Floats:
         """Those that would make the same error everywhere."""
@@ -63,7 +63,7 @@ class Findings:
     @cached_property
     def sizes(self) -> Floats:
         budget, loosest = (BUDGET_WITH_A_FRONT, LOOSEST_WITH_A_FRONT) if self.has_front else (BUDGET, LOOSEST)
-        needed = np.inf if self.has_front and self.is_plan else self._excess(self._sizes(1.0), budget)
+        needed = np.inf if self.has_front and self.is_loose_at_front else self._excess(self._sizes(1.0), budget)
         sizes = self._sizes(min(needed, loosest))
         sizes *= self._excess(sizes, MOST_CELLS)
         # Rounded to steps of 2 %, so that the last digits of a solve do not reach the mesh.
@@ -75,7 +75,7 @@ class Findings:
 
     def balls(self) -> Balls:
         # Between the vertices, cells may then be a little larger, which a plan's volumes do not feel.
-        radii = self.sizes * (0.3 if self.has_front and self.is_plan else 0.5)
+        radii = self.sizes * (0.3 if self.has_front and self.is_loose_at_front else 0.5)
         return Balls(self.points, radii, self.sizes, STEEPEST)
 
     def heated(self) -> Balls:

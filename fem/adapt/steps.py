@@ -19,16 +19,12 @@ OPENING = 0.01  # of the shortest time that the mesh resolves
 BY_ICE_IN_3D = 4.0  # times that, as its cells are too large for the first thin ice
 
 
-def _only_freezes(model: Model) -> bool:
-    """Boiling comes with a source and with injury, whose errors do not fade as those of a cold boundary do."""
-    return model.changes_phase and not any(tissue.evaporation for tissue in model.spec.tissue.values())
-
-
 def _share(model: Model) -> float:
     """Of the temperature change, allowed as one step's error estimate."""
     if model.boils_by_current:
         return CURRENT_SHARES[model.body.dim]
-    return FRONT_SHARES[model.body.dim] if _only_freezes(model) else SHARE
+    # Boiling comes with a source and with injury, whose errors do not fade as those of a cold boundary do.
+    return FRONT_SHARES[model.body.dim] if model.spec.only_freezes else SHARE
 
 
 def plan(model: Model, timeline: Timeline, stride: float = 1.0, level: float = 0.0) -> Plan:
@@ -40,10 +36,9 @@ def plan(model: Model, timeline: Timeline, stride: float = 1.0, level: float = 0
     lag_slack = stride * tighter / 2 ** (level + max(model.refine, 0))
     stride /= 1 if step or given else 2**level
     looser = stride ** (2 if model.changes_phase else 3)  # the order of each scheme's estimate
-    is_ice_in_3d = _only_freezes(model) and model.body.dim == 3
+    is_ice_in_3d = model.spec.only_freezes and model.body.dim == 3
     opening = OPENING * (BY_ICE_IN_3D / 4**level if is_ice_in_3d else 1)
-    is_plan = model.spec.treatment is not None and is_ice_in_3d
-    fewest = STEPS_TO_A_PLANS_OUTPUT if is_plan else STEPS_TO_AN_OUTPUT
+    fewest = STEPS_TO_A_PLANS_OUTPUT if model.accuracy.longer_steps else STEPS_TO_AN_OUTPUT
     heat_injures = any(damage.steep for damage in model.spec.damage)
 
     def tolerance(change: float) -> float:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from fem.case import filling
+from fem.case.accuracy import Accuracy, accuracy_of
 from fem.case.checks.limits import check_counts, check_photons
 from fem.case.faults import under
 from fem.case.geometry.built_in import Furnished
@@ -142,7 +143,11 @@ class Model:
 
     @property
     def changes_phase(self) -> bool:
-        return any(tissue.freezing or tissue.evaporation for tissue in self.spec.tissue.values())
+        return self.spec.changes_phase
+
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        return accuracy_of(self.spec, self.body, self.materials)
 
     @property
     def boils_by_current(self) -> bool:
@@ -205,7 +210,7 @@ def resolve(written: dict[str, Any], folder: Path, origin: str) -> Model:
             materials[name] = material(tissues[name], spec.blood, body.axes, transient=spec.time is not None)
     spec = spec.model_copy(update={"tissue": tissues})
     model = Model(written, folder, origin, spec, body, materials, taken, context["files"], notes, warnings, data)
-    notes += setting.notes + filling.remarks(taken)
+    notes += setting.notes + filling.remarks(taken) + model.accuracy.notes
     given = [(key, item) for key, item in values_in(model.spec) if isinstance(item, Value)]
     warnings += setting.warnings + misses(given, body, model.spherical)
     return model

@@ -1,6 +1,6 @@
 """The case file as a whole, and its small tables."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationInfo, model_validator
 
@@ -68,6 +68,11 @@ class Mesh(Section):
     size: Length | None = Field(None, description="An upper bound on the size of cells")
     tolerance: Tolerance | None = Field(
         None, description="Refine until the estimated error is this share of the temperature change, or of each volume"
+    )
+    accuracy: Literal["plan", "full"] | None = Field(
+        None,
+        description="`plan` takes larger cells and longer steps at a 3D front of ice or steam. It is the default "
+        "with a `[treatment]`, and `full` without",
     )
     order: int | None = Field(
         None, ge=1, le=2, description="Of the elements: 2, but 1 with a latent heat in 1D, 2D or a flow"
@@ -178,6 +183,15 @@ class Spec(Section):
     output: Output = Field({}, validate_default=True)
     report: Report = Field({}, validate_default=True)
     limits: Limits = Field({}, validate_default=True)
+
+    @property
+    def changes_phase(self) -> bool:
+        return any(tissue.freezing or tissue.evaporation for tissue in self.tissue.values())
+
+    @property
+    def only_freezes(self) -> bool:
+        """Whether ice is its only change of phase."""
+        return self.changes_phase and not any(tissue.evaporation for tissue in self.tissue.values())
 
     @model_validator(mode="before")
     @classmethod

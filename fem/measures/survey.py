@@ -78,5 +78,5 @@ class Survey(Measure):
             heat=heat / max(heat.max(), STILL),
             order=self.domain.order,
             has_front=bool(areas.any()),
-            is_plan=self.model.spec.treatment is not None,
+            is_loose_at_front=self.model.accuracy.larger_cells,
         )
