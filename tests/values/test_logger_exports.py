@@ -176,3 +176,9 @@ def test_a_flux_follows_unheaded_times_and_not_the_temperature_beside_it():
 def test_what_could_be_misread_is_refused(text, message):
     with pytest.raises(ValueError, match=message):
         read(text, "tip")
+
+
+@pytest.mark.parametrize("above", ["", "sample,liver|"])
+@pytest.mark.parametrize("header", ["time [s],h [degC]", "s [s],k [degC]", "t (s),A1 (degC)"])
+def test_a_name_that_is_also_the_symbol_of_a_unit(above, header):
+    np.testing.assert_allclose(read(f"{above}{header}|0,35|10,45|20,40"), EXPECTED)

@@ -17,6 +17,7 @@ _DELIMITERS = "\t;,|"
 _PREAMBLE = 1000  # rows in which the header is looked for
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _STATISTIC = re.compile(r"Smp|Avg|Min|Max|Tot|Std|")  # in a row below the units, where "Min" is no minute
+_SYMBOL_AND_UNIT = re.compile(r"\w+ +(\[.+\]|\(.+\))")
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 # Where a heading may end among spaces: at its unit, at a wide gap, or at the number that ends a remark.
 _HEADING_ENDS = (
@@ -72,7 +73,11 @@ def _holds_units(row: list[str], above: list[str]) -> bool:
         return False
     if any(is_datum(unit) and unit != "1" for unit in units):
         return False
-    known = [unit for unit in units if is_known(unit)]
+    # A symbol and its unit, as in "h [W/m^2/K]" or "k / K", also read as one unit, but are a heading.
+    has_headings = any(is_known(heading(cell).unit) and not is_known(lone_unit(cell)) for cell in cells)
+    if has_headings and len(above) != len(row):
+        return False
+    known = [unit for unit in units if is_known(unit) and not _SYMBOL_AND_UNIT.fullmatch(unit)]
     has_degrees = len(above) == len(row) and any(DEGREES.fullmatch(plain(unit)) for unit in known)
     if has_degrees and all(is_known(cell) or not is_known(heading(cell).unit) for cell in cells):
         return True
