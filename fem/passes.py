@@ -145,11 +145,12 @@ class ErrorBars:
         summary["error"] = estimated(summary, comparisons, clues, self.level) if comparisons else {}
         self.next_level, warning = next_level(self.model, summary, self.level, clues.rest)
         summary["warnings"] += [warning] * bool(warning)
-        blur = own.tally.get("most", 0.0) if (own := self._measure(MapBlur)) else 0.0
+        change = temperature_change(summary, clues.rest)
+        blur = maps.within(change) if (maps := self._measure(MapBlur)) else 0.0
         # Halved cells keep their shape. With a fixed power, a rise is off by about as much as the volume that it heats.
         body = self.model.body
         missed = body.mesh.missed_volume if isinstance(body, FileBody) and body.has_fixed_cells else 0.0
-        misshapen = SAFETY * missed * temperature_change(summary, clues.rest)
+        misshapen = SAFETY * missed * change
         if comparisons and (lasting := blur + misshapen + summary["solver"].get("ripple", 0.0)):
             summary["error"] = estimated(
                 summary, comparisons, replace(clues, lasting=lasting, missed_volume=missed), self.level

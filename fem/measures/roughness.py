@@ -4,6 +4,8 @@ The true gradient is continuous within a tissue. So that disagreement, times the
 error that they make (Zienkiewicz and Zhu 1987).
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from fem.case.model import Model
@@ -12,6 +14,7 @@ from fem.parallel import greatest
 from fem.solve.cells import basis, cell_points
 from fem.solve.domain import Domain
 from fem.solve.states import State
+from fem.values.maps.grid import Map
 from meshes.arrays import Floats, Ints
 from meshes.cells.tagged import EDGES
 
@@ -106,9 +109,9 @@ def roughest(domain: Domain, temperatures: list[Floats], least: float) -> tuple[
     return (most, np.array(place[: domain.dim])) if most > least else None
 
 
-def _voxels_of_sources(model: Model) -> list[Floats]:
+def _maps_of_sources(model: Model) -> list[Map]:
     values = [value for key, value in model.varying.items() if key.startswith("source.")]
-    return [node.data.spacing_at_peak for value in values for node in value.maps]
+    return [node.data for value in values for node in value.maps]
 
 
 class MapBlur(Measure):
@@ -116,7 +119,11 @@ class MapBlur(Measure):
 
     @staticmethod
     def applies(model: Model) -> bool:
-        return bool(_voxels_of_sources(model))
+        return bool(_maps_of_sources(model))
+
+    @cached_property
+    def _squared_spacing(self) -> float:
+        return max(float(np.mean(grid.spacing_at_peak**2)) for grid in _maps_of_sources(self.model))
 
     def record(self, state: State) -> None:
         hottest, blur = greatest(self.comm, state.temperature.max(initial=-np.inf)), 0.0
@@ -124,5 +131,14 @@ class MapBlur(Measure):
         patches = _around(self.domain, np.flatnonzero(state.temperature == hottest)[:1])
         if len(patches.nodes):
             bend = np.abs(patches.mean(patches.laplacians(patches.gradients(state.temperature)))).mean()
-            blur = bend * max(np.mean(spacing**2) for spacing in _voxels_of_sources(self.model)) / 12
+            blur = bend * self._squared_spacing / 12
         self.tally["most"] = max(self.tally.get("most", 0.0), float(greatest(self.comm, blur)))
+
+    def within(self, change: float) -> float:
+        """Gives the blur in K. It is no greater a share of the run's `change` than the error is of the maps.
+
+        That matters where the temperature bends at a boundary, across wide voxels in which the map is straight.
+        """
+        share = max(grid.interpolation_error for grid in _maps_of_sources(self.model))
+        # A pressure heats by its square, which doubles its relative error.
+        return min(self.tally.get("most", 0.0), 2 * share * change)

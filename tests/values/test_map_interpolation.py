@@ -51,3 +51,11 @@ def test_a_graded_grid_stays_within_its_bounds_and_keeps_its_place_when_cropped(
     assert (values >= least - 1e-12).all() and (values <= most + 1e-12).all() and least.max() > 1
     assert grid.integral(np.ones((5, 3, 5))) == pytest.approx((HIGH - LOW).prod())
     assert grid.cropped(np.array([1, 0, 2]), np.array([4, 3, 9]))(5, 1, 4) == pytest.approx(grid(5, 1, 4))
+
+
+def test_only_the_axes_along_which_a_map_bends_add_to_its_error():
+    x, y, z = np.meshgrid(*GRADED.centres, indexing="ij")
+    assert Map("map", 50 + x * y + z, GRADED, True, 0.0).interpolation_error == pytest.approx(0, abs=1e-12)
+    # Between two points a parabola lies h² f'' / 12 off its chord on average.
+    values, widest = 50 + x * y + z**2, np.diff(GRADED.centres[2]).max()
+    assert Map("map", values, GRADED, True, 0.0).interpolation_error == pytest.approx(widest**2 / 6 / values.max())

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,18 @@ from meshes.bodies.body import Body
 
 ROUNDING = 1e-6  # of a voxel: a point on a face of the map is within it
 MANY = 100_000  # points at once, as in laying a map on a mesh, which are worth compiling for
+
+
+def _greatest_bend(planes: Floats, gaps: Floats) -> float:
+    """Return the greatest h² |f''| from plane to plane. Two planes cannot show it, and one is not interpolated."""
+    if len(planes) == 2:
+        return np.inf
+    slopes = ((planes[at + 1] - planes[at]) / gap for at, gap in enumerate(gaps.tolist()))
+    bends = (
+        2 * float(np.abs(after - before).max()) * max(beside) ** 2 / sum(beside)
+        for (before, after), beside in zip(pairwise(slopes), pairwise(gaps.tolist()), strict=True)
+    )
+    return max(bends, default=0.0)
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,16 @@ class Map:
         if isinstance(self.frame, GradedFrame):
             return self.frame.sizes(np.array(np.unravel_index(np.abs(self.values).argmax(), self.values.shape)))
         return self.frame.spacing
+
+    @property
+    def interpolation_error(self) -> float:
+        """How far straight lines between its voxels may miss a smooth field on average, as a share of its peak."""
+        peak = max(abs(extreme.item()) for extreme in self.extremes[-1])
+        bends = 0.0
+        for axis, count in enumerate(self.values.shape):
+            gaps = np.diff(self.frame.centres[axis]) if isinstance(self.frame, GradedFrame) else np.ones(count - 1)
+            bends += _greatest_bend(np.moveaxis(self.values, axis, 0), gaps)
+        return bends / 12 / peak if peak else 0.0
 
     def integral(self, values: Floats) -> float:
         """Integrate values that are constant in each of its voxels, where NaN counts as 0."""

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 from scipy.io import savemat
-from support import solve
+from support import solve, solve_with_errors
 
 TISSUE = {"conductivity": "0.5 W/m/K", "perfusion": "0.01 1/s"}
 TISSUE |= {"density": "1000 kg/m^3", "sound_speed": "1500 m/s", "attenuation": "5 Np/m/MHz"}
@@ -60,3 +60,14 @@ def test_a_mesh_file_tells_which_voxels_are_its_own():
     source = {"kind": "volume", "power_density": {"volume": "map.mat", "unit": "MW/m^3"}}
     case = {"geometry": {"kind": "file", "path": "cube.vtu", "unit": "mm"}, "tissue": {"body": TISSUE}}
     assert solve({"source": [source]}, case)["energy"]["sources"] == pytest.approx(1.0, rel=1e-3)
+
+
+def test_wide_voxels_in_which_a_map_is_straight_do_not_widen_the_error_bar():
+    savemat("map.mat", {"z_mm": [0.0, 6, 12], "values": [2.0, 1, 0]})
+    source = {"kind": "volume", "power_density": {"volume": "map.mat", "unit": "MW/m^3"}}
+    tissues = dict.fromkeys(LAYERS, TISSUE | {"perfusion": "0 1/s", "specific_heat": "4000 J/kg/K"})
+    summary = solve_with_errors({"source": [source], "tissue": tissues, "time": {"end": "2 s"}, "mesh": {}}, HEAD)
+    # The insulated surface lags its own heating of 1 K, as heat flows down the slope of the source.
+    rise = 1 - 4 / 3 * np.sqrt(1.25e-7 * 2 / np.pi) / 12e-3
+    error = summary["error"]["regions"]["scalp"]["max_temperature"]
+    assert abs(summary["regions"]["scalp"]["max_temperature"] - 37 - rise) < error < 0.02
