@@ -1,6 +1,6 @@
-"""Fill the outlines that one structure has in one plane. Their points are in pixels."""
+"""Fill the outlines that one structure has in one plane. Points that are filled are in pixels."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def nested_fill(outlines: list[Floats], shape: tuple[int, ...]) -> tuple[Mask, b
     that is there twice counts once.
     """
     outlines = sorted(outlines, key=_area, reverse=True)
-    boxes = [(*outline.min(axis=0).tolist(), *outline.max(axis=0).tolist()) for outline in outlines]
+    boxes = list(map(_box, outlines))
     around: list[list[int]] = [[] for _ in outlines]
     copies, crossing = set(), False
     for large, small in combinations(range(len(outlines)), 2):
@@ -56,6 +56,15 @@ def nested_fill(outlines: list[Floats], shape: tuple[int, ...]) -> tuple[Mask, b
             piece &= ~odd_fill([outlines[hole]], shape)
         inside |= piece
     return inside, True
+
+
+def may_overlap(outlines: list[Floats], others: list[Floats]) -> bool:
+    """Say whether the box around any outline meets that around any of the others, seen across their planes."""
+    return any(_meet(box, other) for box, other in product(map(_box, outlines), map(_box, others)))
+
+
+def _box(outline: Floats) -> tuple[float, ...]:
+    return (*outline[:, :2].min(axis=0).tolist(), *outline[:, :2].max(axis=0).tolist())
 
 
 def _area(outline: Floats) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,9 @@ from meshes.arrays import Floats, Mask
 from meshes.errors import GeometryError
 from meshes.scans import slices
 from meshes.scans.guards import refuse_if_huge
-from meshes.scans.outlines import nested_fill, odd_fill
+from meshes.scans.outlines import may_overlap, nested_fill, odd_fill
 from meshes.scans.scan import MILLIMETRE, Frame, Scan, overlay
-from meshes.scans.slices import SAME_PLANE, THICKEST, EvenSlices, alike
+from meshes.scans.slices import ALIKE, SAME_PLANE, THICKEST, EvenSlices, alike
 
 # Lengths here are in mm, as in the file.
 LARGEST_PIXEL = 1.0  # about that of the CT on which the outlines were drawn
@@ -123,13 +124,24 @@ def _slabs(path: Path, structures: list[Structure], ways: Floats) -> list[Slab]:
     if not any(map(len, spans.values())):
         raise GeometryError(f"no structure of {path.name} spans two slices, so their thickness is unknown; use SEG")
     least = float(np.diff(np.concatenate(list(spans.values()))).min())
-    scan_slices = np.concatenate([between[_regular(np.diff(between)[:, 0], least)] for between in spans.values()])
+    breaks = {row: _breaks(heights, outlines, least) for row, (heights, outlines) in drawn.items()}
+    scan_slices = np.concatenate(
+        [between[_regular(np.diff(between)[:, 0], least) & ~breaks[row]] for row, between in spans.items()]
+    )
     scan_slices, slabs = np.unique(scan_slices, axis=0), []
     for row, (heights, outlines) in drawn.items():
-        single = _single_slices(structures[row], heights, scan_slices)
+        single = _single_slices(structures[row], heights, scan_slices, breaks[row])
         bounds = slices.slabs(heights, single, slices.nearest_spacing(heights, scan_slices))
         slabs += [Slab(row, in_plane, low, high) for in_plane, (low, high) in zip(outlines, bounds, strict=True)]
     return slabs
+
+
+def _breaks(heights: Floats, outlines: list[list[Floats]], least: float) -> Mask:
+    """Find the gaps that have room for a slice, and across which no outline lies over another."""
+    has_room = np.diff(heights) >= slices.ROOM * 2 * least
+    return np.array(
+        [is_wide and not may_overlap(*pair) for is_wide, pair in zip(has_room, pairwise(outlines), strict=True)], bool
+    )
 
 
 def _regular(gaps: Floats, least: float) -> Mask:
@@ -138,7 +150,7 @@ def _regular(gaps: Floats, least: float) -> Mask:
     return slices.single_slices(gaps, certain)
 
 
-def _single_slices(structure: Structure, heights: Floats, scan_slices: Floats) -> Mask:
+def _single_slices(structure: Structure, heights: Floats, scan_slices: Floats, breaks: Mask) -> Mask:
     """Find the gaps across which a structure goes on."""
     gaps = np.diff(heights)
     if not gaps.size:
@@ -147,10 +159,11 @@ def _single_slices(structure: Structure, heights: Floats, scan_slices: Floats) -
     skips = gaps >= slices.ROOM * 2 * spacing
     # A structure that skips slices all along, at three equal gaps or more, was drawn on every second or third.
     is_sparse = alike(gaps, float(gaps.min())) & (slices.repeats(gaps) > 2) & (gaps <= THICKEST + SAME_PLANE)
-    single = slices.single_slices(gaps, ~skips | is_sparse)
+    single = slices.single_slices(gaps, ~skips | is_sparse) & ~(breaks & skips)
     is_lone = ~(np.append(single, False) | np.append(False, single))
-    # Two wide gaps, taken for thick slices, could also lie before two islands.
+    # Wide gaps that are taken for thick slices could also lie before islands, if they are only two or very wide.
     is_unsure = (gaps >= slices.ROOM * 2 * gaps.min()) & (slices.repeats(gaps) == 2)
+    is_unsure |= gaps > (2 + ALIKE) * gaps.min()
     if (wide := gaps[single & (skips | is_unsure | (gaps > THICKEST + SAME_PLANE))]).size:
         structure.doubts.append(
             f"has outlines {np.median(wide):.3g} mm apart, and is filled between them; check its volume"

@@ -158,6 +158,19 @@ def test_interpolated_outlines_count_and_unknown_ones_are_refused():
         with_kinds(["SPLINE"])
 
 
+@pytest.mark.parametrize("others", [[], range(0, 40, 2)])
+def test_evenly_spaced_islands_that_do_not_lie_over_each_other(others):
+    islands = prisms([square(15, 25)], [10, 26]) + prisms([square(0, 10)], [18, 34])
+    structures = {"a": prisms([square(0, 10)], [0, 2]) + islands, "b": prisms([square(0, 30)], others)}
+    samples.rtstruct("a.dcm", structures)
+    assert volume_of(scans.read(Path("a.dcm"), pixel=0.5e-3)) == pytest.approx(6 * 200)
+
+
+def test_much_thicker_slices_are_doubted_as_they_could_be_islands():
+    samples.rtstruct("a.dcm", {"a": prisms([square(0, 10)], [0, 2, 4, 12, 20, 28])})
+    assert "has outlines 8 mm apart, and is filled" in scans.read(Path("a.dcm")).warnings[0]
+
+
 @pytest.mark.parametrize(
     ("heights", "others", "pieces"),
     [
