@@ -111,11 +111,12 @@ class Archive:
         return Gridded(values.reshape(shape, order="F"), tuple(axes), is_known, warnings=() if is_known else (doubt,))
 
     def _of_lists(self, values: NDArray[Any], axes: list[Axis]) -> Gridded | None:
-        """Give each dimension the list of its length."""
+        """Give each dimension the list of its length. Of the orders that fit, the usual and its reverse come first."""
+        usual = tuple(range(len(axes)))
         orders = [
             order
             for shape in _shapes_of(axes)
-            for order in permutations(range(len(axes)))
+            for order in dict.fromkeys([usual, usual[::-1], *permutations(usual)])
             if tuple(shape[at] for at in order) == values.shape
         ]
         if not orders:

@@ -12,12 +12,12 @@ from meshes.arrays import Floats
 from meshes.scans.scan import METRES, SAME_PLACE, Scan
 
 ORDER = "rxyz"  # in which a body's axes come
-_ALIASES = {"rho": "r", "radius": "r", "depth": "z"}
-_ALIASES |= {"lat": "x", "ele": "y", "ax": "z"}  # a transducer's lateral, elevational and axial directions
-_ALIASES |= {f"{word}{number}": axis for word in ("axis", "points:") for number, axis in enumerate("xyz")}
+_ALIASES = {"rho": "r", "radius": "r", "radial": "r", "depth": "z"}
+_ALIASES |= {"lateral": "x", "elevation": "y", "axial": "z", "lat": "x", "ele": "y", "ax": "z"}  # of a transducer
+_ALIASES |= {f"{word}{number}": axis for word in ("axis", "points:", "points_") for number, axis in enumerate("xyz")}
 _AXIS = re.compile(
     rf"(?i)(?:(?:pos|position|coord|coordinate|grid)[ _]?)?(?P<axis>[{ORDER}]|{'|'.join(_ALIASES)})"
-    r"(?:[ _-]?(?:coord(?:inate)?s?|pos(?:ition)?|vec|axis|grid|edges|cent(?:re|er)s))?"
+    r"(?:[ _-]?(?:coord(?:inate)?s?|pos(?:ition)?|location|vec|axis|grid|edges|cent(?:re|er)s))?"
     r"(?:[ _]*[\[(](?P<bracketed>[^\])]*)[\])]|(?: in |, ?| ?/ ?|[ _])(?P<appended>[cmuµμn]?m))?"
 )
 
@@ -119,6 +119,11 @@ class Gridded:
         ordered = self.in_order(path)
         spacing, warnings = ordered.spacing, ordered.warnings
         lines = [axis.positions for axis in ordered.axes if axis.positions is not None and len(axis.positions) > 1]
+        if self.doubts and self.names != ordered.names:
+            warnings += (
+                f"{path.name} does not settle the order of its axes, which is taken as {', '.join(self.names)}; check "
+                "where the regions lie, or save it as NIfTI or NRRD",
+            )
         if not ordered.is_even:
             warnings += (
                 f"the coordinates in {path.name} are uneven or descend, but an image's voxels are taken to be of one "

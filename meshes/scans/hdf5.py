@@ -60,7 +60,11 @@ def gridded(path: Path, array: str | None, by_matlab: bool = False, mask: bool =
                 f"{path.name} is BabelBrain's, whose third axis runs against its z_vec; check where the focus lies"
             )
             return replace(Gridded.bare(load(name)), warnings=(warning,))
-        return Archive(path, shapes, load, lambda name: netcdf.unit_in(file[name].attrs)).with_coordinates(name)
+        found = Archive(path, shapes, load, lambda name: netcdf.unit_in(file[name].attrs)).with_coordinates(name)
+        # An array that was copied out of k-Wave's file may have kept its order and its counts, but no attributes.
+        counts = tuple(load(key).item() for key in ("Nz", "Ny", "Nx") if key in shapes and file[key].size == 1)
+        is_z_first = len(counts) == 3 and counts[::-1] != counts == found.values.shape
+        return found.renamed(("z", "y", "x")) if is_z_first and not found.names else found
 
 
 def _holds_numbers(name: str, dataset: Any) -> bool:

@@ -63,12 +63,23 @@ def over_dimensions(path: Path, values: NDArray[Any], axes: list[tuple[str, Axis
     found = Gridded(values, tuple(axis for _, axis in axes), True, unit).without(single)
     if found.names or found.values.ndim > 3:
         return found
-    dimensions = ", ".join(f'"{name}"' for number, (name, _) in enumerate(axes) if number not in single)
+    kept = [name for number, (name, _) in enumerate(axes) if number not in single]
+    if names := _differing_letters(kept):
+        return found.renamed(names)
+    dimensions = ", ".join(f'"{name}"' for name in kept)
     # Those that have no name of an axis take the names that are left.
     left = (name for name in "xyz" if name not in [axis.name for axis in found.axes])
     names = tuple(axis.name or next(left) for axis in found.axes)
     doubt = f"the dimensions {dimensions} of {path.name} are taken for {', '.join(names)}; give axes to be sure"
     return replace(found.renamed(names), doubts=(doubt,))
+
+
+def _differing_letters(dimensions: list[str]) -> tuple[str, ...]:
+    """Return the axes of dimensions whose names differ only in an x, y or z, as nz, ny and nx do."""
+    if len(set(map(len, dimensions))) != 1:
+        return ()
+    differing = [letters for letters in zip(*map(str.lower, dimensions), strict=True) if len(set(letters)) > 1]
+    return differing[0] if len(differing) == 1 and len(set(differing[0]) & set("xyz")) == len(dimensions) else ()
 
 
 def is_classic(path: Path) -> bool:

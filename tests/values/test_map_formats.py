@@ -132,6 +132,35 @@ def test_kwave_at_sensor_points():
         heated("k.h5", **KEYS)
 
 
+def test_counts_beside_an_array_show_that_it_is_reversed():
+    lines = [EVEN[0], EVEN[1], np.arange(2.0, 23, 4)]
+    for stored in (on(lines), on(lines).T):
+        with h5py.File("k.h5", "w") as file:
+            file.update({"p": stored, "Nx": 5, "Ny": 4, "Nz": 6})
+        assert power(heated("k.h5", **KEYS)) == pytest.approx(field(*POINTS))
+
+
+def test_a_reversed_array_with_two_axes_of_one_length():
+    lines = [EVEN[0], 0.9 * EVEN[0], GRADED[2]]
+    with h5py.File("a.h5", "w") as file:
+        file.update({"Q": on(lines).T} | {f"{name}_mm": line for name, line in zip("xyz", lines, strict=True)})
+    assert_right(heated("a.h5"), "taken in the order z, y, x")
+    assert "does not settle the order of its axes" in scans.read(Path("a.h5")).warnings[0]
+
+
+@pytest.mark.parametrize("header", ["Z Location (mm),Y Location (mm),X Location (mm)", "Points_2,Points_1,Points_0"])
+def test_the_headings_of_ansys_and_paraview(header):
+    x, y, z = (line.ravel() for line in np.meshgrid(*GRADED))
+    np.savetxt("a.csv", np.column_stack([z, y, x, field(x, y, z)]), delimiter=",", header=f"{header},Q", comments="")
+    assert_right(heated("a.csv", length_unit="mm"))
+
+
+@pytest.mark.parametrize("names", ["nz ny nx", "z_dim y_dim x_dim", "axial elevation lateral"])
+def test_other_names_of_dimensions(names):
+    write_netcdf(True, dict(zip(names.split(), GRADED[::-1], strict=True)), on(GRADED).T)
+    assert_right(heated("a.nc"))
+
+
 def write_netcdf(classic, dimensions, values, unit="mm", **attributes):
     if classic:
         with netcdf_file("a.nc", "w") as file:
