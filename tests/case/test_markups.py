@@ -111,6 +111,15 @@ def test_points_in_slicers_older_format(system, signs):
         model({"geometry.needle.0.markup": "plan.fcsv"})
 
 
+@pytest.mark.parametrize("labels", [("Tumor target", "Skin entry"), ("Needle tip", "Skin entry point")])
+def test_two_points_may_be_named_after_their_places(labels):
+    rows = [
+        f"{label},{x},{y},{z},0,0,0,1,1,1,0,{label},," for label, (x, y, z) in zip(labels, (TIP, ENTRY), strict=True)
+    ]
+    Path("plan.fcsv").write_text("\n".join(["# CoordinateSystem = RAS", *rows]))
+    assert_placed(model({"geometry.needle.0.markup": "plan.fcsv"}))
+
+
 def with_point(**fields):
     first, second = line()["controlPoints"]
     return line(controlPoints=[first, second | fields])

@@ -22,6 +22,7 @@ Markup = dict[str, Any]
 DRAW = "draw a Line in 3D Slicer from the entry to the tip, and save it as .mrk.json"
 LABEL = 'label the two points of a needle "entry" and "tip", or those of several "a entry", "a tip" and so on'
 ROLES = {"entry": "entry", "entrance": "entry", "insertion": "entry", "tip": "tip", "target": "tip"}
+PLACES = {"skin", "tumor", "tumour", "lesion"}  # words that say where a point lies, and name no needle
 MOST_SHOWN = 6  # labels in one message
 FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"  # where the file does not name them
 FCSV_SYSTEMS = {"0": "RAS", "1": "LPS"}  # as Slicer numbered them before version 4.11
@@ -153,7 +154,7 @@ def _pairs(lists: list[Markup]) -> tuple[list[_Line], list[_Point]]:
         points = _placed(markup)
         roles = [point.role for point in points]
         # Of just two points, one with a role settles the other's, and their names need not agree unless both have one.
-        names = {_letters(point.needle) for point in points if point.role} - {""}
+        names = {_letters(point.needle) for point in points if point.role} - {"", *PLACES}
         if len(points) == 2 and roles[0] != roles[1] and len(names) < 2:
             name = next((point.needle for point in points if point.role and point.needle), "")
             is_reversed = roles[0] == "tip" or roles[1] == "entry"
