@@ -99,7 +99,7 @@ def test_any_table(header, body):
 def test_table_is_read_right_or_called_ambiguous(rows, marks, style, encoding):
     cells = [[format(number, style) for number in row] for row in rows]
     local = str.maketrans(".,", ",.") if marks[1] == "," else {}
-    lines = [marks[0].join(f'"{cell.translate(local)}"' for cell in row) for row in [["t [µs]", "T [°C]"], *cells]]
+    lines = [marks[0].join(f'"{cell.translate(local)}"' for cell in row) for row in [["t [µs]", "P [µW]"], *cells]]
     Path("t.csv").write_bytes("\r\n".join(lines).encode(encoding))
     try:
         read = np.transpose([column.numbers for column in read_columns(Path("t.csv"))]).tolist()
