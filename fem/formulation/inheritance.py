@@ -2,34 +2,19 @@
 
 import numpy as np
 from mpi4py import MPI
-from pykdtree.kdtree import KDTree
 
 from fem.case.stored_run import StoredRun
 from fem.parallel import together
 from fem.solve.cells import basis, cell_points
 from fem.solve.domain import Domain
 from fem.values.section import KeyProblem
-from meshes.arrays import Floats, Ints
-from meshes.cells.locate import SLACK, Locator, pulled_back
+from meshes.arrays import Floats
+from meshes.cells.locate import nearest_cells, pulled_back
 
 STRAY = 0.02  # of the body's size: how far outside the earlier body a node may lie
-NEIGHBOURS = 8  # cells that are tried for a node further out, by their middles
 EXTREMES = {"max_temperature": np.maximum, "min_temperature": np.minimum}
 EARLIER = "earlier."  # before the name of an extreme over all the runs that this one carries on
 EARLIER_RISE = EARLIER + "rise"  # the greatest that ultrasound has caused in any of them
-
-
-def _cells_at(domain: Domain, points: Floats) -> Ints:
-    """The cell that holds each point, or else the nearest."""
-    shapes = cell_points(domain)[0]
-    nodes = np.arange(shapes[..., 0].size).reshape(shapes.shape[:2])
-    cells = Locator(shapes.reshape(-1, domain.dim), nodes, SLACK[1])(points)[0]  # either mesh may be straight
-    if (lost := cells < 0).any():
-        count, outside = min(NEIGHBOURS, len(shapes)), points[lost]
-        near = KDTree(shapes.mean(axis=1)).query(outside, count)[1].reshape(-1, count)
-        misses = [pulled_back(shapes[own], outside)[1] for own in near.T]
-        cells[lost] = near[np.arange(len(near)), np.argmin(misses, axis=0)]
-    return cells
 
 
 def _extremes_so_far(arrays: dict[str, Floats]) -> dict[str, Floats]:
@@ -46,7 +31,7 @@ def inherited(domain: Domain, earlier: StoredRun, needle_radius: float) -> dict[
     def interpolate() -> dict[str, Floats]:
         record, (keys, arrays) = earlier.record, earlier.arrays()
         old = Domain(MPI.COMM_SELF, earlier.mesh(), domain.axes, domain.spherical, record["order"])
-        cells = _cells_at(old, domain.points)
+        cells = nearest_cells(cell_points(old)[0], domain.points)
         shares, misses = pulled_back(cell_points(old, cells)[0], domain.points)
         at = shares[:, 1:]
         # Where a scan's mesh is rough, no heat has arrived, and the nearest tissue serves.

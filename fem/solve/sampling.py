@@ -1,58 +1,42 @@
-"""The finite-element function at given points.
-
-A few probes are found in 3D before DOLFINx has built its tree, and also where they lie just outside a faceted surface.
-"""
+"""The finite-element function at given points."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fem.parallel import total
-from fem.solve.cells import basis, cell_points
+from fem.solve.cells import cell_points
 from fem.solve.domain import Domain
 from fem.solve.sparse import Sparse
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats, Ints
-from meshes.cells.locate import pulled_back
+from meshes.cells.locate import locate, pulled_back, shape_functions
 
 OUTSIDE = 0.1  # of a cell's size: how far a point on a curved surface may lie from the cell that stands for it
 
 
-def _nearest(domain: Domain, point: Floats, boxes: tuple[Floats, Floats]) -> tuple[float, int, Floats]:
-    """This rank's closest cell: its distance as a share of its size, its number, and the point within it."""
-    cells = np.flatnonzero(((boxes[0] <= point) & (point <= boxes[1])).all(axis=1))
-    if not len(cells):
-        return np.inf, 0, np.zeros(domain.dim)
-    corners = cell_points(domain, cells)[0]
-    shares, misses = pulled_back(corners, point)
-    best = int(misses.argmin())
-    return float(misses[best] / np.ptp(corners[best], axis=0).max()), int(cells[best]), shares[best, 1:]
+def located(domain: Domain, points: Floats, slack: float) -> tuple[Ints, Floats]:
+    """Return each point's cell on this rank, or -1, and the cell's basis functions there."""
+    geometry = domain.mesh.geometry
+    cells, barycentric = locate(geometry.x[:, : domain.dim], domain.own_cells(geometry.dofmaps[0]), points, slack)
+    return cells, shape_functions(barycentric, domain.cell_nodes.shape[1])
 
 
 class PointSampler:
     def __init__(self, domain: Domain, points: Mapping[str, Sequence[float]]) -> None:
-        self.comm, self.names, self.regions = domain.comm, list(points), []
-        corners = cell_points(domain)[0]
-        low, high = corners.min(axis=1), corners.max(axis=1)
-        margin = 2 * OUTSIDE * (high - low).max(axis=1, keepdims=True)
-        boxes = low - margin, high + margin
-        rows, nodes, weights = [], [], []
-        for row, (name, point) in enumerate(points.items()):
-            miss, cell, at = _nearest(domain, np.array(point), boxes)
-            misses = self.comm.allgather(miss)
-            owner = int(np.argmin(misses))
-            if misses[owner] > OUTSIDE:
-                raise KeyProblem(f"probes.{name}", "the point lies outside the tissue")
-            self.regions.append(
-                domain.regions[self.comm.bcast(domain.cell_tags[cell] if self.comm.rank == owner else 0, owner)]
-            )
-            if self.comm.rank == owner:
-                nodes += domain.cell_nodes[cell].tolist()
-                weights += basis(domain.dim, domain.order, at[None])[0, 0].tolist()
-                rows.append(row)
-        self._points, self._size = np.array(rows, dtype=int), domain.size  # those that this rank holds
-        self._nodes = np.array(nodes, dtype=int).reshape(len(rows), domain.cell_nodes.shape[1])
-        self._weights = np.reshape(weights, self._nodes.shape)
+        self.comm, self.names, self._size = domain.comm, list(points), domain.size
+        places = np.array(list(points.values()), dtype=float).reshape(len(points), domain.dim)
+        cells, weights = located(domain, places, OUTSIDE)
+        found, misses, tags = cells >= 0, np.full(len(places), np.inf), np.zeros(len(places), dtype=int)
+        misses[found] = pulled_back(cell_points(domain, cells[found])[0], places[found])[1]
+        tags[found] = domain.cell_tags[cells[found]]
+        misses = np.array(self.comm.allgather(misses))
+        for row in np.flatnonzero(np.isinf(misses).all(axis=0)):
+            raise KeyProblem(f"probes.{self.names[row]}", "the point lies outside the tissue")
+        is_mine = misses.argmin(axis=0) == self.comm.rank
+        self.regions = [domain.regions[int(tag)] for tag in total(self.comm, tags * is_mine)]
+        self._points = np.flatnonzero(is_mine)
+        self._nodes, self._weights = domain.cell_nodes[cells[is_mine]].astype(int), weights[is_mine]
 
     def held(self) -> tuple[Ints, Ints]:
         """The numbers of the points that this rank holds, and the nodes of their cells."""

@@ -20,6 +20,7 @@ from fem.studies.scaling import predictor
 from fem.studies.thresholds import NEAR, PREDICTED_TOLERANCE
 from fem.studies.unknowns import unknown
 from meshes.arrays import Floats
+from meshes.cells.locate import SLACK, locate
 
 SECTION_POINTS = 241  # along each side of the section through the ice, which makes them 0.4 mm apart or closer
 
@@ -65,13 +66,10 @@ def lesion(model: Model) -> Readings:
 
 
 def _sampled(temperature: Any, points: Floats, in_holes: float) -> Floats:
-    from dolfinx import geometry  # late, as MPI must be loaded first
-
-    mesh = temperature.function_space.mesh
-    near = geometry.compute_collisions_points(geometry.bb_tree(mesh, mesh.topology.dim), points)
-    cells = geometry.compute_colliding_cells(mesh, near, points)
-    inside, values = np.diff(cells.offsets) > 0, np.full(len(points), in_holes)
-    values[inside] = temperature.eval(points[inside], cells.array[cells.offsets[:-1][inside]]).ravel()
+    geometry = temperature.function_space.mesh.geometry
+    cells = locate(geometry.x[:, : geometry.dim], geometry.dofmaps[0], points[:, : geometry.dim], SLACK[2])[0]
+    inside, values = cells >= 0, np.full(len(points), in_holes)
+    values[inside] = temperature.eval(points[inside], cells[inside].astype(np.int32)).ravel()
     return values
 
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from pykdtree.kdtree import KDTree
 
 from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.ordering import nearby_together
@@ -12,6 +13,8 @@ from meshes.cells.tagged import EDGES
 SLACK = {1: 0.03, 2: 0.003}
 PULLS = 8  # of Newton's method in a curved cell, which is nearly straight
 SWELL = 1.5  # the most that the shape functions of a cell's edges add up to
+OVERSHOOT = 0.5  # of the range of its nodes: the most that a quadratic exceeds them by
+NEIGHBOURS = 8  # cells that are tried, by their middles, for a point outside the mesh
 CHUNK = 10_000  # points at a time, which bounds the memory
 
 
@@ -90,7 +93,33 @@ class Locator:
             rows, cells = rows[reached], cells[reached]
             shares, misses = pulled_back(self._points[self._cells[cells]], points[first + rows])
             near = np.flatnonzero(misses <= self._allowed[cells])
-            near = near[np.argsort(misses[near], kind="stable")]
+            near = near[np.lexsort((cells[near], misses[near]))]  # so that the tree's order decides no tie
             best = near[np.unique(rows[near], return_index=True)[1]]
             found[first + rows[best]], within[first + rows[best]] = cells[best], shares[best]
         return found, within
+
+
+def locate(nodes: Floats, cells: Ints, points: Floats, slack: float) -> tuple[Ints, Floats]:
+    """Ask a `Locator` once. It is built only of the cells that span some point along each axis."""
+    extents = np.array([np.ptp(axis[cells.T], axis=0) for axis in nodes.T]).max(axis=0)
+    margins, near = (slack + OVERSHOOT * (cells.shape[1] > nodes.shape[1] + 1)) * extents, np.arange(len(cells))
+    for axis, asked in zip(nodes.T, np.sort(points.T), strict=True):
+        ends = axis[cells[near].T]
+        low, high = ends.min(axis=0) - margins[near], ends.max(axis=0) + margins[near]
+        near = near[asked.searchsorted(low) < asked.searchsorted(high, "right")]
+    if not len(near):
+        return np.full(len(points), -1), np.zeros((len(points), nodes.shape[1] + 1))
+    found, barycentric = Locator(nodes, cells[near], slack)(points)
+    return np.where(found < 0, -1, near[found]), barycentric
+
+
+def nearest_cells(shapes: Floats, points: Floats) -> Ints:
+    """Return the cell that holds each point, or else the nearest. `shapes` are the points of each cell."""
+    numbers = np.arange(shapes[..., 0].size).reshape(shapes.shape[:2])
+    cells = locate(shapes.reshape(-1, shapes.shape[2]), numbers, points, SLACK[1])[0]
+    if (lost := cells < 0).any():
+        count, outside = min(NEIGHBOURS, len(shapes)), points[lost]
+        near = KDTree(shapes.mean(axis=1)).query(outside, count)[1].reshape(-1, count)
+        misses = [pulled_back(shapes[tried], outside)[1] for tried in near.T]
+        cells[lost] = near[np.arange(len(near)), np.argmin(misses, axis=0)]
+    return cells

@@ -121,8 +121,7 @@ class ImageBody(Body):
 
     def _region_at(self, points: Floats, slack: float) -> Ints:
         image, frame = self.image, self.image.frame
-        # Stored axis by axis, which NumPy works through several times faster than point by point.
-        indices = (frame.inverse @ (np.asfortranarray(points) - frame.origin).T).T
+        indices = frame.indices(points)
         labels = image.labels[image.voxels(indices)].astype(int)
         for offset in product((-0.501, 0.501), repeat=self.dim) if slack > 0 else ():
             labels = np.where(labels > 0, labels, image.labels[image.voxels(indices + offset)])

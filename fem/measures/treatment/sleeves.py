@@ -5,18 +5,19 @@ wall. The excess in it is raised to its lowest pass, as water would fill it. The
 closes over the sleeve as smoothly as anywhere else.
 """
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fem.case.model import Model
 from fem.parallel import greatest
 from fem.physics.injury.cold import Cold
-from fem.solve.cells import basis, cell_points
+from fem.solve.cells import cell_points
 from fem.solve.domain import Domain
-from meshes.arrays import Floats, Ints
+from fem.solve.sampling import located
+from meshes.arrays import Floats
 from meshes.bodies.solids import Rod
-from meshes.cells.locate import SLACK, Locator
+from meshes.cells.locate import SLACK
 
 THICKEST = 3e-3  # m; cooling spares up to about 2 mm, and a thicker core is a failure that the margin should show
 RADIAL_STEP = 0.2e-3  # m, between the samples of a ray: less than the cells at a needle's wall
@@ -47,27 +48,13 @@ def _axis_coordinates(track: Rod, points: Floats) -> tuple[Floats, Floats]:
     return along, points - track.start - along[..., None] * track.direction
 
 
-@dataclass(frozen=True)
-class _Field:
-    """The least of the excesses, in this rank's cells near one needle."""
-
-    domain: Domain
-    excess: Floats
-    cells: Ints
-
-    def __call__(self, points: Floats) -> Floats:
-        """Return it at the points on every rank, and −inf where there is no tissue."""
-        domain, flat = self.domain, points.reshape(-1, self.domain.dim)
-        values = np.full(len(flat), -np.inf)
-        if len(self.cells):
-            shapes, degree = cell_points(domain, self.cells)
-            nodes = np.arange(shapes[..., 0].size).reshape(shapes.shape[:2])
-            rows, barycentric = Locator(shapes.reshape(-1, domain.dim), nodes, SLACK[degree])(flat)
-            if (found := rows >= 0).any():
-                weights = basis(domain.dim, domain.order, barycentric[found, 1:])[0]
-                nodal = self.excess[:, domain.cell_nodes[self.cells[rows[found]]]]
-                values[found] = (nodal * weights).sum(axis=2).min(axis=0)
-        return greatest(domain.comm, values).reshape(points.shape[:-1])
+def _least_excess(domain: Domain, excess: Floats, points: Floats) -> Floats:
+    """Return the least of the excesses at an array of points on every rank, and −inf where there is no tissue."""
+    slack = SLACK[cell_points(domain, slice(0))[1]]
+    cells, weights = located(domain, points.reshape(-1, domain.dim), slack)
+    found, values = cells >= 0, np.full(len(cells), -np.inf)
+    values[found] = (excess[:, domain.cell_nodes[cells[found]]] * weights[found]).sum(axis=2).min(axis=0)
+    return greatest(domain.comm, values).reshape(points.shape[:-1])
 
 
 def _passes(samples: Floats, radii: Floats) -> tuple[Floats, Floats]:
@@ -94,7 +81,7 @@ def _filling(domain: Domain, excess: Floats, track: Rod) -> Floats:
     if furthest < 0:
         return filling
 
-    field, radii = _Field(domain, excess, cells), np.arange(RADIAL_STEP / 2, reach, RADIAL_STEP)
+    field, radii = partial(_least_excess, domain, excess), np.arange(RADIAL_STEP / 2, reach, RADIAL_STEP)
     ways, stations = track.outwards(RAYS, bool(domain.power)), np.arange(0, furthest + 2 * AXIAL_STEP, AXIAL_STEP)
     centres = track.start + stations[:, None] * track.direction
     passes, rims = _passes(field(centres[:, None, None] + ways[:, None] * radii[:, None]), radii)

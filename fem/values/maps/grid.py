@@ -108,7 +108,6 @@ class Map:
     def __call__(self, *coordinates: Any) -> Any:
         from scipy.ndimage import map_coordinates
 
-        # Stored axis by axis, which NumPy works through several times faster than point by point.
         points = np.array(np.broadcast_arrays(*coordinates), dtype=float, order="C")
         frame = self.frame
         if isinstance(frame, GradedFrame):  # among its indices, a graded grid is an even one
@@ -116,7 +115,7 @@ class Map:
             frame = scans.Frame(np.zeros(len(points)), np.eye(len(points)))
         if points[0].size >= MANY and self.values.ndim == 3 and self.values.dtype == np.float32 and not self.stepped:
             return self._compiled(points, frame)
-        indices = (frame.inverse @ (points.reshape(len(points), -1) - frame.origin[:, None])).T
+        indices = frame.indices(points.reshape(len(points), -1).T)
         within = indices.clip(0, self.shape - 1.0).T
         values = map_coordinates(self.values, within, float, order=int(not self.stepped), mode="nearest")
         return (values * self._covers(indices) if self.ends else values).reshape(points.shape[1:])
