@@ -13,10 +13,7 @@ from fem.case import filling
 from fem.case.accuracy import Accuracy, accuracy_of
 from fem.case.checks.limits import check_counts, check_photons
 from fem.case.faults import under
-from fem.case.geometry.built_in import Furnished
-from fem.case.geometry.dolfinx_mesh import DolfinxMesh
-from fem.case.geometry.image import Image
-from fem.case.geometry.mesh_file import GivenMesh, MeshFile
+from fem.case.geometry.section import BodyRequest, Built
 from fem.case.schema import Spec
 from fem.physics.load import Load
 from fem.physics.setting import span
@@ -24,9 +21,7 @@ from fem.physics.tissue.keys import Blood, Tissue
 from fem.physics.tissue.materials import Material, material
 from fem.values.live import with_live_values
 from fem.values.maps.checks import misses
-from fem.values.maps.grid import Home
 from fem.values.maps.keys import MapSetting
-from fem.values.maps.placement import Grid
 from fem.values.placement import known
 from fem.values.section import KeyProblem, values_in
 from fem.values.tree import Value
@@ -35,7 +30,6 @@ from meshes.bodies.body import Body
 from meshes.bodies.solids import Rod
 from meshes.labelled.body import ImageBody
 from meshes.labelled.lumens import HollowBody
-from meshes.scans import PICTURES, has_suffix
 
 
 @dataclass(frozen=True)
@@ -65,6 +59,11 @@ class Model:
         return cast(Body, self.body)
 
     @property
+    def scan(self) -> ImageBody | None:
+        """The body if it is a segmentation, for the work that is done on its voxels."""
+        return self.body if isinstance(self.body, ImageBody) else None
+
+    @property
     def shape(self) -> str:
         return self.spec.geometry.kind
 
@@ -84,8 +83,8 @@ class Model:
     @cached_property
     def tracks(self) -> dict[str, Rod]:
         """Each needle by its name, as one cylinder from its tip to where its shaft has left the body."""
-        geometry, tracks = self.spec.geometry, {}
-        for needle in geometry.needles.values() if isinstance(geometry, Furnished) else ():
+        tracks = {}
+        for needle in self.spec.geometry.needles.values():
             shaft = cast(Rod, dict(self.layered.holes)[f"{needle.name}_shaft"])
             tracks[needle.name] = Rod(np.array(needle.tip), shaft.end, shaft.radius)
         return tracks
@@ -192,8 +191,8 @@ def resolve(written: dict[str, Any], folder: Path, origin: str) -> Model:
         # The tissues are read below, once the library has filled them in.
         spec = Spec.model_validate({key: item for key, item in data.items() if item is not tables}, context=context)
     check_photons(spec)
-    body, notes, warnings = body_of(spec, list(tables))
-    body = _with_lumens(spec, body, list(tables))
+    built = body_of(spec, list(tables))
+    body, notes, warnings = _with_lumens(spec, built.body, list(tables)), list(built.notes), list(built.warnings)
     for name in tables:
         known(f"tissue.{name}", [name], "region", body.regions)
     filling.require_tables([name for name in body.regions if name not in tables])
@@ -223,39 +222,14 @@ def _setting(data: dict[str, Any], context: dict[str, Any]) -> MapSetting:
         geometry = Spec.model_validate(alone, context=context).geometry
     except ValidationError:  # reported with the whole case, after any fault that explains it
         return MapSetting()
-    if isinstance(geometry, DolfinxMesh):
-        context["mesh"] = geometry.mesh, geometry.axes(geometry.mesh.topology.dim, "the mesh")
-    if isinstance(geometry, GivenMesh):
-        with under("geometry"):
-            return MapSetting(geometry.case_frame)
-    body = geometry.body()
-    if not (isinstance(geometry, Image) and isinstance(body, ImageBody)):
-        return MapSetting(home=Home(body))
-    # An array of a picture's shape may be in rows or in columns, and count them from the top or from the bottom.
-    image, is_picture = body.image, has_suffix(geometry.path, PICTURES)
-    labels = None if is_picture else Grid(image.labels.shape, image.frame, image.placed)
-    return MapSetting(geometry.case_frame, labels, Home(body))
+    context["mesh"] = geometry.function_mesh()
+    return geometry.map_setting()
 
 
-def body_of(spec: Spec, tissues: list[str]) -> tuple[Anatomy, list[str], list[str]]:
-    """With the notes and warnings about it. `tissues` are the names of the case's tables."""
-    if isinstance(spec.geometry, DolfinxMesh):
-        for key in (key for key in ("refine", "size", "tolerance") if getattr(spec.mesh, key)):
-            raise KeyProblem(f"mesh.{key}", "your own mesh is solved on as it is; refine it with dolfinx.mesh.refine")
-        given = spec.geometry.body(tissues)
-        return (
-            given,
-            [],
-            [f"geometry.mesh: {text}" for text in spec.geometry.doubts(given, "give its points in metres")],
-        )
-    if isinstance(spec.geometry, MeshFile) and spec.geometry.path.suffix.lower() == ".h5":
-        return spec.geometry.stored(bool(spec.mesh.refine or spec.mesh.size), spec.limits.cells), [], []
-    if isinstance(spec.geometry, MeshFile):
-        body = spec.geometry.body(spec.mesh.refine, spec.mesh.size, spec.limits.cells)
-        return body, *spec.geometry.remarks(body)
-    if isinstance(spec.geometry, Image):
-        return spec.geometry.body(), *spec.geometry.remarks()
-    return spec.geometry.body(), [], []
+def body_of(spec: Spec, tissues: list[str]) -> Built:
+    """Make a case's body. `tissues` are the names of the case's tables."""
+    mesh = spec.mesh
+    return spec.geometry.build(BodyRequest(mesh.refine, mesh.size, mesh.tolerance, spec.limits.cells, tissues))
 
 
 def _with_lumens(spec: Spec, body: Anatomy, tissues: list[str]) -> Anatomy:

@@ -46,7 +46,7 @@ class Injuries(Measure):
 
     def _depth(self, damage: Damage, reached: Reached) -> float | None:
         """Below the surface of the outermost living layer. On a retina, as z is, from the pigment epithelium."""
-        layers = damage.regions or (["rpe"] if self.model.shape == "retina" else None)
+        layers = damage.regions or self.model.spec.geometry.depths_from
         depths = self.model.body.depth(reached.points, layers)
         return None if depths is None else float(greatest(self.comm, depths.max(initial=0.0)))
 

@@ -28,11 +28,9 @@ from meshes.sizing.zones import Zone
 
 def identity(model: Model) -> dict[str, Any]:
     """What decides a case's answer, by dotted key. A file stands as the hash of its contents."""
-    given = getattr(model.spec.geometry, "path", [])
-    segmentations = given if isinstance(given, list) else [given]
 
     def digest(path: Path) -> str:
-        if path.is_dir() and path in segmentations:
+        if path.is_dir() and path in model.spec.geometry.paths:
             masks = [(mask.name, digest(mask)) for mask in scans.masks_in(path)]
             return hashlib.sha256(json.dumps(masks).encode()).hexdigest()
         if path.is_dir():

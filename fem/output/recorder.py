@@ -13,7 +13,6 @@ from fem.output.surfaces import TreatmentSurfaces, write_surfaces
 from fem.output.xdmf import FieldWriter
 from fem.parallel import from_root, on_root
 from fem.solve.states import State
-from meshes.files.frames import Frame
 
 
 class Recorder:
@@ -46,7 +45,7 @@ class Recorder:
     def _surfaces(self) -> None:
         for measure in self.measures:
             if isinstance(measure, TreatedZone) and (own := measure.outcome):
-                frame: Frame = getattr(self.run.model.spec.geometry, "case_frame", "ras")
+                frame = self.run.model.spec.geometry.case_frame
                 write_surfaces(self.folder, TreatmentSurfaces(own.zone, own.target, own.margins), frame)
 
     def summary(self, summary: Tree) -> None:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fem.case.geometry.built_in import Furnished
 from fem.case.model import Model
 from meshes.arrays import Ints
 from meshes.bodies.body import Body
@@ -14,8 +13,8 @@ SKIM = 1.001  # of its radius, which puts those points in the tissue
 
 
 def check_needles(model: Model) -> None:
-    geometry, treatment, body = model.spec.geometry, model.spec.treatment, model.body
-    if not (treatment and isinstance(geometry, Furnished) and isinstance(body, Body)):
+    geometry, treatment, body = model.spec.geometry, model.spec.treatment, model.layered
+    if not treatment:
         return
     for key, needle in geometry.needles.items():
         track = model.tracks[needle.name]

@@ -30,7 +30,7 @@ def _shortest_pulse(model: Model, laser: Laser) -> float:
 
 
 def warn_of_cavitation(model: Model) -> None:
-    if model.shape not in ("eye", "retina") or not model.end:
+    if not model.spec.geometry.has_retina or not model.end:
         return
     for key, load in model.loads.items():
         if isinstance(load, Laser) and (length := _shortest_pulse(model, load)) < CAVITATION * (1 - 1e-6):

@@ -105,7 +105,7 @@ def _probes(model: Model) -> None:
 
 
 def _pictures(model: Model) -> None:
-    report, body, scan = model.spec.report, model.body, getattr(model.spec.geometry, "scan", None)
+    report, body, scan = model.spec.report, model.body, model.spec.geometry.backdrop
     if report.window and not scan:
         raise KeyProblem("report.window", "has no effect without geometry.scan")
     if scan and body.dim < 3 and not isinstance(body, ImageBody):

@@ -18,6 +18,6 @@ def with_stand_ins(data: dict[str, Any], folder: Path, origin: str) -> Model | N
         return None
     with under(""):
         spec = Spec.model_validate(data, context={"folder": folder, "files": {}})
-    tissues = dict.fromkeys(body_of(spec, [])[0].regions, STAND_IN)
+    tissues = dict.fromkeys(body_of(spec, []).body.regions, STAND_IN)
     model = resolve(data | {"tissue": tissues}, folder, origin)
     return replace(model, notes=[*model.notes, "the file has no physics, so the cells follow only the shapes"])

@@ -7,15 +7,17 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from fem.case.geometry.needles import Needle
+from fem.case.geometry.section import BodyRequest, Built, GeometrySection
 from fem.case.geometry.vessels import CLEARANCE, VesselPath
 from fem.values.fields import Length, Name, Point, fixed
+from fem.values.maps.grid import Home
+from fem.values.maps.keys import MapSetting
 from fem.values.placement import extent_of, meets, point
 from fem.values.section import NOT_NEGATIVE, KeyProblem, Section
 from fem.values.units import LENGTH
 from meshes.bodies import limb, retina, skin, sphere, tumor
 from meshes.bodies.body import Body, Patch
 from meshes.bodies.solids import Solid
-from meshes.scans import System
 
 Coordinates = Literal["1d", "planar", "axisymmetric", "3d"]
 InnerRadius = Annotated[float, fixed(LENGTH, NOT_NEGATIVE), Field(description="Where the layers start; hollow within")]
@@ -81,7 +83,7 @@ class PatchSection(Section):
         return Patch(centre, normal if body.exposed else -normal, self.diameter / 2)
 
 
-class Furnished(Section):
+class Furnished(GeometrySection):
     """A body that can hold tumors, needles and vessels."""
 
     tumor: list[Tumor] = []
@@ -90,17 +92,17 @@ class Furnished(Section):
     vessel: list[VesselPath] = []
 
     @property
-    def case_frame(self) -> System:
-        """Of the case's points, into which markups are turned."""
-        return "ras"
-
-    @property
     def needles(self) -> dict[str, Needle]:
-        """Under either name, by their keys."""
         return {f"{word}.{n}": own for word in NEEDLE_KEYS for n, own in enumerate(getattr(self, word))}
 
     def body(self) -> Body:
         raise NotImplementedError
+
+    def build(self, request: BodyRequest) -> Built:
+        return Built(self.body())
+
+    def map_setting(self) -> MapSetting:
+        return MapSetting(home=Home(self.body()))
 
     def _with_tumors(self, body: Body) -> Body:
         tumors = tuple((item.name, item.solid(f"tumor.{i}", body.axes)) for i, item in enumerate(self.tumor))
@@ -181,6 +183,9 @@ EYE = {"vitreous": "10 mm", "rpe": "10 um", "choroid": "100 um", "sclera": "10 m
 
 class Retina(BuiltIn):
     """Flat layers from front to back, with z = 0 at the front of `rpe`. Its boundaries are `front`, `back`, `side`."""
+
+    has_retina = True
+    depths_from = ("rpe",)
 
     kind: Literal["retina"]
     layers: list[BodyLayer] = Field(

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from fem.case.geometry.mesh_file import GivenMesh
+from fem.case.geometry.section import BodyRequest, Built
 from fem.values.fields import Name, parsed
 from fem.values.section import KeyProblem
 from meshes.arrays import Ints
@@ -76,8 +77,17 @@ class DolfinxMesh(GivenMesh):
     facet_tags: Annotated[Any, _dolfinx_object("MeshTags")] = None
     boundaries: dict[Name, Tags] = Field({}, description="The facet tags of each boundary; by default as for regions")
 
-    def body(self, tissues: list[str]) -> DolfinxBody:
-        """`tissues` are the names of the case's tables."""
+    def function_mesh(self) -> tuple[Any, tuple[str, ...]]:
+        return self.mesh, self.axes(self.mesh.topology.dim, "the mesh")
+
+    def build(self, request: BodyRequest) -> Built:
+        for key in (key for key in ("refine", "size", "tolerance") if getattr(request, key)):
+            raise KeyProblem(f"mesh.{key}", "your own mesh is solved on as it is; refine it with dolfinx.mesh.refine")
+        body = self._body(request.tissues)
+        doubts = self.doubts(body, "give its points in metres")
+        return Built(body, warnings=[f"geometry.mesh: {text}" for text in doubts])
+
+    def _body(self, tissues: list[str]) -> DolfinxBody:
         self._refuse_unsuitable_mesh()
         comm, topology, geometry = self.mesh.comm, self.mesh.topology, self.mesh.geometry
         nodes, cells = geometry.index_map(), topology.index_map(topology.dim)

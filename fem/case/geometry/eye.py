@@ -23,6 +23,8 @@ def _size(default: str, description: str) -> Any:
 class Eye(Furnished):
     """A whole eye, with z along its axis from the cornea's apex. Its boundaries are `front`, the cornea, and `back`."""
 
+    has_retina = True
+
     kind: Literal["eye"]
     coordinates: Literal["axisymmetric", "3d"]
     length: Length = _size("26.1 mm", "From the apex to the back of the sclera")

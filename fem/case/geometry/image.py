@@ -10,8 +10,12 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 
 from fem.case.geometry.built_in import LIKELY_SIZES, Furnished
 from fem.case.geometry.labels import Labelling, checked_labels, is_colour
+from fem.case.geometry.section import BodyRequest, Built
 from fem.case.pictures import SCAN, ScanFile
 from fem.values.fields import Name, parsed
+from fem.values.maps.grid import Home
+from fem.values.maps.keys import MapSetting
+from fem.values.maps.placement import Grid
 from fem.values.section import POSITIVE, KeyProblem, amount, located
 from fem.values.units import LENGTH
 from meshes import scans
@@ -156,13 +160,20 @@ class Image(Furnished):
     def case_frame(self) -> scans.System:
         return self.frame or "ras"
 
+    @property
+    def paths(self) -> list[Path]:
+        return self.path if isinstance(self.path, list) else [self.path]
+
+    @property
+    def backdrop(self) -> Path | None:
+        return self.scan
+
     def _loaded(self) -> tuple[Segmentation, list[str], list[str]]:
         labels, pixel = tuple((self.labels or {}).items()), tuple(self.pixel or ())
-        paths = self.path if isinstance(self.path, list) else [self.path]
         layered = isinstance(self.path, list) or self.path.is_dir()
         try:
-            stamp = tuple((file.name, scans.stamp(file)) for path in paths for file in scans.masks_in(path))
-            absolute = tuple(path.absolute() for path in paths)
+            stamp = tuple((file.name, scans.stamp(file)) for path in self.paths for file in scans.masks_in(path))
+            absolute = tuple(path.absolute() for path in self.paths)
             return _read(_ImageInputs(absolute, layered, stamp, self.array, labels, pixel, self.case_frame))
         except GeometryError as error:
             raise KeyProblem("path", str(error)) from None
@@ -170,7 +181,11 @@ class Image(Furnished):
     def body(self) -> Body:
         return self._with_holes(self._with_tumors(ImageBody.of(self._loaded()[0])))
 
-    def remarks(self) -> tuple[list[str], list[str]]:
-        """Notes and warnings."""
-        _, notes, warnings = self._loaded()
-        return list(notes), list(warnings)
+    def build(self, request: BodyRequest) -> Built:
+        return Built(self.body(), *self._loaded()[1:])
+
+    def map_setting(self) -> MapSetting:
+        # An array of a picture's shape may be in rows or in columns, and count them from the top or from the bottom.
+        image, is_picture = self._loaded()[0], scans.has_suffix(self.path, scans.PICTURES)
+        labels = None if is_picture else Grid(image.labels.shape, image.frame, image.placed)
+        return MapSetting(self.case_frame, labels, Home(self.body()))

@@ -8,11 +8,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fem.case.faults import under
 from fem.case.geometry.built_in import LIKELY_SIZES, Coordinates
+from fem.case.geometry.section import BodyRequest, Built, GeometrySection
 from fem.case.geometry.vessels import VesselPath
 from fem.case.pictures import SCAN, ScanFile
 from fem.values import formula
 from fem.values.fields import Name, Names, parsed
+from fem.values.maps.keys import MapSetting
 from fem.values.placement import extent_of
 from fem.values.section import POSITIVE, Amount, KeyProblem, Section, amount, located
 from fem.values.tree import Value, coordinates
@@ -72,16 +75,11 @@ class Organ(Section):
     path: Annotated[Path, parsed(located, {"type": "string"})] = Field(description=".stl, .vtp, or .vtk polydata")
 
 
-class GivenMesh(Section):
+class GivenMesh(GeometrySection):
     """What a mesh from a file and one from Python have in common."""
 
     coordinates: Coordinates | None = Field(None, description="The mesh's own; `axisymmetric` must be said")
     boundary: list[PickedBoundary] = []
-
-    @property
-    def case_frame(self) -> frames.Frame:
-        """The frame of the case's points, into which maps are turned."""
-        return "ras"
 
     @property
     def vessel(self) -> list[VesselPath]:
@@ -147,6 +145,28 @@ class MeshFile(GivenMesh):
         marks = (frames.declared(path) for path in (self.path, *(own.path for own in self.organ)))
         return self.frame or next(filter(None, marks), None) or "ras"
 
+    @property
+    def paths(self) -> list[Path]:
+        return [self.path]
+
+    @property
+    def backdrop(self) -> Path | None:
+        return self.scan
+
+    @property
+    def declares_frame(self) -> bool:
+        return bool(self.frame or self.scan) or self.case_frame == "lps"
+
+    def map_setting(self) -> MapSetting:
+        with under("geometry"):  # the files are read for their frame
+            return super().map_setting()
+
+    def build(self, request: BodyRequest) -> Built:
+        if self.path.suffix.lower() == ".h5":
+            return Built(self._stored(bool(request.refine or request.size), request.max_cells))
+        body = self.body(request.refine, request.size, request.max_cells)
+        return Built(body, *self._remarks(body))
+
     def body(self, refine: float, size: float | None, max_cells: float) -> FileBody:
         """Closed surfaces, and a script that allows it, are meshed at the case's sizes; meshes are split later."""
         organs = tuple((own.name, own.path) for own in self.organ)
@@ -180,7 +200,7 @@ class MeshFile(GivenMesh):
             raise KeyProblem("geometry.path", f"{self.path}: its regions changed after it was read; run the case again")
         return self.completed(FileBody(outline.axes, mesh, faces), self.path.name)
 
-    def stored(self, resized: bool, max_cells: float) -> StoredBody:
+    def _stored(self, resized: bool, max_cells: float) -> StoredBody:
         """A mesh that `bioheat mesh` wrote for a cluster. No rank reads it whole, so nothing in it can be changed."""
         try:
             mesh = StoredMesh(self.path)
@@ -199,8 +219,8 @@ class MeshFile(GivenMesh):
             )
         return StoredBody(mesh)
 
-    def remarks(self, body: FileBody) -> tuple[list[str], list[str]]:
-        """Notes and warnings."""
+    def _remarks(self, body: FileBody) -> tuple[list[str], list[str]]:
+        """Return the notes and the warnings."""
         notes, warnings = list(body.mesh.notes), self.doubts(body, "check geometry.unit")
         if body.mesh.flattened and body.has_fixed_cells:  # an outline is not solved on
             notes.append(f"{body.mesh.flattened} curved edges were flattened, as they folded their cells")

@@ -65,7 +65,7 @@ class Backdrop:
         box = scene.box.mean(axis=0) + 1.25 * reach * np.array([[-1.0], [1.0]])
         self.labels = Labels(model.body, box) if isinstance(model.body, ImageBody) else None
         self.greys: Greys | None = None
-        if path := getattr(model.spec.geometry, "scan", None):
+        if path := model.spec.geometry.backdrop:
             try:
                 self.greys = Greys(scene, path, box)
             except GeometryError as error:

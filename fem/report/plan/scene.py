@@ -61,7 +61,7 @@ class Scene:
         spec, body = self.saved.model.spec, self.saved.model.body
         self.needles = _needles(body) if isinstance(body, Body) else []
         self.bounds = view.mirrored(np.array(body.bounds()) if isinstance(body, ImageBody) else view.bounds)
-        self.system: System = getattr(spec.geometry, "case_frame", "ras")
+        self.system: System = spec.geometry.case_frame
 
         own = spec.treatment
         self.target_name, self.spared, self.wanted = (own.target, own.spare, own.margin) if own else (None, [], 0.0)
@@ -79,14 +79,13 @@ class Scene:
     @staticmethod
     def applies(view: View) -> bool:
         saved = view.saved
-        return "treatment" in saved.summary or bool(getattr(saved.model.spec.geometry, "scan", None))
+        return "treatment" in saved.summary or bool(saved.model.spec.geometry.backdrop)
 
     @property
     def to_ras(self) -> Floats | None:
         """The signs that turn a direction into RAS. None unless the body is a patient, who lies in such a frame."""
-        body, geometry = self.saved.model.body, self.saved.model.spec.geometry
-        declared = getattr(geometry, "frame", None) or getattr(geometry, "scan", None) or self.system == "lps"
-        if not (self.solid and (body.image.placed if isinstance(body, ImageBody) else declared)):
+        scan, geometry = self.saved.model.scan, self.saved.model.spec.geometry
+        if not (self.solid and (scan.image.placed if scan else geometry.declares_frame)):
             return None
         return np.array([-1.0, -1.0, 1.0]) if self.system == "lps" else np.ones(3)
 

@@ -17,7 +17,7 @@ from fem.errors import CaseError, SolverError
 from fem.output.holding import held
 from fem.studies.common import claim
 from fem.studies.planning import copies, record, shapes
-from fem.studies.planning.needles import Freedom, Needles, given_in
+from fem.studies.planning.needles import Freedom, Needles
 from fem.studies.planning.rounds import Search
 from fem.studies.planning.rules import Rules
 from fem.studies.planning.search import nearest_allowed
@@ -35,7 +35,7 @@ MOST_NEEDLES = 30  # more than any generator drives
 
 def _refuse_if_impossible(model: Model, count: int | None, folder: Path) -> None:
     treatment = model.spec.treatment
-    if not given_in(model):
+    if not model.spec.geometry.needles:
         raise KeyProblem("geometry.needle", "missing; a plan moves the needles of a built-in body or a scan")
     if not (treatment and treatment.target):
         raise KeyProblem("treatment.target", "missing; a plan needs the region that it is to treat")
@@ -61,7 +61,7 @@ def _angle(given: str) -> float:
 
 
 def _pins(model: Model, names: Sequence[str]) -> dict[int, Floats]:
-    needles, given = Needles.of(model), list(given_in(model).values())
+    needles, given = Needles.of(model), list(model.spec.geometry.needles.values())
     known("--pin", list(names), "needle", list(needles.names))
     entries = needles.entries(model.layered)
     return {n: np.array(own.entry or entries[n], dtype=float) for n, own in enumerate(given) if own.name in names}

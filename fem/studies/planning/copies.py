@@ -8,7 +8,7 @@ import scipy
 from fem.case import Case, model_of
 from fem.case.geometry.built_in import NEEDLE_KEYS
 from fem.case.model import Model
-from fem.studies.planning.needles import Needles, Table, at, given_in, placed, with_keys
+from fem.studies.planning.needles import Needles, Table, at, placed, with_keys
 from fem.studies.planning.shapes import Shape
 from meshes.arrays import Floats
 
@@ -58,7 +58,7 @@ def _sources(tables: list[Table], becomes: dict[str, list[str]], first: str) -> 
 def with_copies(model: Model, needles: Needles, entries: Sequence[Floats]) -> Model:
     """The other needles go, and so does whatever drove only them."""
     geometry, (first, *others) = at(model.data, "geometry"), Needles.of(model).names
-    word = next(iter(given_in(model))).partition(".")[0]
+    word = next(iter(model.spec.geometry.needles)).partition(".")[0]
     copies = [
         placed(with_keys(at(geometry, word)[0], name=name), tip, entry)
         for name, tip, entry in zip(needles.names, needles.tips, entries, strict=True)

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fem.case.geometry.built_in import Furnished
-from fem.case.geometry.needles import Needle
 from fem.case.keys import slot
 from fem.case.model import Model
 from meshes.arrays import Floats
@@ -22,11 +20,6 @@ MM = 1e-3  # the optimiser's unit, in which its steps and tolerances are of orde
 STATIONS = 4000  # along a needle, in search of the skin: a fraction of a millimetre apart in a whole trunk
 
 
-def given_in(model: Model) -> dict[str, Needle]:
-    """A case's needles by their keys."""
-    return model.spec.geometry.needles if isinstance(model.spec.geometry, Furnished) else {}
-
-
 @dataclass(frozen=True)
 class Needles:
     names: tuple[str, ...]
@@ -37,7 +30,7 @@ class Needles:
 
     @classmethod
     def of(cls, model: Model) -> "Needles":
-        given = list(given_in(model).values())
+        given = list(model.spec.geometry.needles.values())
         tips = np.array([own.tip for own in given], dtype=float)
         entries = [own.entry or default_entry(model.layered, tip) for own, tip in zip(given, tips, strict=True)]
         backs = np.array(entries, dtype=float) - tips
@@ -147,7 +140,9 @@ def placed(table: Table, tip: Floats, entry: Floats) -> Table:
 def as_changes(model: Model, needles: Needles, pins: Mapping[int, Floats]) -> dict[str, list[Table]]:
     """Those that put the case's needles there. They are whole lists, as a needle's name may look like a position."""
     changes: dict[str, list[Table]] = {}
-    for number, (key, entry) in enumerate(zip(given_in(model), needles.entries(model.layered), strict=True)):
+    for number, (key, entry) in enumerate(
+        zip(model.spec.geometry.needles, needles.entries(model.layered), strict=True)
+    ):
         word, _, position = key.partition(".")
         table = at(at(model.data, "geometry"), word)[int(position)]
         changes.setdefault(f"geometry.{word}", []).append(placed(table, needles.tips[number], pins.get(number, entry)))

@@ -11,7 +11,7 @@ from fem.case.model import Model
 from fem.output import folder as results
 from fem.output.files import write_json, write_whole
 from fem.report import present
-from fem.studies.planning.needles import MM, Needles, given_in
+from fem.studies.planning.needles import MM, Needles
 from fem.studies.planning.rounds import Search
 from fem.studies.planning.trials import Trial
 from meshes.arrays import Floats
@@ -28,7 +28,7 @@ SCHEMA = (
 
 
 def _ends(model: Model) -> dict[str, dict[str, list[float]]]:
-    needles, given = Needles.of(model), given_in(model).values()
+    needles, given = Needles.of(model), model.spec.geometry.needles.values()
     return {
         own.name: {"tip": tip.tolist(), "entry": [*map(float, own.entry or entry)]}
         for own, tip, entry in zip(given, needles.tips, needles.entries(model.layered), strict=True)
