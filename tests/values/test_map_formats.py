@@ -339,3 +339,12 @@ def test_pressures_that_are_normalised_or_masked():
     assert "normalised" in pressure_warnings(beam) and "normalised" in pressure_warnings(beam, "MPa")
     assert "0.5 Pa, which heats next to nothing" in pressure_warnings(0.5 * beam)
     assert 'is zero in 100% of "skull"' in pressure_warnings(5e5 * beam * (z >= -6))
+
+
+def test_the_first_rows_of_a_text_map_are_judged_like_the_rest():
+    Path("depths.csv").write_text("z [mm],Q [W/m^3]\n0,#DIV/0!\n5,2\n10,3\n")
+    with pytest.raises(CaseError, match='line 2: "#DIV/0!"'):
+        heated("depths.csv", SLAB | {"tissue": {"body": TISSUE}})
+    Path("gap.csv").write_text("z [mm],Q [W/m^3]\n0,\n5,2\n10,3\n")
+    heat = heated("gap.csv", SLAB | {"tissue": {"body": TISSUE}}).spec.source[0].power_density
+    assert heat(z=np.array([0.0, 7.5 * MM])) == pytest.approx([2, 2.5])

@@ -66,6 +66,10 @@ def _delimiter(line: str) -> str | None:
     return next((mark for mark in DELIMITERS if counts[mark] > 1), None)
 
 
+def _starts_with_a_number(line: str, delimiter: str) -> bool:
+    return any(map(_NUMBER.fullmatch, _cells(line, delimiter)[:1]))
+
+
 def _table(text: str) -> _Table:
     lines = text.split("\n")
     readings = [(number, cells) for number, line in enumerate(lines[:PREAMBLE]) for cells in _header_readings(line)]
@@ -76,6 +80,9 @@ def _table(text: str) -> _Table:
     first, delimiter = next(((number, mark) for number, line in below if (mark := _delimiter(line))), (0, None))
     if delimiter is None:
         raise ValueError('there are no rows of numbers under a header such as "x [mm], y [mm], z [mm], value"')
+    # The first rows may have a coordinate and no good value, and must be read or refused like any later one.
+    starts = (number for number in range(header + 1, first) if _starts_with_a_number(lines[number], delimiter))
+    first = next(starts, first) if headings else first
     for line in lines[header + 1 : first] if headings else ():  # the units may have a row of their own
         units = [cell.strip("[]()") for cell in _cells(line.lstrip("#% "), delimiter)]
         if len(units) == len(headings) and any(re.fullmatch("[cmuµμn]?m", unit) for unit in units):
