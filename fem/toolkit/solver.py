@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import ufl
 
 from fem.case import Case, changed, faults_of, model_of
 from fem.case.timing.timeline import SAME
@@ -19,10 +20,16 @@ from fem.solve.options import Options
 from fem.solve.snapshot import Snapshot
 from fem.values.live import LiveValue, is_live
 from fem.values.section import WARM, KeyProblem, amount, check_range
-from fem.values.units import TEMPERATURE, TIME
+from fem.values.units import TEMPERATURE, TIME, QuantityKind
 from meshes.arrays import Floats
 
 ROUNDING = 2e4 * SAME  # of a time: as far as a sum of a million equal steps may miss it
+
+
+def _number(given: Any, wanted: QuantityKind) -> float:
+    """Read a number in SI, or text with a unit. The value of a DOLFINx constant is an array of no dimensions."""
+    number = given.item() if isinstance(given, np.ndarray) and not given.ndim else given
+    return float(number if isinstance(number, Real) else amount(number, wanted))
 
 
 class Solver:
@@ -113,7 +120,7 @@ class Solver:
         if timeline is None:
             raise CaseError("advance: the case is steady, so call it with no time; or give the case a [time] table")
         try:
-            time = float(to) if isinstance(to, Real) else float(amount(to, TIME))
+            time = _number(to, TIME)
         except ValueError as error:
             raise CaseError(f"advance: {error}") from None
         known = np.append(timeline.stops, self.time)
@@ -136,10 +143,14 @@ class Solver:
                 if live.is_function and not domain.holds(value):
                     raise ValueError("the function is on another mesh; make it on solver.temperature.function_space")
                 values = live(domain.position())
+            elif isinstance(value, ufl.core.expr.Expr):  # which is callable, but not of x
+                raise ValueError("a UFL expression cannot serve here; interpolate it into solver.temperature")
+            elif isinstance(value, np.ndarray) and value.ndim:
+                raise ValueError("an array cannot serve here; write it into solver.temperature.x.array")
             elif callable(value):
                 values = np.asarray(value(np.pad(domain.points, ((0, 0), (0, 3 - domain.dim))).T), dtype=float)
             else:
-                values = value if isinstance(value, Real) else amount(value, TEMPERATURE)
+                values = _number(value, TEMPERATURE)
             if np.shape(values) not in ((), (domain.size,)):
                 raise ValueError(f"it must give one number for each column of x, not the shape {np.shape(values)}")
             check_range(values, WARM, "°C")

@@ -14,7 +14,7 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from fem.values import formula
-from fem.values.live import LiveValue
+from fem.values.live import LiveValue, refuse_lookalike
 from fem.values.logs.tables import read_table
 from fem.values.maps.keys import read_volume
 from fem.values.section import ANY, NOT_NEGATIVE, POSITIVE, WARM, amount, check_range, converted
@@ -38,6 +38,7 @@ def value(
     if isinstance(data, LiveValue):
         return _live(data, wanted, allowed, info)
     if not isinstance(data, dict):
+        refuse_lookalike(data)
         number = amount(data, wanted, allowed)
         return Value(constant(number), number.unit, allowed)
     data = {str(key).lower(): item for key, item in data.items()}

@@ -70,6 +70,18 @@ class LiveValue:
         return variables["nodes"](self)
 
 
+def refuse_lookalike(item: object) -> None:
+    """Name the remedy for what a DOLFINx user may well give in place of a scalar `Constant` or `Function`."""
+    library = sys.modules.get("dolfinx.fem")
+    # UFL's expressions are callable too.
+    if callable(item) or (library is not None and isinstance(item, library.Expression)):
+        raise ValueError(
+            "an expression or a callable cannot serve here; interpolate it into a DOLFINx Function, and give that"
+        )
+    if isinstance(item, list) and any(isinstance(part, LiveValue) for part in np.array(item, dtype=object).flat):
+        raise ValueError("this takes a scalar Constant or Function, not a vector or a tensor")
+
+
 def with_live_values(data: Any) -> Any:
     """Return a case's tables with each `Constant` and `Function` in them as `LiveValue`s."""
     if isinstance(data, dict):

@@ -249,6 +249,9 @@ def test_wrong_petsc_options_are_named():
         (lambda mesh: {"geometry.cell_tags": geometry(block())["cell_tags"]}, "another mesh"),
         (lambda mesh: {"tissue.near.perfusion": function(block(), 0.0)}, "perfusion: this Function is on another mesh"),
         (lambda mesh: {"tissue.near.perfusion": function(mesh, -1.0)}, "perfusion: -1 1/s is not possible"),
+        (lambda mesh: {"tissue.near.perfusion": 2 * function(mesh, 0.0)}, "perfusion: an expression .* interpolate it"),
+        (lambda mesh: {"tissue.near.perfusion": lambda x: x[0]}, "perfusion: an expression .* interpolate it"),
+        (lambda mesh: {"tissue.near.perfusion": constant(mesh, [0, 0])}, "perfusion: this takes a scalar"),
         (lambda mesh: {"time.end": constant(mesh, 1)}, "takes no Constant"),
         (lambda mesh: {"mesh.refine": 1}, "solved on as it is"),
         (lambda mesh: {"geometry.mesh": block(cell_type=dolfinx.mesh.CellType.quadrilateral)}, "quadrilateral"),
@@ -264,6 +267,7 @@ def test_faults_of_a_loop():
     mesh = block()
     case = case_on(mesh, **TEN_SECONDS)
     solver = bioheat.Solver(case)
+    solver.advance(constant(mesh, 1.5).value)
     solver.advance("2 s")
     for call, words in (
         (lambda: solver.advance(1), "cannot step back"),
@@ -271,6 +275,8 @@ def test_faults_of_a_loop():
         (lambda: solver.set_temperature(function(block(), 37.0)), "another mesh"),
         (lambda: solver.set_temperature(float("nan")), "not possible"),
         (lambda: solver.set_temperature(lambda x: x), "one number for each"),
+        (lambda: solver.set_temperature(solver.temperature + 1), r"interpolate it into solver\.temperature"),
+        (lambda: solver.set_temperature(solver.temperature.x.array + 1), r"into solver\.temperature\.x\.array"),
         (lambda: bioheat.sweep(case, {"time.end": ["1 s"]}), "takes no DOLFINx objects"),
         (lambda: bioheat.Solver(case_on(mesh, boundary=HELD)).advance(5), "steady"),
     ):
