@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import comparison, devices, error_bars, placing, plans, scaling
+from benchmarks import comparison, devices, error_bars, loop, placing, plans, scaling
 from benchmarks.contenders import CONTENDERS, PRODUCT
 from benchmarks.display import note
 from benchmarks.problems import ALLOWED
@@ -24,7 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     groups = "; ".join(f"{group}, or any of {', '.join(names)}" for group, names in GROUPS.items())
     add = parser.add_argument
-    add("names", nargs="*", metavar="NAME", help=f"{groups}; errors (default: plans and problems)")
+    add("names", nargs="*", metavar="NAME", help=f"{groups}; errors; loop (default: plans and problems)")
     add("--scans", type=Path, metavar="DIR", help="the folder of the public scans; without it their plans are skipped")
     add("--rounds", type=int, default=3, metavar="N", help="runs of each solver on a plan or problem (default: 3)")
     add("--only", action="append", choices=KEYS, help="run this solver alone; may be repeated")
@@ -37,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _checked(parser: argparse.ArgumentParser) -> argparse.Namespace:
     options = parser.parse_intermixed_args()
-    known = [name for group, names in GROUPS.items() for name in (group, *names)] + ["errors"]
+    known = [name for group, names in GROUPS.items() for name in (group, *names)] + ["errors", "loop"]
     for name in options.names:
         if name not in known:
             parser.error(f"there is no {name!r}; choose from {', '.join(known)}")
@@ -68,7 +68,7 @@ def main() -> int:
         if not (peers := [own for own in contenders if own is not PRODUCT]):
             parser.error("--search is for the problems' peers; bioheat always runs with its defaults")
         return 0 if comparison.search(problems, peers, options.cap) else 1
-    if not (planned or contenders or timed or chosen["placing"] or chosen["scaling"] or "errors" in names):
+    if not (planned or contenders or timed or chosen["placing"] or chosen["scaling"] or {"errors", "loop"} & names):
         parser.error(f"{', '.join(keys)} solves none of these")
 
     print(f"Hardware: {hardware()}\n", flush=True)
@@ -79,6 +79,8 @@ def main() -> int:
     sound &= placing.compare(chosen["placing"], options.scans)
     if "errors" in names:
         sound &= error_bars.compare(error_bars.cases_in(options.cases))
+    if "loop" in names:
+        sound &= loop.compare(options.rounds)
     for part in chosen["scaling"]:
         scaling.PARTS[part](options.scale)
     return 0 if sound else 1
