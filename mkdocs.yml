@@ -64,6 +64,7 @@ nav:
       - guides/heat-ablation.md
       - guides/ultrasound.md
       - guides/perfusion.md
+      - guides/fenicsx.md
       - gallery.md
   - Reference:
       - Writing a case:
@@ -100,6 +101,7 @@ nav:
           - reference/planning.md
       - From other programs:
           - reference/python.md
+          - reference/dolfinx.md
           - reference/api.md
           - SPICE: reference/spice.md
   - Background:

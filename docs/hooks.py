@@ -11,7 +11,7 @@ log = logging.getLogger("mkdocs.hooks")
 
 EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 PUBLIC_NAMES = re.compile(r"<!-- The names in ([\w.]+)\.__all__ -->")
-ALSO_PUBLIC = {"fem": ["open"]}  # not in __all__, where it would hide the built-in one
+ALSO_PUBLIC = {"bioheat": ["open"]}  # not in __all__, where it would hide the built-in one
 
 
 def on_page_markdown(markdown, **_):

@@ -102,3 +102,10 @@ def test_perfusion(capsys):
     fitted = json.loads(Path("bead/fit.json").read_text(encoding="utf-8"))["parameters"]
     assert [own["value"] for own in fitted.values()] == pytest.approx([0.5, 10], rel=0.01)
     assert Path("bead/fit.png").exists()
+
+
+def test_fenicsx(capsys):
+    """An insulated slab warms by the heat that it is given over its capacity."""
+    names = follow("docs/guides/fenicsx.md", capsys)
+    assert names["solver"].temperature.x.array == pytest.approx(37 + (2e6 + 4e5) * 10 / 4e6)
+    assert names["T"].x.array == pytest.approx(37 + 2e6 * 10 / 4e6)
