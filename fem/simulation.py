@@ -234,7 +234,7 @@ class Simulation:
     @property
     def _parts(self) -> list[Stateful]:
         """The measures come last, as they take whichever arrays the others have left."""
-        return [self.formulation, *([self.stepper] if self.stepper else []), self.measures]
+        return [self.formulation, self.solver.regulation, *([self.stepper] if self.stepper else []), self.measures]
 
     def save(self, snapshot: Snapshot) -> None:
         assert self.state

@@ -1,45 +1,185 @@
-"""Find the share of a load's strength that holds a reading at its set point, within each implicit stage."""
+"""Find the shares of the loads' strengths that hold their probes at the set points, within each implicit stage.
 
-import math
+A regulator's *miss* is its share less the one that its probe asks for. Each share has no miss, or lies at the limit, 0
+or 1, towards which its miss pushes it. This complementarity problem is solved for all shares together, by Broyden's
+method. Its Jacobian is measured by nudging each share that has to move, and is kept from stage to stage.
+"""
+
 from collections.abc import Callable, Sequence
+from itertools import product
+
+import numpy as np
 
 from fem.solve.clock import Clock
 from fem.solve.linear import NoSolution
 from fem.solve.problem import Regulator
-from meshes.arrays import Floats
+from fem.solve.snapshot import Snapshot
+from meshes.arrays import Floats, Mask
 
-NUDGE = 0.02  # of the strength: the first change tried, small enough for Newton's method to follow at once
-MOST_ITERATIONS = 60  # enough for bisection alone to get down to rounding
+NUDGE = 0.02  # of the strength: small enough for Newton's method to follow at once
+MOST_ITERATIONS = 60  # for each regulator: enough for bisection alone to get down to rounding
 CLOSE = 1e-4  # of the share itself
+LARGEST_MISS = 0.05  # of the regulator's band, however little the share would have to change
+ROUNDING = 1e-12  # of the strength
+SAME_PLACE = 1e-9  # of the strength: two searches that close in on one jump end nearer than this
+LEAST_SLOPE = 0.01  # of a miss over its share, so that a load is never turned up because its probe is beyond the target
+SIMILAR_STEPS = 1.1  # the ratio of lengths within which correcting a Jacobian takes fewer solves than measuring it
+SLOW = 0.5  # an iteration that leaves more of the miss than this shows that the Jacobian is poor
+AT_ZERO, FREE, AT_ONE = 0.0, 0.5, 1.0
 
 
-def regulated[Solved](
-    regulators: Sequence[Regulator], clock: Clock, solve: Callable[[], Solved], temperature: Callable[[Solved], Floats]
-) -> Solved:
-    if not regulators:
-        return solve()
-    regulator, others = regulators[0], regulators[1:]
+def linear_answer(jacobian: Floats, shares: Floats, misses: Floats) -> Floats:
+    """Return the shares that would be right if the misses were linear in them, by Murty's principal pivoting."""
+    states = np.where(_at_limit(shares, misses), shares, FREE)
+    tried: set[tuple[float, ...]] = set()
+    # Pivoting can cycle if loads act more on each other's probes than on their own. It then starts from other states.
+    starts = product((AT_ZERO, AT_ONE, FREE), repeat=len(shares))
+    while True:
+        tried.add(tuple(states))
+        free = states == FREE
+        answer = np.where(free, shares, states)
+        left = misses + jacobian @ (answer - shares)
+        answer[free] -= np.linalg.lstsq(jacobian[np.ix_(free, free)], left[free], rcond=None)[0]
+        left = misses + jacobian @ (answer - shares)
+        wrong = np.where(free, np.abs(answer - 0.5) > 0.5 + ROUNDING, ~_at_limit(answer, left))
+        if not wrong.any():
+            return np.clip(answer, 0, 1)
+        first = wrong.argmax()
+        states[first] = np.clip(answer[first], 0, 1) if free[first] else FREE
+        if tuple(states) in tried:
+            if (start := next((start for start in starts if start not in tried), None)) is None:
+                return np.clip(shares - misses / jacobian.diagonal(), 0, 1)  # the Jacobian is singular
+            states = np.array(start)
 
-    def attempt(share: float) -> tuple[float, Solved]:
-        regulator.set(share)
-        solved = regulated(others, clock, solve, temperature)
-        return regulator.excess(temperature(solved)) + share - 0.5, solved
 
-    if not regulator.active(clock):
-        return regulated(others, clock, solve, temperature)
-    share = regulator.share()
-    miss, solved = attempt(share)
-    # The secant method, kept within what is known to enclose the answer. A linear problem needs one pass.
-    low, high, slope = -math.inf, math.inf, 0.0
-    for _ in range(MOST_ITERATIONS):
-        low, high = (low, share) if miss > 0 else (share, high)
-        if abs(miss) < min(CLOSE * max(slope * share, 1.0), 0.05) or min(high, 1.0) - max(low, 0.0) < 1e-12:
-            return solved
-        following = share - (miss / slope if slope > 0 else math.copysign(min(NUDGE, abs(miss)), miss))
-        if slope < 0 or not low < following < high:
-            following = (low + high) / 2  # infinite while one side is unknown, so that the limit there is tried
-        following = min(max(following, 0.0), 1.0)
-        following_miss, solved = attempt(following)
-        slope = (following_miss - miss) / (following - share) or -1.0
-        share, miss = following, following_miss
-    raise NoSolution("no share of the load holds the probe at its set point")
+def _at_limit(shares: Floats, misses: Floats) -> Mask:
+    return ((shares == 0) & (misses >= 0)) | ((shares == 1) & (misses <= 0))
+
+
+class _Search:
+    """One stage's search. Its shares are always those of the latest solve, which is the one that the stage keeps."""
+
+    def __init__(self, attempt: Callable[[Floats], Floats], shares: Floats, jacobian: Floats, measured: Mask) -> None:
+        self._attempt, self.jacobian, self.measured = attempt, jacobian, measured
+        self._shares, self._misses = shares, attempt(shares)
+        self._earlier: list[tuple[Floats, Floats]] = []  # shares and their misses
+        self._slow_moves, self._nudge = 0, NUDGE
+
+    def run(self) -> None:
+        stalled_at = np.full_like(self._shares, np.inf)
+        for _ in range(MOST_ITERATIONS * len(self._shares)):
+            step = self._step_from(self._shares, self._misses)
+            if self._is_close(step):
+                return
+            if (unmeasured := (step != 0) & ~self.measured).any():
+                self._measure(int(unmeasured.argmax()), step)
+            elif np.abs(step := self._bracketed(step)).max() > ROUNDING:
+                self._follow(step)
+            else:
+                # A reading jumps here. Among several shares a poor Jacobian can make it seem so, but not twice over.
+                is_jump = len(step) == 1 or np.abs(self._shares - stalled_at).max() < SAME_PLACE
+                stalled_at = self._shares
+                self._start_afresh()
+                if is_jump:
+                    return
+        raise NoSolution("no share of the load holds the probe at its set point")
+
+    def _step_from(self, shares: Floats, misses: Floats) -> Floats:
+        jacobian = self.jacobian.copy()
+        np.fill_diagonal(jacobian, np.maximum(jacobian.diagonal(), LEAST_SLOPE))
+        return linear_answer(jacobian, shares, misses) - shares
+
+    @property
+    def _unmet(self) -> Floats:
+        """The size of each miss that a limit does not excuse."""
+        return np.where(_at_limit(self._shares, self._misses), 0.0, np.abs(self._misses))
+
+    def _is_close(self, step: Floats) -> bool:
+        is_steady = self.measured & (np.abs(step) <= CLOSE * self._shares)
+        return bool((self._unmet < np.where(is_steady, LARGEST_MISS, CLOSE)).all())
+
+    def _move(self, step: Floats) -> None:
+        """Solve for new shares, and correct the Jacobian by Broyden's update."""
+        shares = np.clip(self._shares + step, 0, 1)
+        shares[shares > 1 - ROUNDING / 100] = 1  # which a sum may just fall short of
+        misses = self._attempt(shares)
+        self.jacobian += np.outer(misses - self._misses - self.jacobian @ step, step) / (step @ step)
+        self._earlier.append((self._shares, self._misses))
+        self._shares, self._misses = shares, misses
+
+    def _measure(self, column: int, step: Floats) -> None:
+        """Nudge one share, the way that it has to go if there is room. The update is then a finite difference."""
+        size = min(self._nudge, self._unmet.max(), max(self._shares[column], NUDGE / 10))
+        nudge = np.copysign(size, step[column])
+        nudge *= 1 if 0 <= self._shares[column] + nudge <= 1 else -1
+        self._move(nudge * np.eye(len(step))[column])
+        self.measured[column] = True
+
+    def _follow(self, step: Floats) -> None:
+        before = self._unmet.max()
+        self._move(step)
+        self._slow_moves += bool(self._unmet.max() > SLOW * before)
+        # The update corrects one direction at a time, which is all that a single share has.
+        if self._slow_moves > self.measured.sum() > 1:
+            self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self.jacobian[:], self.measured[:] = np.eye(len(self._shares)), False
+        self._earlier, self._slow_moves = [], 0
+        self._nudge = max(self._nudge / 4, CLOSE)  # as the last may have crossed a kink, such as where ice forms
+
+    def _bracketed(self, step: Floats) -> Floats:
+        """Shorten a step that would pass earlier shares from which the way led back. For one share this bisects."""
+        reach = np.inf
+        for shares, misses in self._earlier:
+            back = self._step_from(shares, misses)
+            if (ahead := back @ (shares - self._shares)) < 0 and back @ step < 0:
+                reach = min(reach, ahead / (back @ step))
+        return step if reach > 1 + ROUNDING else step * reach / 2
+
+
+class Regulation:
+    """Chooses the regulators' shares for each stage, and remembers how the misses answer to them."""
+
+    def __init__(self, regulators: Sequence[Regulator]) -> None:
+        self._regulators = regulators
+        self._forget([], 0.0)
+
+    def _forget(self, active: list[int], inertia: float) -> None:
+        self._active, self._inertia = active, inertia
+        self._jacobian, self._measured = np.eye(len(active)), np.zeros(len(active), dtype=bool)
+
+    def solve[Solved](
+        self, clock: Clock, inertia: float, solve: Callable[[], Solved], temperature: Callable[[Solved], Floats]
+    ) -> Solved:
+        """Solve a stage as often as it takes to find the shares, and return the last solution."""
+        active = [number for number, regulator in enumerate(self._regulators) if regulator.active(clock)]
+        if not active:
+            return solve()
+        if active != self._active or not inertia / SIMILAR_STEPS <= self._inertia <= inertia * SIMILAR_STEPS:
+            self._forget(active, inertia)
+        regulators, latest = [self._regulators[number] for number in active], list[Solved]()
+
+        def attempt(shares: Floats) -> Floats:
+            for regulator, share in zip(regulators, shares, strict=True):
+                regulator.set(float(share))
+            latest[:] = [solve()]
+            return np.array([regulator.excess(temperature(latest[0])) for regulator in regulators]) + shares - 0.5
+
+        try:
+            shares = np.array([regulator.share() for regulator in regulators])
+            _Search(attempt, shares, self._jacobian, self._measured).run()
+        except NoSolution:
+            self._forget([], 0.0)
+            raise
+        return latest[0]
+
+    def save(self, snapshot: Snapshot) -> None:
+        if self._active:
+            kept = [self._active, self._inertia, self._jacobian.tolist(), self._measured.tolist()]
+            snapshot.record["regulation"] = kept
+
+    def restore(self, snapshot: Snapshot) -> None:
+        if kept := snapshot.record.get("regulation"):
+            self._active, self._inertia, jacobian, measured = kept
+            self._jacobian, self._measured = np.array(jacobian), np.array(measured)

@@ -16,7 +16,7 @@ from fem.solve.matrix import diagonal_of
 from fem.solve.method import method_for
 from fem.solve.operator import Balance, Operator
 from fem.solve.options import UserOptions
-from fem.solve.regulation import regulated
+from fem.solve.regulation import Regulation
 from fem.solve.relaxation import Relaxation, suits_relaxation
 from meshes.arrays import Floats
 
@@ -58,6 +58,7 @@ class StageSolver:
         held = [("boundaries", condition.tag) for condition in self.problem.fixed]
         self.accounts = list(dict.fromkeys([*operator.accounts, *held]))
         self.iterations, self.kinks = 0, Kinks(self.problem.kinks)
+        self.regulation = Regulation(self.problem.regulators)
         self._constraints: dict[tuple[bool, ...], Constraints] = {}
         self.linear = self._linear_solver()
         self._kept: OrderedDict[Any, LinearSolver] = OrderedDict({None: self.linear})
@@ -89,8 +90,8 @@ class StageSolver:
         return self._constraints[active]
 
     def solve(self, stage: Stage, guess: Floats) -> Solution:
-        return regulated(
-            self.problem.regulators, stage.clock, lambda: self._solve(stage, guess), lambda s: s.temperature
+        return self.regulation.solve(
+            stage.clock, stage.inertia, lambda: self._solve(stage, guess), lambda solution: solution.temperature
         )
 
     def _solve(self, stage: Stage, guess: Floats) -> Solution:
