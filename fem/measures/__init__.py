@@ -78,9 +78,9 @@ class Measures(list[Measure], Observer):
 
     def save(self, snapshot: Snapshot) -> None:
         snapshot.nodal |= self.view.nodal
-        snapshot.record["tallies"] = {measure.stored_name(): measure.tally for measure in self}
+        snapshot.record["tallies"] = {measure.stored_as: measure.tally for measure in self}
 
     def restore(self, snapshot: Snapshot) -> None:
         self.view.nodal |= {name: values for name, values in snapshot.nodal.items() if name != "temperature"}
         for measure in self:
-            measure.tally = snapshot.record["tallies"].get(measure.stored_name(), {})
+            measure.tally = snapshot.record["tallies"].get(measure.stored_as, {})

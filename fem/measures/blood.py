@@ -15,6 +15,8 @@ SECTION = 0.03  # m of vessel that a 2D section is taken to stand for: about a n
 
 
 class Vessels(Measure):
+    stored_as = "Vessels"
+
     @staticmethod
     def applies(model: Model) -> bool:
         return bool(model.spec.geometry.vessel)
@@ -39,6 +41,8 @@ class Vessels(Measure):
 
 class HeatSinks(Measure):
     """The heat that each segmented vessel takes, and whether its blood could keep one temperature."""
+
+    stored_as = "HeatSinks"
 
     @staticmethod
     def applies(model: Model) -> bool:
@@ -83,6 +87,8 @@ class HeatSinks(Measure):
 
 
 class PairValidity(Measure):
+    stored_as = "PairValidity"
+
     @staticmethod
     def applies(model: Model) -> bool:
         return any(material.pairs for material in model.materials.values())

@@ -42,6 +42,8 @@ def _rates(model: Model, upper: Floats, lower: Floats) -> Floats:
 
 
 class CoolingRates(Measure):
+    stored_as = "CoolingRates"
+
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
         spec = self.model.spec
@@ -83,6 +85,8 @@ class CoolingRates(Measure):
 
 class Survival(Measure):
     """Cells that have not been cooled through the whole range count as alive."""
+
+    stored_as = "Survival"
 
     @staticmethod
     def applies(model: Model) -> bool:

@@ -9,6 +9,8 @@ ENTRIES = ("boundaries", "sources", "metabolism", "perfusion", "advection", "ves
 
 
 class Energy(Measure):
+    stored_as = "Energy"
+
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
         domain, self._accounts = self.domain, run.accounts

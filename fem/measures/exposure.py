@@ -31,6 +31,8 @@ def _counts_as(name: str, tissue: Tissue) -> str | None:
 
 
 class Exposure(Measure):
+    stored_as = "Exposure"
+
     @staticmethod
     def applies(model: Model) -> bool:
         """A pause that carries on from a sonication counts too, as the dose grows while the tissue cools."""

@@ -22,6 +22,8 @@ DIVISIONS = {1: 64, 2: 8, 3: 3}  # of each edge of a cell in which ice is formin
 
 
 class Ice(Measure):
+    stored_as = "Ice"
+
     def record(self, state: State) -> None:
         temperature, volumes = self.run.bounded(state.temperature), np.zeros(len(self.domain.regions))
         for name, tissue in self.model.spec.tissue.items():

@@ -10,6 +10,8 @@ from meshes.arrays import Floats
 
 
 class Isotherms(Measure):
+    stored_as = "Isotherms"
+
     @staticmethod
     def applies(model: Model) -> bool:
         return bool(model.spec.output.isotherms)

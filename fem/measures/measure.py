@@ -100,16 +100,12 @@ class RunView:
 class Measure(Observer):
     """All that it remembers is in `nodal` and `tally`, so that a checkpoint can hold it. Every call is collective."""
 
-    stored_as: ClassVar[str] = ""  # its name in checkpoints, where that is not the name of its class
+    stored_as: ClassVar[str]  # the name of its tally in checkpoints, which must stay when the class is renamed
 
     def __init__(self, run: RunView) -> None:
         self.run, self.model, self.domain, self.comm = run, run.model, run.domain, run.domain.comm
         self.nodal = run.nodal
         self.tally: Tree = {}  # the same on every rank, and fit for JSON
-
-    @classmethod
-    def stored_name(cls) -> str:
-        return cls.stored_as or cls.__name__
 
     @staticmethod
     def applies(model: Model) -> bool:

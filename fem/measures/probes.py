@@ -10,6 +10,8 @@ SHARES = np.linspace(0, 1, 17)  # of a step, at which the probes are read: a pea
 
 
 class Probes(Measure):
+    stored_as = "Probes"
+
     def start(self, state: State) -> None:
         now = self.run.bounded(self.run.probes(state.temperature)).tolist()
         self.tally = {"max": now, "min": now}

@@ -15,6 +15,8 @@ MOSTLY = 0.9  # of the nodes: a formula that is finite at fewer is wrong, not ju
 
 
 class PropertyRanges(Measure):
+    stored_as = "PropertyRanges"
+
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
         self._values = [(key, value, self._nodes(key)) for key, value in self.model.varying.items()]

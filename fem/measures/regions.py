@@ -18,6 +18,8 @@ DIVISIONS = 12  # of each edge of a quadratic cell, whose peak may lie between i
 
 
 class Regions(Measure):
+    stored_as = "Regions"
+
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
         domain = self.domain

@@ -74,6 +74,8 @@ def _inverted(matrices: Floats) -> Floats:
 class ProbeRoughness(Measure):
     """At each output time. The difference between two meshes may vanish at a point by chance, but this does not."""
 
+    stored_as = "ProbeRoughness"
+
     @staticmethod
     def applies(model: Model) -> bool:
         return bool(model.spec.probes)
@@ -116,6 +118,8 @@ def _maps_of_sources(model: Model) -> list[Map]:
 
 class MapBlur(Measure):
     """Interpolating between the voxels of a source's map flattens its peak, by h² ∇²T / 12 on any mesh."""
+
+    stored_as = "MapBlur"
 
     @staticmethod
     def applies(model: Model) -> bool:

@@ -15,6 +15,8 @@ TOO_SOON = 0.2  # of the shortest time that the mesh resolves: heat has then gon
 
 
 class Loads(Measure):
+    stored_as = "Loads"
+
     @staticmethod
     def applies(model: Model) -> bool:
         return bool(model.spec.source) or any(load.hold or load.until or load.ripple for load in model.loads.values())

@@ -139,7 +139,7 @@ def regulate(thermostats, readings, stages=1):
 
 RESPONSES = {
     "latent heat": lambda heat: np.interp(heat, [-1e3, 0.9, 2, 1e3], [-1e3, 0.9, 0.92, 1e3]),
-    "runaway": lambda heat: np.expm1(np.minimum(heat, 20)),
+    "runaway": lambda heat: np.expm1(heat / 2),  # any steeper, and the band is as narrow as the rounding of a share
     "saturating": np.sqrt,
 }
 

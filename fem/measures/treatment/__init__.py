@@ -57,6 +57,8 @@ def enclosed_share(results: Tree) -> float:
 class TreatedZone(Measure):
     """Until the run's end it gives only the volumes, which are cheap."""
 
+    stored_as = "TreatedZone"
+
     @staticmethod
     def applies(model: Model) -> bool:
         return model.spec.treatment is not None
@@ -79,7 +81,7 @@ class TreatedZone(Measure):
         self._final: tuple[Tree, list[str]] | None = None
         self._cooled = cooled_tracks(self.model)
         if earlier := self.model.spec.initial.result:  # whose needles have left their sleeves where they were
-            stored = earlier.record["tallies"].get(self.stored_name(), {}).get("cooled tracks", [])
+            stored = earlier.record["tallies"].get(self.stored_as, {}).get("cooled tracks", [])
             self._cooled += [Rod(np.array(tip), np.array(end), radius) for tip, end, radius in stored]
 
     def start(self, state: State) -> None:
