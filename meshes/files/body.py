@@ -8,9 +8,9 @@ import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
 from meshes.bodies.solids import Solid
+from meshes.cells.locate import locate
 from meshes.cells.refine import refined
 from meshes.cells.tagged import TaggedMesh, centres
-from meshes.files.boxes import around
 from meshes.files.cells import Cells
 from meshes.files.faces import Faces, barycentric
 from meshes.files.overlaps import components
@@ -18,6 +18,7 @@ from meshes.files.overlaps import components
 REST = "outside"
 # How far a point may lie outside a cell, as a share of its height: a true surface bulges beyond its facets.
 BULGE = 0.1
+ROUNDING = 1e-9  # of a cell's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,22 +104,12 @@ class FileBody:
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
         """Any `slack` admits points as far out as a curved surface may lie beyond its cells."""
         nodes, cells = self.mesh.points, self.mesh.cells
-        low, high = (ends.T for ends in around(nodes, cells))
-        margin = BULGE * (high - low).max(axis=1, keepdims=True)
-        low, high = low - margin, high + margin
-        # The solver places probes in curved cells exactly; here only their corners are used.
-        allowed = 1e-9 if slack <= 0 else BULGE if cells.shape[1] == self.dim + 1 else 5 * BULGE
-        regions = np.full(len(points), -1)
-        # Points often lie along a line, which few cells come near.
-        first, last = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
-        in_reach = np.flatnonzero(((low <= last) & (first <= high)).all(axis=1))
-        low, high = low[in_reach], high[in_reach]
-        for number, point in enumerate(points):
-            near = in_reach[((low <= point) & (point <= high)).all(axis=1)]
-            inside = barycentric(nodes[cells[near, : self.dim + 1]], point).min(axis=1)
-            if inside.max(initial=-np.inf) >= -allowed:
-                regions[number] = self.mesh.tags[near[inside.argmax()]]
-        return regions
+        found = locate(nodes, cells, points, BULGE if slack > 0 else ROUNDING)[0]
+        if slack > 0:  # The locator goes by a cell's size, which in a thin layer is many times its height.
+            rows = np.flatnonzero(found >= 0)
+            inside = barycentric(nodes[cells[found[rows], : self.dim + 1]], points[rows]).min(axis=1)
+            found[rows[inside < -(BULGE if cells.shape[1] == self.dim + 1 else 5 * BULGE)]] = -1
+        return np.where(found < 0, -1, self.mesh.tags[found])
 
     def thickness_at(self, boundary: str) -> tuple[Floats, Ints]:
         """The heights of the cells above a boundary's faces, and their regions."""

@@ -9,6 +9,7 @@ from fem.physics.sources.ultrasound.bowl import in_body
 from fem.physics.sources.ultrasound.window import Window
 from meshes.arrays import Floats, Ints, Mask
 from meshes.bodies.anatomy import Anatomy
+from meshes.cells.locate import locate
 from meshes.files.script_body import ScriptBody
 
 TOUCH = 1e-9  # of a cell, so that rounding loses no point on a face
@@ -55,24 +56,16 @@ class Simplices:
     """Of a mesh, whose cells are drawn into each plane line by line."""
 
     def __init__(self, corners: Floats, tags: Ints, window: Window) -> None:
-        self._window, self._tags, self._dim = window, tags, corners.shape[-1]
-        own = self._own(corners if self._dim == 3 else np.insert(corners, 1, 0.0, axis=-1))
+        self._corners, self._tags, self._dim = corners, tags, corners.shape[-1]
+        own = in_body(window.own(corners if self._dim == 3 else np.insert(corners, 1, 0.0, axis=-1)), self._dim)
         self._low, self._high = own.min(axis=1), own.max(axis=1)
         # Turns (u, v, w, 1) into barycentric coordinates.
         self._shares = np.linalg.inv(np.concatenate([own, np.ones((*own.shape[:2], 1))], axis=2))
 
-    def _own(self, points: Floats) -> Floats:
-        return in_body(self._window.own(points), self._dim)
-
     def at(self, points: Floats) -> Ints:
-        own, regions = self._own(points), np.full(len(points), -1)
-        near = np.flatnonzero(((self._low <= own.max(axis=0)) & (self._high >= own.min(axis=0))).all(axis=1))
-        low, high = self._low[near], self._high[near]
-        for number, point in enumerate(own):
-            cells = near[((low <= point) & (point <= high)).all(axis=1)]
-            cells = cells[(np.append(point, 1) @ self._shares[cells]).min(axis=1) > -TOUCH]
-            regions[number] = self._tags[cells[0]] if len(cells) else -1
-        return regions
+        numbers = np.arange(self._corners[..., 0].size).reshape(-1, self._dim + 1)
+        cells = locate(self._corners.reshape(-1, self._dim), numbers, in_body(points, self._dim), TOUCH)[0]
+        return np.where(cells < 0, -1, self._tags[cells])
 
     def on_plane(self, u: Floats, v: Floats, w: float) -> tuple[Ints, Mask]:
         cells = np.flatnonzero((self._low[:, -1] <= w) & (w <= self._high[:, -1]))
