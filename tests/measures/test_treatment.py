@@ -8,7 +8,6 @@ import meshio
 import nibabel
 import numpy as np
 import pytest
-from scipy.spatial import Delaunay
 from support import assert_same_results, bioheat, make_case, metres, read_summary, solve, write_case
 from two_ranks import on_two_ranks
 
@@ -18,7 +17,6 @@ from fem.case import model_of
 from fem.cli.treatment import show_treatment
 from fem.output.surfaces import read_surfaces
 from fem.studies.results import unit_of
-from meshes.cells.surface import Surface
 from meshes.labelled.smooth import SmoothLabels
 
 MM = 1e-3
@@ -292,8 +290,7 @@ def test_on_a_scan_organs_are_spared_and_the_stl_lies_in_place():
 
     furthest, nearest = radii(2, [12, 12, 8], [28, 28, 19]).max(), radii(4, [67, 20, 11], [71, 28, 18]).min()
     assert (furthest, nearest) == pytest.approx((7 * MM, (math.hypot(55, 4, 2) - 6) * MM), abs=0.75 * MM)
-    # The mesh follows the labels to a fifth of a voxel. An organ's distance does not come from the mesh.
-    assert found["margin"]["least"] == pytest.approx(ZONE * MM - furthest, abs=0.2 * MM)
+    assert found["margin"]["least"] == pytest.approx(ZONE * MM - furthest, abs=0.05 * MM)
     assert found["spared"]["near"] == {"volume": pytest.approx(overlap(ZONE, 6, 15), rel=0.1), "distance": 0}
     assert found["spared"]["far"] == {"volume": 0, "distance": pytest.approx(nearest - ZONE * MM, abs=0.05 * MM)}
     points, volume, unpaired = read_stl("out/zone.stl")
@@ -352,21 +349,59 @@ def test_studies_take_the_treatment_s_results():
     assert answer["value"] == pytest.approx(43.2 * 3 / ((24**2 - 14**2) * MM**2), rel=3e-3)
 
 
-def test_a_point_that_juts_out_of_a_label_is_found_and_drawn_in():
-    backend.start()
-    from fem.measures.treatment.strays import flattened, strays
-
-    labels = np.ones((16, 16, 16), np.uint8)
-    labels[:, :, :8] = 2
+def layered_scan(**geometry):
+    """A target that fills the scan below z = 7.5 mm, under a capsule one voxel thick that the cells cannot follow."""
+    labels = np.ones((16, 16, 20), np.uint8)
+    labels[:, :, :8], labels[:, :, 8] = 2, 3
+    labels[:8, :, 9:] = 4
     nibabel.save(nibabel.Nifti1Image(labels, np.eye(4)), "scan.nii")
-    scan = {"geometry": {"kind": "image", "path": "scan.nii", "labels": {"1": "liver", "2": "tumor"}}}
-    body = model_of(make_case({}, scan)).body
-    points = np.column_stack([np.indices((9, 9)).reshape(2, -1).T + 3.0, np.full(81, 7.5)])
-    cells = Delaunay(points[:, :2]).simplices
-    points[40, 2] += 2
-    surface = Surface(points / 1e3, cells)
-    assert np.flatnonzero(jutting := strays(body, "tumor", surface)).tolist() == [40]
-    assert flattened(surface, jutting)[:, 2] == pytest.approx(7.5e-3, abs=1e-6)
+    names = ["body", "tumor", "capsule", "fat"]
+    geometry |= {"kind": "image", "path": "scan.nii", "labels": dict(zip("1234", names, strict=True))}
+    tissues = dict.fromkeys(names + [insert["name"] for insert in geometry.get("tumor", [])], TISSUE)
+    # The zone is what lies below the plane z = 12 + x / 4.
+    changes = frozen_in_time("60 + (12 + X / 4 - Z)") | {"mesh.refine": -1, "mesh.size": "5 mm"}
+    return changes | {"geometry": geometry, "tissue": tissues, "treatment": {"target": "tumor", "above": "60 degC"}}
+
+
+def areas(surface):
+    """Each triangle's normal, as long as its area in mm²."""
+    return np.cross(*np.diff(surface.corners / MM, axis=1).swapaxes(0, 1)) / 2
+
+
+def test_a_label_s_margin_is_that_of_the_segmentation_on_one_rank_or_two():
+    changes = layered_scan()
+    margin = solve(changes, BALL, output="one")["treatment"]["margin"]
+    cosine = 4 / math.sqrt(17)
+    # From the scan's edge the plane's nearest point would lie outside the body, so the way is straight up.
+    assert margin["least"] == pytest.approx((12 - 0.5 / 4 - 7.5) * MM, abs=0.01 * MM)
+    assert margin["at"][::2] == pytest.approx([-0.5 * MM, 7.5 * MM], abs=0.05 * MM)
+    surfaces = read_surfaces(Path("one"))
+    x, _, z = surfaces.target.points.T / MM
+    assert z.max() == pytest.approx(7.5, abs=1e-3)
+    assert surfaces.margin[x > 4] / MM == pytest.approx(((12 + x / 4 - z) * cosine)[x > 4], abs=0.01)
+    # By the divergence theorem, it is closed, faces outwards and holds the label's volume.
+    volume = (areas(surfaces.target) * surfaces.target.corners.mean(axis=1) / MM).sum() / 3
+    assert volume == pytest.approx(16 * 16 * 8, rel=0.01)
+    on_two_ranks("run", write_case(changes, BALL), "-o", "two")
+    assert read_summary("two")["treatment"]["margin"]["least"] == pytest.approx(margin["least"], rel=1e-4)
+    assert read_surfaces(Path("two")).margin == pytest.approx(surfaces.margin, abs=1e-3 * MM)
+
+
+def test_a_label_s_surface_has_the_wall_of_an_insert_but_not_of_a_needle():
+    cyst = {"name": "cyst", "shape": "sphere", "diameter": "6 mm", "center": ["4 mm", "4 mm", "7.5 mm"]}
+    needle = {"name": "a", "tip": ["11 mm", "11 mm", "3 mm"], "entry": ["11 mm", "11 mm", "30 mm"]}
+    needle |= {"diameter": "3 mm", "active_length": "5 mm"}
+    body = model_of(make_case(layered_scan(tumor=[cyst], needle=[needle]), BALL)).body
+    backend.start()
+    from fem.measures.treatment.segmented import segmented_surface
+
+    surface = segmented_surface(body, "tumor", [name for name, _ in body.holes], None)
+    middles, sizes = surface.corners.mean(axis=1) / MM, np.linalg.norm(areas(surface), axis=1)
+    in_the_bowl = np.linalg.norm(middles - [4, 4, 7.5], axis=1) < 3.01
+    on_top = (middles[:, 2] > 7.499) & ~in_the_bowl
+    assert sizes[in_the_bowl & (middles[:, 2] < 7.499)].sum() == pytest.approx(2 * math.pi * 3**2, rel=0.02)
+    assert sizes[middles[:, 2] > 7.499].sum() == pytest.approx(16**2 - math.pi * (3**2 + 1.5**2), rel=0.01)
+    assert not (np.linalg.norm(middles[:, :2] - 11, axis=1) < 2)[(middles[:, 2] > 0) & ~on_top].any()
 
 
 @pytest.mark.parametrize("boundary", [[], [{"on": "outside", "convection": {"h": "5 W/m^2/K", "ambient": "37 degC"}}]])

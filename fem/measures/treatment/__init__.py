@@ -1,7 +1,7 @@
 """What is treated, with what margin, and what is spared."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -14,9 +14,10 @@ from fem.measures.treatment.distances import ZoneDistances, share_with
 from fem.measures.treatment.excess import excess, living, treated
 from fem.measures.treatment.gathered import GatheredCells, gathered, outline, reach, side_mask
 from fem.measures.treatment.organs import SegmentedOrgan
+from fem.measures.treatment.segmented import REACH, SegmentedSurface, segmented_surface
 from fem.measures.treatment.sleeves import cooled_tracks, with_sleeves_filled
-from fem.measures.treatment.strays import flattened, strays
 from fem.parallel import on_root, total
+from fem.solve.cells import cell_points
 from fem.solve.states import State
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats, Mask
@@ -34,7 +35,7 @@ class Outcome:
     """What takes surfaces to find. Only the first rank has it."""
 
     zone: Contour
-    target: Contour | None = None
+    target: Contour | SegmentedSurface | None = None
     margins: Floats | None = None  # at the target's points
     results: Tree = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -66,13 +67,11 @@ class TreatedZone(Measure):
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
         assert run.model.spec.treatment
-        self._treatment, body = run.model.spec.treatment, self.model.body
+        self._treatment = run.model.spec.treatment
         self._living = living(run, self._treatment)
         self._sizes = self._by_region(total(self.comm, [weights.sum() for weights in run.weights.values()]))
         self._segmented = {
-            name: SegmentedOrgan(body, name)
-            for name in self._treatment.spare
-            if isinstance(body, ImageBody) and name not in dict(body.tumors)
+            name: SegmentedOrgan(scan, name) for name in self._treatment.spare if (scan := self._scan_of(name))
         }
         for key, name in (("target", self._treatment.target), *(("spare", name) for name in self._treatment.spare)):
             if name and name not in self._segmented and not self._sizes.get(name):
@@ -83,6 +82,11 @@ class TreatedZone(Measure):
         if earlier := self.model.spec.initial.result:  # whose needles have left their sleeves where they were
             stored = earlier.record["tallies"].get(self.stored_as, {}).get("cooled tracks", [])
             self._cooled += [Rod(np.array(tip), np.array(end), radius) for tip, end, radius in stored]
+
+    def _scan_of(self, region: str) -> ImageBody | None:
+        """Return the body if the region is one of its labels."""
+        body = self.model.body
+        return body if isinstance(body, ImageBody) and region not in dict(body.tumors) else None
 
     def start(self, state: State) -> None:
         self.tally["cooled tracks"] = [[rod.start.tolist(), rod.end.tolist(), rod.radius] for rod in self._cooled]
@@ -132,9 +136,11 @@ class TreatedZone(Measure):
         border = outer if self._living == domain.regions else outline(domain, self._living)
         zone = gathered(domain, fields, touched & (~filled | border.any(axis=1)), border, outer)
         sides = {name: outline(domain, [name]) for name in self._treatment.spare if name not in self._segmented}
-        if target:
+        if target and not self._scan_of(target):
             sides[target] = outline(domain, [target]) & ~(outer & self._needle_sides())
         regions = {name: gathered(domain, fields, own.any(axis=1), own, outer) for name, own in sides.items()}
+        if target and (scan := self._scan_of(target)):
+            regions[target] = gathered(domain, fields, self._around(scan, target), outer, outer)
 
         self.outcome = on_root(self.comm, partial(self._outcome, zone, regions, results, volumes))
         return self.comm.bcast(self.outcome and (self.outcome.results, self.outcome.warnings))
@@ -158,6 +164,13 @@ class TreatedZone(Measure):
                 f'"{OUTSIDE}" a [[boundary]]'
             )
 
+    def _around(self, scan: ImageBody, label: str) -> Mask:
+        """Return which living cells may hold a point of a label's surface."""
+        (low, high), rim = scan.bounds_of(label), REACH * scan.image.frame.spacing.max()
+        shapes, numbers = cell_points(self.domain)[0], np.arange(len(self.domain.cell_nodes))
+        near = ((shapes.max(axis=1) > low - rim) & (shapes.min(axis=1) < high + rim)).all(axis=1)
+        return near & np.isin(numbers, self.domain.cells(self._living)) | np.isin(numbers, self.domain.cells([label]))
+
     def _needle_sides(self) -> Mask:
         tags = [tag for name in _needle_walls(self.model) for tag in self.domain.boundaries.get(name, ())]
         return side_mask(self.domain, self.domain.sides(tags))
@@ -169,21 +182,19 @@ class TreatedZone(Measure):
         outcome = Outcome(zone, results=results | {"diameters": diameters(zone, self.domain.power)})
         distances = ZoneDistances(zone)
         if target := self._treatment.target:
-            outcome.target = contour(regions[target], DIVISIONS[cells.dim], whole=True)
+            if scan := self._scan_of(target):
+                outcome.target = segmented_surface(scan, target, _needle_walls(self.model), regions[target])
+            else:
+                outcome.target = contour(regions[target], DIVISIONS[cells.dim], whole=True)
             outcome.margins = distances.margins_on(outcome.target) if len(outcome.target.cells) else np.zeros(0)
-            jutting = strays(self.model.body, target, outcome.target)
-            faithful = outcome.target.only(~jutting[outcome.target.cells].any(axis=1))
-            outcome.results["margin"] = margin = self._margin(distances, faithful, outcome.margins)
-            if margin["least"] is not None:
-                outcome.margins = np.maximum(outcome.margins, margin["least"])
-            outcome.target = replace(outcome.target, points=flattened(outcome.target, jutting))
+            outcome.results["margin"] = self._margin(distances, outcome.target, outcome.margins)
         for name in self._treatment.spare:
             gap = 0.0 if volumes[name] else self._gap(distances, name, regions.get(name))
             outcome.results.setdefault("spared", {})[name] = {"volume": volumes[name], "distance": gap}
         outcome.warnings = self._warnings(zone, outcome.results)
         return outcome
 
-    def _margin(self, distances: ZoneDistances, target: Contour, margins: Floats) -> Tree:
+    def _margin(self, distances: ZoneDistances, target: Contour | SegmentedSurface, margins: Floats) -> Tree:
         margin: Tree = {"least": None, "at": [None] * self.domain.dim, "share": None}
         if len(margins):
             margin["share"] = share_with(self._treatment.margin, target, margins, self.domain.power)

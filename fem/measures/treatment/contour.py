@@ -1,8 +1,9 @@
 """The surface of the zone or of a region, by marching simplices through the pieces of each cell."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from meshes.cells.surface import Surface
 
 HALVINGS = 16  # of a piece's edge, in search of the crossing
 CLEARANCE = 1e-3  # of that edge, kept from its ends, so that an STL's single precision tells the crossings apart
-Table = dict[
-    int, Ints
-]  # by the bits of the corners within: facets, each point of which lies from one corner to another
+# By the bits of the corners within: facets, each point of which lies from one corner to another.
+Table = dict[int, Ints]
+Holds = Callable[[Floats], Mask]  # whether each point lies within a shape
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,10 @@ class Contour(Surface):
     on_a_side: Mask  # whether it is part of a facet of the mesh
     on_the_body: Mask  # and whether that is on the body's surface
 
-    def only(self, kept: Mask) -> "Contour":
-        """Some of its cells, and all of its points."""
-        by_cell = ("cells", "rows", "at", "on_a_side", "on_the_body")
-        return replace(self, **{name: getattr(self, name)[kept] for name in by_cell})
+    def sampled(self, facets: Ints, barycentric: Floats) -> tuple[Floats, Mask]:
+        """Return a point on each of some facets, and whether it is treated."""
+        rows, at = self.rows[facets], np.einsum("pc,pcx->px", barycentric, self.at[facets])
+        return self.source.places(rows, at), self.source.are_treated(rows, at)
 
 
 def _facing(corners: Floats, outward: Floats) -> slice:
@@ -150,3 +151,33 @@ def contour(cells: GatheredCells, divisions: int, whole: bool = False) -> Contou
     at = points[ends[..., 0]] + shares[corners, None] * (points[ends[..., 1]] - points[ends[..., 0]])
     places = cells.places(owners, at.reshape(-1, dim)[first])
     return Contour(places, corners, cells, rows, at, side >= 0, (side >= 0) & cells.outer[rows, side])
+
+
+def _bisected(points: Floats, cells: Ints, simplices: Ints, table: Table, holds: Holds) -> Surface:
+    """March through some simplices of each cell, and find by bisection where their edges leave a shape."""
+    rows, ends = _marched(holds(points)[cells], np.arange(len(cells)), simplices, table)
+    edges, corners = np.unique(cells[rows[:, None, None], ends] @ [len(points), 1], return_inverse=True)
+    inner, outer = np.divmod(edges, len(points))
+    places, crossing = points[inner], np.flatnonzero(inner != outer)
+    for halving in range(1, HALVINGS if len(crossing) else 0):
+        tried = places[crossing] + (points[outer[crossing]] - points[inner[crossing]]) / 2**halving
+        places[crossing] = np.where(holds(tried)[:, None], tried, places[crossing])
+    return Surface(places, corners.reshape(ends.shape[:2]))
+
+
+def marched(points: Floats, cubes: Ints, holds: Holds) -> Surface:
+    """Return a shape's surface, facing outwards, within the cubes of a lattice, whose corners count in binary."""
+    simplices = np.array([np.cumsum([0, *order]) for order in permutations(2 ** np.arange(points.shape[1]))])
+    inverted = np.linalg.det(np.diff(points[cubes[0, simplices]], axis=1)) < 0
+    simplices[inverted, :2] = simplices[inverted, 1::-1]
+    return _bisected(points, cubes, simplices, _cuts(points.shape[1]), holds)
+
+
+def clipped(surface: Surface, holds: Holds) -> Surface:
+    """Return the part of a surface that lies within a shape."""
+    dim = surface.points.shape[1]
+    return (
+        _bisected(surface.points, surface.cells, np.arange(dim)[None], _clips(dim), holds)
+        if len(surface.cells)
+        else surface
+    )

@@ -6,10 +6,11 @@ import numpy as np
 
 from fem.measures.level_sets import share_reached
 from fem.measures.treatment.contour import Contour
-from fem.measures.treatment.gathered import GatheredCells
+from fem.measures.treatment.segmented import SegmentedSurface
 from fem.solve.cells import lattice, pieces
-from meshes.arrays import Floats, Ints, Mask
+from meshes.arrays import Floats, Mask
 from meshes.cells.nearest import Nearest
+from meshes.cells.surface import Surface
 
 # The search for the least margin ends with points 1/64 of a facet apart, as it may lie on a crease.
 ROUNDS, DIVISIONS = 3, 4
@@ -55,34 +56,30 @@ class ZoneDistances:
             margins[~treated] = -self._distances(self._from_without, points[~treated], starts)
         return margins
 
-    def margins_in(self, cells: GatheredCells, rows: Ints, at: Floats, starts: int = 1) -> tuple[Floats, Floats]:
-        """At one reference point in each of some cells, with their places."""
-        places = cells.places(rows, at)
-        return self.margins(places, cells.are_treated(rows, at), starts), places
+    def margins_on(self, surface: Contour | SegmentedSurface) -> Floats:
+        """Return the margins at a surface's points."""
+        first, dim = np.unique(surface.cells, return_index=True)[1], surface.cells.shape[1]
+        return self.margins(*surface.sampled(first // dim, np.eye(dim)[first % dim]))
 
-    def margins_on(self, surface: Contour) -> Floats:
-        """At its points."""
-        first, dim = np.unique(surface.cells, return_index=True)[1], surface.source.dim
-        return self.margins_in(surface.source, surface.rows[first // dim], surface.at.reshape(-1, dim)[first])[0]
-
-    def least(self, surface: Contour, margins: Floats, sign: int = 1) -> tuple[float, Floats]:
+    def least(self, surface: Contour | SegmentedSurface, margins: Floats, sign: int = 1) -> tuple[float, Floats]:
         """The least margin, between the surface's points too, and its place. With a negative sign, the greatest."""
-        dim, values, places = surface.source.dim, sign * margins[surface.cells], surface.corners
-        rows, at = surface.rows, surface.at
+        (count, dim), values, places = surface.cells.shape, sign * margins[surface.cells], surface.corners
+        rows, at = np.arange(count), np.tile(np.eye(dim), (count, 1, 1))  # each piece's facet, and its corners there
         for _ in range(ROUNDS if dim > 1 else 0):
             lowest = values.min(axis=1)
             # A distance changes no faster than its point moves.
             kept = np.union1d(np.argsort(lowest)[:KEPT], np.argsort(lowest - sizes(places) / 2)[:KEPT])
             steps, finer = lattice(dim - 1, DIVISIONS), pieces(dim - 1, DIVISIONS)
             at = np.column_stack([1 - steps.sum(axis=1), steps]) @ at[kept]
-            found, places = self.margins_in(surface.source, rows[kept].repeat(len(steps)), at.reshape(-1, dim), STARTS)
+            places, treated = surface.sampled(rows[kept].repeat(len(steps)), at.reshape(-1, dim))
+            found = self.margins(places, treated, STARTS)
             facets = (len(steps) * np.arange(len(kept))[:, None, None] + finer).reshape(-1, dim)
             values, places, at = sign * found[facets], places[facets], at.reshape(-1, dim)[facets]
             rows = rows[kept].repeat(len(finer))
         return sign * float(values.min()), places.reshape(-1, dim)[values.argmin()]
 
 
-def share_with(wanted: float, surface: Contour, margins: Floats, power: int) -> float:
+def share_with(wanted: float, surface: Surface, margins: Floats, power: int) -> float:
     """Of the surface's area. `power` is that of r in the volume element."""
     corners = surface.corners
     edges = corners[:, 1:] - corners[:, :1]
