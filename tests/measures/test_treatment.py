@@ -8,6 +8,7 @@ import meshio
 import nibabel
 import numpy as np
 import pytest
+from PIL import Image
 from support import assert_same_results, bioheat, make_case, metres, read_summary, solve, write_case
 from two_ranks import on_two_ranks
 
@@ -115,7 +116,7 @@ def test_the_least_margin_on_the_crease_between_two_zones():
 def test_diameters_follow_the_principal_axes():
     field = frozen_in_time("90.2 - 10 * (((3*X + 4*Y) / 75)**2 + ((4*X - 3*Y) / 50)**2 + (Z / 7)**2)")
     found = solve({"geometry.coordinates": "3d", "mesh.size": "5 mm"} | field, BALL)["treatment"]
-    assert found.keys() == {"volume", "diameters"}
+    assert found.keys() == {"volume", "diameters", "sleeve"}
     assert found["diameters"] == pytest.approx([30 * MM, 20 * MM, 14 * MM], abs=0.05 * MM)
 
 
@@ -368,6 +369,7 @@ def areas(surface):
     return np.cross(*np.diff(surface.corners / MM, axis=1).swapaxes(0, 1)) / 2
 
 
+@pytest.mark.long
 def test_a_label_s_margin_is_that_of_the_segmentation_on_one_rank_or_two():
     changes = layered_scan()
     margin = solve(changes, BALL, output="one")["treatment"]["margin"]
@@ -382,9 +384,19 @@ def test_a_label_s_margin_is_that_of_the_segmentation_on_one_rank_or_two():
     # By the divergence theorem, it is closed, faces outwards and holds the label's volume.
     volume = (areas(surfaces.target) * surfaces.target.corners.mean(axis=1) / MM).sum() / 3
     assert volume == pytest.approx(16 * 16 * 8, rel=0.01)
-    on_two_ranks("run", write_case(changes, BALL), "-o", "two")
+    on_two_ranks("run", write_case(changes, BALL), "-o", "two", "--no-report")
     assert read_summary("two")["treatment"]["margin"]["least"] == pytest.approx(margin["least"], rel=1e-4)
     assert read_surfaces(Path("two")).margin == pytest.approx(surfaces.margin, abs=1e-3 * MM)
+
+
+def test_a_label_s_margin_in_a_picture():
+    labels = np.ones((40, 40), np.uint8)
+    labels[10:30, 10:20] = 2
+    Image.fromarray(labels.T[::-1]).save("scan.png")
+    geometry = {"kind": "image", "path": "scan.png", "pixel": "1 mm", "labels": {"1": "body", "2": "tumor"}}
+    changes = frozen_in_time("60 + (30 - Y)") | {"geometry": geometry, "tissue.tumor": TISSUE}
+    margin = solve(changes | {"treatment": {"target": "tumor", "above": "60 degC"}}, BALL)["treatment"]["margin"]
+    assert margin["least"] == pytest.approx(10 * MM, abs=0.2 * MM)
 
 
 def test_a_label_s_surface_has_the_wall_of_an_insert_but_not_of_a_needle():
