@@ -134,7 +134,7 @@ class _Search:
         for shares, misses in self._earlier:
             back = self._step_from(shares, misses)
             if (ahead := back @ (shares - self._shares)) < 0 and back @ step < 0:
-                reach = min(reach, ahead / (back @ step))
+                reach = min(reach, float(ahead / (back @ step)))
         return step if reach > 1 + ROUNDING else step * reach / 2
 
 

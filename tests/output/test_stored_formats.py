@@ -73,7 +73,8 @@ def leaves(tree, key=""):
 @stored("interrupted")
 def test_an_interrupted_run_of_a_release_opens_and_resumes_to_the_answer_of_a_whole_one(folder):
     shutil.copytree(folder, "out")
-    case, stopped = fem.load("out/case.toml"), fem.open("out")
+    with pytest.warns(UserWarning, match="did not finish"):
+        case, stopped = fem.load("out/case.toml"), fem.open("out")
     assert (stopped.summary["status"], len(stopped.summary["times"])) == ("interrupted", 2)
     with without_errors():
         whole = fem.run(case, report=False).summary
