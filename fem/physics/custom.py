@@ -66,7 +66,7 @@ def _add(terms: Sequence[UserTerm], forms: Forms) -> None:
         # The user may change a constant or a function between steps.
         for holder in (*form.constants(), *form.coefficients()):
             if holder is not forms.T and holder not in forms.problem.changing:
-                forms.problem.may_change(holder)
+                forms.problem.may_change(holder, by_user=True)
                 key = f"terms[{number}], {holder}"
                 forms.problem.lagged.append(
                     UserValues(forms.domain, {key: Value(Node("live", data=LiveValue(holder)))})

@@ -18,6 +18,7 @@ from fem.solve.snapshot import Snapshot
 from fem.solve.stage import StageSolver
 from fem.solve.states import State, Step
 from fem.solve.step import advance
+from fem.solve.user_loads import UserLoad
 from meshes.arrays import Floats
 
 OVERSHOOT = 2e-4  # of the change, beyond which a fixed step is taken again by Euler's monotone scheme
@@ -100,6 +101,7 @@ class March:
         self._limiter = Limiter(solver.operator) if self.method.limits_to_bounds else None
         self._modal = plan.allows_modes and not solver.options.all and suits_modes(solver.operator)
         self._modes: Modes | None = None
+        self._user_loads = [UserLoad(group, self.comm) for group in solver.operator.groups if group.vectors]
         self._origin: Floats = np.zeros(0)  # the temperature from which the modes have served
         self._structure: object = None
 
@@ -123,7 +125,10 @@ class March:
         """Start the next step as after a switch. Modes cannot hold a temperature that was imposed."""
         self.memory.switched = True
         if of_temperature:
-            self._modal, self._modes, self.memory.origin_time = False, None, None
+            self._give_up_modes()
+
+    def _give_up_modes(self) -> None:
+        self._modal, self._modes, self.memory.origin_time = False, None, None
 
     def save(self, snapshot: Snapshot) -> None:
         snapshot.record["pace"] = asdict(self.memory)
@@ -239,6 +244,8 @@ class March:
     def _prepare_modes(self, state: State, stop: float) -> None:
         """Modes serve until a matrix or the set of fixed nodes changes, and start from a state that obeys those."""
         memory, clock = self.memory, Clock(state.time, (state.time + stop) / 2)
+        if not self._follow_user_loads(state, clock):
+            return self._give_up_modes()
         fixed = self.solver.constraints(clock)
         structure = (self.solver.operator.signature(clock, 0.0), fixed)
         if self._structure is None and state.time:
@@ -253,9 +260,21 @@ class March:
         shortest = 3 * self.plan.opening
         longest = max(self.plan.stops[-1] - memory.origin_time, 10 * shortest)
         try:
-            self._modes = Modes(self.solver, self._origin, clock, shortest, longest)
+            self._modes = Modes(self.solver, self._origin, clock, (shortest, longest), self._user_loads)
         except (TooManyModes, NoSolution):
-            self._modal = False
+            self._give_up_modes()
+
+    def _follow_user_loads(self, state: State, clock: Clock) -> bool:
+        """Say whether each has kept its pattern. One that shows its pattern only now needs new modes."""
+        if not self._user_loads:
+            return True
+        self.solver.operator.update(state.temperature, clock)
+        unknown = [load for load in self._user_loads if load.pattern is None]
+        if not all(load.keeps_pattern() for load in self._user_loads):
+            return False
+        if self._modes and any(load.pattern is not None for load in unknown):
+            self._modes, self.memory.origin_time = None, None
+        return True
 
     def _tolerance(self, change: float) -> float:
         return self.plan.tolerance(max(change, FADED * self.memory.greatest_change))

@@ -4,6 +4,7 @@ The modes are those of a rational Krylov space (Ruhe 1984): a few dozen solves, 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from fem.solve.operator import Operator
 from fem.solve.problem import STORED
 from fem.solve.stage import Stage, StageSolver
 from fem.solve.states import State, Step, inside
+from fem.solve.user_loads import UserLoad
 from meshes.arrays import Floats
 
 ACCURACY = 5e-4  # of each load's response: the most that the last round of solves may have changed it
@@ -35,7 +37,7 @@ class TooManyModes(Exception):
 def suits_modes(operator: Operator) -> bool:
     """Whether it is linear and symmetric, its loads keep their pattern, and its matrices change at a few switches."""
     problem = operator.problem
-    afresh = any(group.vectors or group.matrices for group in operator.groups)
+    afresh = any(group.matrices or not group.is_set_by_user for group in operator.groups)
     levels = [own.level for own in problem.fixed] + [group.level for group in operator.groups if group.blocks]
     switches = np.unique(np.concatenate([level.switches for level in levels]))
     seldom = len(switches) <= MOST_SWITCHES and not any(level.varies for level in levels)
@@ -146,14 +148,27 @@ class _Linear:
 class Modes:
     """T = origin + amplitudes · shapes. The first load is the origin's own imbalance, and is ALWAYS on."""
 
-    def __init__(self, solver: StageSolver, origin: Floats, clock: Clock, shortest: float, longest: float) -> None:
+    def __init__(
+        self,
+        solver: StageSolver,
+        origin: Floats,
+        clock: Clock,
+        span: tuple[float, float],
+        user_loads: Sequence[UserLoad],
+    ) -> None:
+        """`span` is the shortest and the longest time over which they must be right."""
         operator, domain = solver.operator, solver.domain
         self.origin, self._solver, space = origin, solver, _Space(solver, clock)
         groups = [g for g in operator.groups if g.account[0] != STORED and not g.blocks and g.level is not ALWAYS]
-        self._levels = [ALWAYS, *(group.level for group in groups)]
+        patterns = [(group.account, group.level, group.load) for group in groups]
+        patterns += [(load.account, load.level, load.pattern) for load in user_loads if load.pattern is not None]
+        self._levels = [ALWAYS, *(level for _, level, _ in patterns)]
         balance = operator.balance(origin, clock)
-        switched = [domain.summed(group.load) for group in groups]
-        shares = [group.load.sum() * np.array([own == group.account for own in operator.accounts]) for group in groups]
+        switched = [domain.summed(pattern) for _, _, pattern in patterns]
+        shares = [
+            pattern.sum() * np.array([other == account for other in operator.accounts])
+            for account, _, pattern in patterns
+        ]
         on = self._levels_at([clock])[0, 1:]
         loads = np.array([balance.gain - np.dot(on, switched), *switched])
         shares = [balance.powers - np.dot(on, shares), *shares]
@@ -167,7 +182,7 @@ class Modes:
         )
         felt = [True] * len(loads)
         felt[0] = bool(total(domain.comm, (np.abs(loads[0]) > rounding).sum()))
-        space.grow(loads[felt], shortest, longest)
+        space.grow(loads[felt], *span)
         self._rates, turn = space.modes()
         self._drive = space.project(loads) @ turn
         self._shapes, self._origin_heat = turn.T @ space.vectors, balance.stored

@@ -37,6 +37,7 @@ class Group:
     matrices: list[tuple[Any, Fresh]] = field(default_factory=list)  # slopes that change, each after its unknown
     products: list[tuple[Any, Fresh]] = field(default_factory=list)  # those that, times it, give the heat too
     vectors: list[FreshVector] = field(default_factory=list)  # all other heat that changes
+    is_set_by_user: bool = True  # whether those vectors change only when the user changes a value
 
     def factor(self, clock: Clock, inertia: float) -> float:
         """Its weight in the residual, inertia · stored − gain."""
@@ -85,6 +86,7 @@ class Operator:
         if not linear or (changes and problem.kind.is_iterated):
             group.matrices += [(u, FreshMatrix(domain, slope)) for u, slope in slopes.items()]
             group.vectors.append(FreshVector(domain, form))
+            group.is_set_by_user = False
             return
         for unknown, slope in slopes.items():
             if changes:
@@ -97,6 +99,7 @@ class Operator:
         rest = expand_derivatives(ufl.replace(form, {u: ufl.zero() for u in unknowns})) if unknowns else form
         if not rest.empty() and self._changes(rest):
             group.vectors.append(FreshVector(domain, rest))
+            group.is_set_by_user &= self._changing(rest) <= problem.set_by_user
         elif not rest.empty():
             group.load += domain.load(rest)
 
@@ -114,8 +117,11 @@ class Operator:
         """Whether the heat that a temperature stands for depends on something that changes."""
         return any(self._changes(term.form) for term in self.problem.terms if term.account[0] == STORED)
 
+    def _changing(self, form: Form) -> set[Any]:
+        return {part for part in (*form.constants(), *form.coefficients()) if part in self.problem.changing}
+
     def _changes(self, form: Form) -> bool:
-        return any(part in self.problem.changing for part in (*form.constants(), *form.coefficients()))
+        return bool(self._changing(form))
 
     def update(self, temperature: Floats, clock: Clock, functions: Iterable[Any] | None = None) -> None:
         """Of the nodal functions, all or just some."""

@@ -112,6 +112,8 @@ class Problem:
     nodal: dict[Any, Nodal] = field(default_factory=dict)
     # Constants and functions in the forms that change, each with what brings it up to date.
     changing: dict[Any, Callable[[Clock], None]] = field(default_factory=dict)
+    # Those of them that only the user changes, between steps.
+    set_by_user: set[Any] = field(default_factory=set)
     # Where Newton's updates must stop, as pairs of nodes and temperatures.
     kinks: list[tuple[Mask, Floats]] = field(default_factory=list)
     variables: list[Variable] = field(default_factory=list)
@@ -125,9 +127,11 @@ class Problem:
     # The values of a local array at the places that the user watches.
     watched: Callable[[Floats], Floats] = lambda _: np.zeros(0)
 
-    def may_change(self, coefficient: Any) -> None:
+    def may_change(self, coefficient: Any, by_user: bool = False) -> None:
         """Declare a constant or a function that its owner changes between steps."""
         self.changing.setdefault(coefficient, lambda _: None)
+        if by_user:
+            self.set_by_user.add(coefficient)
 
     def bounded(self, temperature: Floats) -> Floats:
         """Cut off at the bounds of the exact solution, which can only bring a temperature closer to it."""

@@ -295,3 +295,25 @@ def pid_loop():
 def test_a_pid_loop_gets_to_its_set_point_on_one_rank_and_on_two():
     pid_loop()
     call_on_two_ranks(pid_loop)
+
+
+def load_that_is_scaled_and_then_reshaped():
+    """Each cosine of the source drives its own in the temperature. The steps are modal until the shape changes."""
+    mesh = block(2, 8)
+    heat = function(mesh, 0.0, ("Lagrange", 2))
+    solver = bioheat.Solver(case_on(mesh, source=[{"kind": "volume", "power_density": heat}], time={"end": "50 s"}))
+    waves, sizes = np.array([0, 1, 2]), np.zeros(3)
+    rates = K / CAPACITY * (np.pi * waves / SIDE) ** 2 + 1e-12
+    for drives, is_modal in (([0, 0, 0], True), ([1, 1, 0], True), ([-2, -2, 0], True), ([1, 0, 1], False)):
+        heat.x.array[:] = CAPACITY * np.cos(np.pi * np.outer(along_x(heat), waves) / SIDE) @ drives
+        solver.advance(solver.time + 10)
+        sizes = sizes * np.exp(-10 * rates) - np.expm1(-10 * rates) / rates * drives
+        wanted = 37 + np.cos(np.pi * np.outer(along_x(solver.temperature), waves) / SIDE) @ sizes
+        np.testing.assert_allclose(solver.temperature.x.array, wanted, atol=0.05)
+        assert (solver._simulation.stepper._modes is not None) == is_modal
+    assert_balanced(solver)
+
+
+def test_a_function_keeps_the_modes_for_as_long_as_it_keeps_its_shape():
+    load_that_is_scaled_and_then_reshaped()
+    call_on_two_ranks(load_that_is_scaled_and_then_reshaped)

@@ -56,6 +56,8 @@ def of_time(problem: Problem, node: Node) -> Expression:
         constant.value = node.evaluate(NUMPY, {"t": np.float64(clock.time)})
 
     problem.changing[constant] = update
+    if not Value(node).at_rest().variables:
+        problem.set_by_user.add(constant)
     return constant
 
 
@@ -69,7 +71,7 @@ def symbolic(problem: Problem, value: Value, temperature: Expression, keeps_cons
     @cache
     def convert(node: Node) -> Expression:
         if node.operation == "live" and (node.data.is_function or keeps_constants):
-            problem.may_change(node.data.holder)
+            problem.may_change(node.data.holder, by_user=True)
             return node.data.expression
         if node.variables == {"t"} and not keeps_constants:
             return of_time(problem, node)
