@@ -26,10 +26,7 @@ from fem.simulation import Simulation
 from fem.solve.domain import AnyMesh
 from fem.supervision import solve
 from fem.values.section import KeyProblem
-from meshes.files.body import FileBody
 from meshes.files.cells import place
-from meshes.files.storage import StoredBody
-from meshes.labelled.body import ImageBody
 from meshes.sizing.zones import Sizing
 
 Announce = Callable[[str, float | None], None]  # is told what is being done, and the share of it that is, if known
@@ -108,9 +105,9 @@ class Meshes:
 
     def at(self, level: float = 0.0) -> AnyMesh:
         model, body = self.model, self.model.body
-        if isinstance(body, FileBody) and body.has_fixed_cells:
-            return adapt.mesh(replace(model, body=replace(body, halvings=body.halvings + round(level))))
-        sizing = None if isinstance(body, StoredBody) else self.sizing(level)
+        if body.has_fixed_cells:
+            return adapt.mesh(replace(model, body=body.halved(round(level))))
+        sizing = self.sizing(level)
         self._announce("Meshing", None)
         return adapt.mesh(model, sizing)
 
@@ -148,8 +145,7 @@ class ErrorBars:
         change = temperature_change(summary, clues.rest)
         blur = maps.within(change) if (maps := self._measure(MapBlur)) else 0.0
         # Halved cells keep their shape. With a fixed power, a rise is off by about as much as the volume that it heats.
-        body = self.model.body
-        missed = body.mesh.missed_volume if isinstance(body, FileBody) and body.has_fixed_cells else 0.0
+        missed = self.model.body.missed_volume
         misshapen = SAFETY * missed * change
         if comparisons and (lasting := blur + misshapen + summary["solver"].get("ripple", 0.0)):
             summary["error"] = estimated(
@@ -184,12 +180,8 @@ class ErrorBars:
             self.model.body,
         )
         roughness = {name: whole(own) for name, own in probes.by_probe().items()} if probes else {}
-        shapes = {}
-        if isinstance(body, ImageBody):
-            meshed = dict(zip(view.domain.regions, view.volumes.tolist(), strict=True))
-            shapes = {
-                name: abs(meshed[name] - body.volume_of(name)) for name in body.layers if name not in dict(body.tumors)
-            }
+        meshed = dict(zip(view.domain.regions, view.volumes.tolist(), strict=True))
+        shapes = {name: abs(meshed[name] - volume) for name, volume in body.voxel_volumes.items()}
         fronts = np.array(whole(ice.front_shares() if ice else []))
         long_steps = bool(fronts.any() and self.simulation.stepper and body.dim > 1)
         absorbed = any(source.is_absorbed for source in self.model.spec.source)
@@ -219,13 +211,13 @@ class ErrorBars:
         body = self.model.body
         if self.simulation.extended:
             raise NoEstimate("your own terms are given one mesh only; compare with a run at mesh.refine = 1")
-        if self.model.shape == "dolfinx":
+        if body.distributed:
             raise NoEstimate("your own mesh is the only one; compare with a run on a finer one")
         if self.model.live:
             raise NoEstimate("your own constants may change as it runs; compare with a run at mesh.refine = 1")
-        if isinstance(body, StoredBody):
+        if not body.can_be_halved:
             raise NoEstimate("a stored mesh can be made neither finer nor coarser; compare with a run on another")
-        if isinstance(body, FileBody) and body.has_fixed_cells and body.halvings + self.level < 1:
+        if body.has_fixed_cells and body.halvings + self.level < 1:
             raise NoEstimate("a mesh from a file cannot be coarsened; set mesh.tolerance, or use `bioheat converge`")
 
     def _has_few_fixed_steps(self) -> bool:

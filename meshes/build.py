@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from meshes.arrays import Floats
+from meshes.bodies.anatomy import Anatomy
 from meshes.bodies.body import Body
 from meshes.bodies.eye import Eye
 from meshes.bodies.solids import Ellipsoid, Solid
@@ -47,9 +48,9 @@ def build(body: Body, sizing: Sizing) -> TaggedMesh:
     )
 
 
-def is_unstructured(body: Body, sizing: Sizing) -> bool:
+def is_unstructured(body: Anatomy, sizing: Sizing) -> bool:
     """Whether all its cells are equal-sided, and so can follow any sizes."""
-    if isinstance(body, ImageBody):
+    if body.labels or not isinstance(body, Body):
         return True
     if isinstance(body, Eye):
         return False

@@ -22,7 +22,7 @@ def mesh(model: Model, sizes: Sizing | None = None) -> TaggedMesh | StoredMesh:
     if isinstance(model.body, ScriptBody):
         return model.body.meshed(sizes or sizing(model))
     if isinstance(model.body, FileBody):
-        return replace(model.body.tagged(), warnings=coarse_places(model, model.body))
+        return replace(model.body.tagged(), warnings=coarse_places(model))
     try:
         tagged = build(model.layered, sizes or sizing(model))
     except GeometryError as error:

@@ -1,7 +1,7 @@
 """The first guess at a mesh, from the lengths of the body and of the physics."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +9,13 @@ import numpy as np
 from fem.adapt.flow import flow_zones, vessel_zones
 from fem.adapt.fronts import ice_reach
 from fem.adapt.scales import scales
-from fem.case.geometry.mesh_file import MeshFile
 from fem.case.model import Model
 from fem.case.timing.timeline import timeline
-from fem.physics.grading import Fineness, Grader, ScriptGrader
+from fem.physics.grading import Fineness, Grader, grader_class
 from fem.physics.steepness import steep_places
 from fem.values.tree import Value, coordinates
-from meshes.bodies.body import Body
-from meshes.bodies.eye import Eye
-from meshes.files.script_body import ScriptBody
-from meshes.labelled.body import ImageBody
 from meshes.sizing.facets import Condition
-from meshes.sizing.zones import FAR_GROWTH, Place, Sizing, Zone
+from meshes.sizing.zones import Sizing, Zone
 
 # For quadratic elements, by dimension. Cells are cheap in 1D, and dear in 3D.
 QUADRATIC = {
@@ -47,7 +42,6 @@ FRONTS = {
     3: replace(QUADRATIC[3], layer=0.55, wall=1 / 2.5, rim=1 / 32, growth=0.14),
 }
 BOILING_GROWTH = 0.1  # of linear cells, which then hold a lesion's volume to about 1 %
-ROUND = 1 / 5.5  # of a tumor's width: quadratic cells then hold its volume to 0.1 %
 MOST_SPOTS = 30  # probes that get smaller cells
 REACH = 3.0  # lengths, beyond which the temperature hardly changes
 
@@ -84,64 +78,21 @@ def grader_for(model: Model) -> Grader:
     still = not any(own.flow for own in model.materials.values())
     local = all(source.is_local(model) for source in model.spec.source)
     resting = resting_temperature(model) if still and local else None
-    fine, geometry = fineness(model, body.dim), model.spec.geometry
-    if isinstance(model.body, ScriptBody) and isinstance(geometry, MeshFile):
-        conditions = {picked.name: _as_condition(picked.where, body.axes) for picked in geometry.boundary}
-        return ScriptGrader(model, body, fine, lengths, reach, resting, conditions)
-    return Grader(model, body, fine, lengths, reach, resting)
+    conditions = {name: _as_condition(where, body.axes) for name, where in model.spec.geometry.picked.items()}
+    return grader_class(body)(model, body, fineness(model, body.dim), lengths, reach, resting, conditions)
 
 
 def _as_condition(where: Value, axes: tuple[str, ...]) -> Condition:
     return lambda points: np.broadcast_to(where(**coordinates(points, axes, False)) > 0, len(points))
 
 
-def outline_zones(body: Body, grader: Grader) -> Iterator[Zone]:
-    """Enough to follow the shapes, whatever the heat does."""
-    fine = grader.fine
-    yield Zone(Place(*body.bounds()), body.size * fine.body, 0.0)
-    if isinstance(grader, ScriptGrader):
-        yield from grader.outline.shape_zones()
-        return
-    first, last = body.levels[:: len(body.layers)]
-    # A scan's last axis is no more its depth than any other, so a thin slab of one needs only cells that fit into it.
-    across = 1.0 if isinstance(body, ImageBody) and body.dim == 3 else fine.body * (1 + body.is_round)
-    yield Zone(body.sheet(first, last), (last - first) * across, 0.0)
-    for _, solid in body.tumors:
-        yield from (Zone(wall, solid.width * ROUND, FAR_GROWTH, firm=True) for wall in solid.walls())
-    for _, solid in body.holes:
-        yield from (Zone(wall, solid.coarsest, FAR_GROWTH, firm=True) for wall in solid.walls())
-
-
-def _shapes(model: Model, grader: Grader) -> Iterator[Zone]:
-    body, fine = grader.body, grader.fine
-    if model.changes_phase and body.dim == 1:
-        whole = (
-            Place(*body.bounds()) if isinstance(grader, ScriptGrader) else body.sheet(body.levels[0], body.levels[-1])
-        )
-        # A node's perfusion stops all at once, which is accurate to first order only.
-        perfused = [own.slow for name, own in grader.scales.items() if not model.materials[name].perfusion.is_zero]
-        yield from grader.zones([whole], max(2 * fine.layer * min(perfused, default=math.inf), body.size / 3000))
-    if isinstance(grader, ScriptGrader):
-        yield from _shapes_of_a_script(grader)
-        return
-    if body.ends[0] == "inner":
-        yield from grader.zones([body.sheet(body.levels[0], body.levels[0])], 2 * body.levels[0] * fine.shape)
-    for _, solid in body.tumors:
-        yield from grader.zones(solid.walls(), solid.width * fine.shape * (2 if solid.section() else 1))
-        yield from grader.singular(solid.rims(), solid.width * fine.shape)
-    # An eye's tissues are much alike, and layers of cells at each face would run all the way round it.
-    for name in () if isinstance(body, Eye) else body.regions:
-        yield from grader.layers(body.region_places(name), "slow")
-
-
-def _shapes_of_a_script(grader: ScriptGrader) -> Iterator[Zone]:
-    """Gives each region the cells that a tumor of its width would get."""
-    outline, fine = grader.outline, grader.fine
-    for name in outline.regions:
-        walls, width = outline.region_places(name), outline.surface_of(name).width
-        yield from grader.zones(walls, 2 * width * fine.shape)
-        yield from grader.singular(outline.corners_of(name), width * fine.shape)
-        yield from grader.layers(walls, "slow")
+def _perfusion_zones(model: Model, grader: Grader) -> list[Zone]:
+    """At a front, a node's perfusion stops all at once, which is accurate to first order only."""
+    if not (model.changes_phase and model.body.dim == 1):
+        return []
+    perfused = [lengths.slow for name, lengths in grader.scales.items() if not model.materials[name].perfusion.is_zero]
+    size = max(2 * grader.fine.layer * min(perfused, default=math.inf), model.body.size / 3000)
+    return grader.zones([grader.whole], size)
 
 
 def _for_the_last_model[Answer](work: Callable[[Model], Answer]) -> Callable[[Model], Answer]:
@@ -176,7 +127,7 @@ def asked_zones(model: Model) -> dict[str, list[Zone]]:
 @_for_the_last_model
 def sizing(model: Model) -> Sizing:
     grader, spec = grader_for(model), model.spec
-    zones = [*outline_zones(grader.body, grader), *_shapes(model, grader)]
+    zones = [*grader.outline_zones(), *_perfusion_zones(model, grader), *grader.region_zones()]
     zones += [zone for own in asked_zones(model).values() for zone in own]
     zones += list(flow_zones(model, grader, zones))
     # Most of the error at a point is made in the cells around it, above all where a front passes.

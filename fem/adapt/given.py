@@ -12,7 +12,10 @@ from meshes.files.body import FileBody
 TOO_COARSE = 4  # times the size that a built-in body would get
 
 
-def coarse_places(model: Model, body: FileBody) -> list[str]:
+def coarse_places(model: Model) -> list[str]:
+    """Warn where fixed cells are too large. Only a mesh that is held in memory can be judged."""
+    if not isinstance(body := model.body, FileBody):
+        return []
     fine, shrink = fineness(model, max(body.dim, 2)), 2.0**-body.halvings
     lengths = scales(model)
     wanted = fine.layer * np.array([lengths[name].quick for name in body.regions])

@@ -6,16 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from fem.adapt.findings import HEATED, Findings
-from fem.adapt.first_guess import REACH, asked_zones, grader_for, outline_zones, sizing
+from fem.adapt.first_guess import REACH, asked_zones, grader_for, sizing
 from fem.adapt.walls import walls_near
 from fem.case.model import Model
-from fem.physics.grading import ScriptGrader
 from fem.values.tree import POSITION, coordinates
 from meshes.arrays import Floats, Mask
-from meshes.bodies.body import Body
 from meshes.build import is_unstructured
-from meshes.labelled.body import ImageBody, Interface
-from meshes.labelled.lumens import HollowBody
+from meshes.labelled.body import Interface
 from meshes.sizing.field import SizeField, Vicinity
 from meshes.sizing.zones import FAR_GROWTH, Balls, Place, Sizing
 
@@ -38,13 +35,13 @@ def can_be_surveyed(model: Model) -> bool:
     """
     if model.body.has_fixed_cells or model.body.dim < 3 or any(material.flow for material in model.materials.values()):
         return False
-    return not isinstance(model.body, Body) or is_unstructured(model.body, sizing(model))
+    return is_unstructured(model.body, sizing(model))
 
 
 def _always_followed(model: Model) -> list[tuple[Place, float]]:
     """Probes, heated regions and the target, each with no margin."""
-    body = model.layered
-    assert isinstance(body, ImageBody)
+    body = model.scan
+    assert body
     around = (0.0, VOXELS_AT_A_PROBE * float(body.image.frame.spacing.max()))
     points = [np.array(point) for point in model.spec.probes.values()]
     named = [name for source in model.spec.source for name in getattr(source, "regions", None) or []]
@@ -57,7 +54,7 @@ def _always_followed(model: Model) -> list[tuple[Place, float]]:
 
 def _follows_heat(model: Model) -> bool:
     """Whether the mesh of a scan may be rough away from the heat. A user who caps the cells wants them everywhere."""
-    return isinstance(model.body, ImageBody) and not model.spec.mesh.size
+    return bool(model.body.labels) and not model.spec.mesh.size
 
 
 def _drifts(model: Model) -> bool:
@@ -76,8 +73,8 @@ def _drifts(model: Model) -> bool:
 
 def _near_loads(model: Model) -> Vicinity:
     """As far as heat gets within the run, from the places where loads ask for cells; and what is always followed."""
-    body, grader = model.layered, grader_for(model)
-    assert isinstance(body, ImageBody)
+    body, grader = model.scan, grader_for(model)
+    assert body
     reach = REACH * max(own.slow for own in grader.scales.values()) if model.starts_steady else grader.reach
     places = [zone.place for zones in asked_zones(model).values() for zone in zones]
     plain = [(place, reach) for place in places if not isinstance(place, Interface)] + _always_followed(model)
@@ -117,8 +114,8 @@ def _followed(model: Model, findings: Findings) -> Vicinity:
     drift = _drift(model, findings)
     near = Vicinity(_always_followed(model)) if drift is None else _near_loads(model)
     balls = [(findings if drift is None else replace(findings, heat=findings.heat - drift)).heated()]
-    if isinstance(model.body, HollowBody):
-        balls += walls_near(model.body, balls[0], grader_for(model).reach)
+    if model.scan and model.lumens:
+        balls += walls_near(model.scan, balls[0], grader_for(model).reach)
     return Vicinity(near.places, [*balls, *near.balls])
 
 
@@ -151,7 +148,7 @@ def survey_sizing(model: Model) -> Sizing:
 
 def as_asked(model: Model, sizing: Sizing, findings: Findings) -> Findings:
     """Those of a survey to these sizes, with its cells as Gmsh made them."""
-    if not isinstance(model.body, ImageBody):
+    if not model.body.labels:
         return findings
     plain = [zone for zone in sizing.affordable()[0].zones if not isinstance(zone.place, Interface)]
     return findings.before_cuts(SizeField(sizing.with_zones(plain))(findings.points))
@@ -161,15 +158,13 @@ def measured_sizing(model: Model, findings: Findings) -> Sizing:
     """Of the first guess, only what keeps the shapes of the body and of its loads is left."""
     grader, asked = grader_for(model), asked_zones(model)
     heated = _followed(model, findings) if _follows_heat(model) else None
-    zones = list(outline_zones(model.layered, grader))
+    zones = list(grader.outline_zones())
     # A source's pattern may be lost between the points of a cell, and leave no roughness to tell of it.
     patterns = [own for key, own in asked.items() if key in model.varying or key.startswith(("source.", "vessel"))]
     zones += [replace(zone, size=PATTERNS * zone.size, reach=0.0) for own in patterns for zone in own]
     # Large cells where a fixed temperature ends let too much heat through, which shifts the whole field.
     rims = [zone for key, own in asked.items() if key.startswith("boundary.") for zone in own]
     zones += [replace(zone, size=RIMS * zone.size, growth=FAR_GROWTH, firm=True) for zone in rims if zone.singular]
-    if isinstance(grader, ScriptGrader):
-        corners = [edges for name in grader.outline.regions for edges in grader.outline.corners_of(name)]
-        zones += findings.along_corners(corners)
+    zones += findings.along_corners(grader.corners())
     measured = replace(sizing(model), zones=zones, balls=[findings.balls()], heated=heated, from_walls=FROM_WALLS)
     return measured if findings.has_front else replace(measured, facets=FACETS_WITHOUT_A_FRONT)

@@ -5,8 +5,6 @@ from typing import Any
 
 from fem.adapt.estimate import worst_share
 from fem.case.model import Model
-from meshes.files.body import FileBody
-from meshes.files.storage import StoredBody
 
 AIM = 0.7  # of the tolerance, so that the next pass is likely to be the last
 STRIDES = (0.4, 1.5)  # halvings: less is lost in the scatter between meshes, and more may overshoot by much
@@ -18,7 +16,7 @@ MOST_CELLS = 1e6  # unless the case sets limits.cells: some 3 GB
 def first_level(model: Model) -> float:
     """A mesh from a file must be halved once to show its error."""
     body = model.body
-    is_as_given = isinstance(body, FileBody) and body.has_fixed_cells and not body.halvings
+    is_as_given = body.has_fixed_cells and body.can_be_halved and not body.halvings
     return 1.0 if model.spec.mesh.tolerance and is_as_given else 0.0
 
 
@@ -26,7 +24,7 @@ def next_level(model: Model, summary: dict[str, Any], level: float, rest: float)
     """None if there is to be no other pass; and then a warning, if the tolerance was not met."""
     if (tolerance := model.spec.mesh.tolerance) is None:
         return None, ""
-    if not summary["error"] or isinstance(model.body, StoredBody):
+    if not summary["error"]:
         return None, "mesh.tolerance has no effect, as the error could not be estimated"
     share, path = worst_share(summary, rest)
     if share <= tolerance:

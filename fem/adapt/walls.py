@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from meshes.labelled.body import ImageBody
 from meshes.labelled.calibre import diameters
-from meshes.labelled.lumens import HollowBody
 from meshes.sizing.field import Vicinity
 from meshes.sizing.zones import Balls
 
@@ -14,7 +14,7 @@ BEYOND = 0.5  # of the heat's reach: a wall that much further than the heated ti
 MOST_BALLS = 1000  # on one vessel, which then still overlap
 
 
-def walls_near(body: HollowBody, heated: Balls, reach: float) -> Iterator[Balls]:
+def walls_near(body: ImageBody, heated: Balls, reach: float) -> Iterator[Balls]:
     """A wall stays close to the blood's temperature however much heat it takes, so it need not look heated itself."""
     image, random = body.image, np.random.default_rng(0)
     near = Vicinity(balls=[replace(heated, radii=heated.radii + BEYOND * min(reach, 2 * body.size))])

@@ -90,7 +90,7 @@ def model_of(case: Case, caller: str = "this", takes_live: bool = False) -> Mode
         raise CaseError(f"{caller} takes a Case, not a {type(case).__name__}; get one from fem.load or Case.from_dict")
     model = case._model
     keys = [key for key, value in model.live.items() if value.live.holder is not None]
-    for key in () if takes_live else ["geometry.mesh"] * (model.shape == "dolfinx") + keys:
+    for key in () if takes_live else ["geometry.mesh"] * bool(model.body.distributed) + keys:
         raise CaseError(
             f"{model.origin}: {key}: {caller} takes no DOLFINx objects; give a file or a value with its unit, or loop "
             "over run yourself"

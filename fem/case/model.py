@@ -29,7 +29,6 @@ from meshes.bodies.anatomy import Anatomy
 from meshes.bodies.body import Body
 from meshes.bodies.solids import Rod
 from meshes.labelled.body import ImageBody
-from meshes.labelled.lumens import HollowBody
 
 
 @dataclass(frozen=True)
@@ -78,14 +77,14 @@ class Model:
     @property
     def lumens(self) -> tuple[str, ...]:
         """The labels of a scan that are vessels."""
-        return self.body.lumens if isinstance(self.body, HollowBody) else ()
+        return self.body.lumens
 
     @cached_property
     def tracks(self) -> dict[str, Rod]:
         """Each needle by its name, as one cylinder from its tip to where its shaft has left the body."""
         tracks = {}
         for needle in self.spec.geometry.needles.values():
-            shaft = cast(Rod, dict(self.layered.holes)[f"{needle.name}_shaft"])
+            shaft = cast(Rod, dict(self.body.holes)[f"{needle.name}_shaft"])
             tracks[needle.name] = Rod(np.array(needle.tip), shaft.end, shaft.radius)
         return tracks
 
@@ -235,7 +234,7 @@ def body_of(spec: Spec, tissues: list[str]) -> Built:
 def _with_lumens(spec: Spec, body: Anatomy, tissues: list[str]) -> Anatomy:
     """A `[vessel]` table that belongs to no tube takes a label of a scan out of the tissue."""
     tubes = [path.name for path in spec.geometry.vessel]
-    labels = list(body.layers) if isinstance(body, ImageBody) else []
+    labels = list(body.labels)
     lumens = tuple(name for name in spec.vessel if name not in tubes)
     for name in lumens:
         key = f"vessel.{name}"
@@ -248,10 +247,10 @@ def _with_lumens(spec: Spec, body: Anatomy, tissues: list[str]) -> Anatomy:
             raise KeyProblem(f"tissue.{name}", f"has no effect, as [{key}] makes this label flowing blood; remove it")
         if name in (*body.boundaries, *dict(body.tumors)):
             raise KeyProblem(key, f'"{name}" is also a boundary or a tumor; give the label another name')
-    if not (lumens and isinstance(body, ImageBody)):
+    if not lumens:
         return body
     if len(lumens) == len(labels):
         raise KeyProblem(
             f"vessel.{lumens[-1]}", "every label is a vessel; name the tissue around it in geometry.labels"
         )
-    return HollowBody.cut_from(body, lumens)
+    return body.with_lumens(lumens)

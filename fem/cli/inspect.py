@@ -16,8 +16,7 @@ from fem.cli.display import remarks, table
 from fem.errors import CaseError
 from meshes.errors import GeometryError
 from meshes.files import export
-from meshes.files.body import FileBody
-from meshes.files.storage import StoredBody, StoredMesh
+from meshes.files.storage import StoredMesh
 
 WIDEST = 44  # characters: enough for the keys of a tissue, but not for a list or a formula
 
@@ -46,10 +45,8 @@ def check(options: Namespace) -> None:
 
 def _cells(model: Model) -> tuple[list[str], list[str]]:
     """A row on the mesh, and any warnings, without building it."""
-    if isinstance(body := model.body, FileBody) and body.has_fixed_cells:
-        return ["cells", f"{body.cell_count:,}"], coarse_places(model, body)
-    if isinstance(body, StoredBody):
-        return ["cells", f"{body.cell_count:,}"], []
+    if model.body.has_fixed_cells:
+        return ["cells", f"{model.body.cell_count:,}"], coarse_places(model)
     sizing = adapt.sizing(model)
     smallest = min(min(zone.size for zone in sizing.zones) * sizing.scale, sizing.largest)
     return ["smallest cells", f"about {smallest:.2g} m"], []

@@ -7,7 +7,6 @@ import numpy as np
 from mpi4py import MPI
 
 from fem.case.envelope import envelope
-from fem.case.geometry.dolfinx_mesh import DolfinxBody
 from fem.case.model import Model
 from fem.formulation.inheritance import inherited
 from fem.parallel import Comm
@@ -30,7 +29,6 @@ from fem.solve.sampling import PointSampler
 from fem.solve.snapshot import Snapshot, Stateful
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats
-from meshes.labelled.lumens import HollowBody
 
 Extension = Callable[[Forms], None]  # adds terms that the case does not describe
 
@@ -82,17 +80,16 @@ class Formulation:
 
 def communicator(model: Model, comm: Comm | None) -> Comm:
     """Return the ranks that solve a case: those of the user's own mesh, or the given ones, or all."""
-    if not isinstance(model.body, DolfinxBody):
+    if not model.body.distributed:
         return MPI.COMM_WORLD if comm is None else comm
-    if comm is not None and MPI.Comm.Compare(comm, model.body.dolfinx_mesh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+    mesh, _ = model.body.distributed
+    if comm is not None and MPI.Comm.Compare(comm, mesh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
         raise KeyProblem("geometry.mesh", "is spread over other ranks than those of comm; leave comm out")
-    return model.body.dolfinx_mesh.comm
+    return mesh.comm
 
 
 def domain_of(model: Model, tagged: AnyMesh | None, comm: Comm) -> Domain:
-    body = model.body
-    distributed = (body.dolfinx_mesh, body.cell_numbers) if isinstance(body, DolfinxBody) else None
-    return Domain(comm, tagged, body.axes, model.spherical, model.order, distributed)
+    return Domain(comm, tagged, model.body.axes, model.spherical, model.order, model.body.distributed)
 
 
 def formulate(
@@ -166,5 +163,5 @@ def _add_vessels(whole: Formulation, model: Model) -> None:
         tube, blood = path.tube("", model.layered.without_holes()), model.spec.vessel[path.name]
         whole.streams[path.name] = BloodStream(whole.forms, path.name, tube, path.diameter, blood, whole.streams)
     whole.forms.problem.couplings += whole.streams.values()
-    if isinstance(body := model.body, HollowBody):
+    if body := model.scan:
         whole.sinks = {name: HeatSink(whole.forms, body, name, model.spec.vessel[name]) for name in body.lumens}

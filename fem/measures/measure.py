@@ -19,7 +19,6 @@ from fem.solve.operator import Operator
 from fem.solve.problem import Account
 from fem.solve.states import State
 from meshes.arrays import Floats
-from meshes.labelled.body import ImageBody
 
 Tree = dict[str, Any]
 
@@ -50,9 +49,8 @@ class RunView:
     def volumes(self) -> Floats:
         """Of each region: by its voxels, where the mesh has its shape only near the heat."""
         body, volumes = self.model.body, total(self.domain.comm, [own.sum() for own in self.weights.values()])
-        if isinstance(body, ImageBody):
-            for name in (name for name in self.domain.rough if name not in dict(body.tumors)):
-                volumes[self.domain.regions.index(name)] = body.volume_of(name)
+        for name in (name for name in self.domain.rough if name in body.voxel_volumes):
+            volumes[self.domain.regions.index(name)] = body.voxel_volumes[name]
         return volumes
 
     @cached_property

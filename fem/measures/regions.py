@@ -9,7 +9,6 @@ from fem.parallel import greatest, peak, total
 from fem.solve.cells import basis, lattice
 from fem.solve.states import State, Step
 from meshes.arrays import Floats, Ints
-from meshes.labelled.body import ImageBody
 
 DRIED = 150.0  # °C, which ordinary ablations do not pass, as tissue that has boiled dry takes little more power
 ABSURD = 1000.0  # °C; char burns away at a few hundred
@@ -34,7 +33,7 @@ class Regions(Measure):
         """The nodes of its cells. Where a scan's cell reaches into another tissue, its other nodes stand in."""
         domain, body = self.domain, self.model.body
         cells = domain.cell_nodes[domain.cells([region])]
-        if region not in domain.rough or not isinstance(body, ImageBody) or region in dict(body.tumors):
+        if region not in domain.rough:
             return cells
         within = body.touches(region, domain.points)[cells]
         if not total(self.comm, within.sum()):

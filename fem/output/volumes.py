@@ -47,12 +47,12 @@ class _Solution:
 def write_volumes(recorder: Recorder, state: State, summary: Tree) -> None:
     """Collective. The result is safe by now, so any fault only adds a warning to its summary."""
     model, warning = recorder.run.model, None
-    if not isinstance(model.body, ImageBody) or model.body.dim < 3:
+    if model.scan is None or model.body.dim < 3:
         return
     # fields.h5 will not do, as the last output may come before the end.
     if solution := _gathered(recorder.run, recorder.measures, state):
         try:
-            _write(recorder.folder, model, model.body, solution, _channels(model, solution, summary))
+            _write(recorder.folder, model, model.scan, solution, _channels(model, solution, summary))
         except Exception as error:
             warning = f"volumes/ could not be made ({type(error).__name__}: {error}); the other results are whole"
     if warning := recorder.comm.bcast(warning):

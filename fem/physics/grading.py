@@ -8,11 +8,15 @@ from typing import Literal, cast
 import numpy as np
 
 from fem.physics.setting import Setting
+from meshes.bodies.anatomy import Anatomy
 from meshes.bodies.body import Body
+from meshes.bodies.eye import Eye
 from meshes.files.script_body import ScriptBody
+from meshes.labelled.body import ImageBody
 from meshes.sizing.facets import Condition, Facets
-from meshes.sizing.zones import Place, Zone
+from meshes.sizing.zones import FAR_GROWTH, Place, Zone
 
+ROUND = 1 / 5.5  # of a tumor's width: quadratic cells then hold its volume to 0.1 %
 SINGULAR_GROWTH = 0.3  # at the least: the error there falls with the smallest cell, however steep the grading
 PICKED_RIM = 1 / 2000  # of a boundary's width in 2D: whole faces are picked, so its area is off by about this share
 
@@ -52,6 +56,7 @@ class Grader:
     scales: dict[str, Scales]
     reach: float  # beyond which cells may grow quickly
     resting: float | None  # the temperature that tissue far from every source keeps, if there is one
+    conditions: dict[str, Condition]  # of the boundaries that a formula picks
 
     def zones(self, places: Iterable[Place], size: float, reason: str = "") -> list[Zone]:
         return [Zone(place, size, self.fine.growth, self.reach, reason) for place in places if math.isfinite(size)]
@@ -73,6 +78,46 @@ class Grader:
     def layers(self, places: Iterable[Place], length: Length, reason: str = "") -> Iterator[Zone]:
         for place in places:
             yield from self.zones([place], self.fine.layer * self.shortest(place, length), reason)
+
+    @property
+    def whole(self) -> Place:
+        """All of the body, as a place that needs small cells only across any layers."""
+        return self.body.sheet(self.body.levels[0], self.body.levels[-1])
+
+    @property
+    def depth_share(self) -> float:
+        """The largest cell across the layers, as a share of their whole depth."""
+        return self.fine.body * (1 + self.body.is_round)
+
+    def outline_zones(self) -> Iterator[Zone]:
+        """Yield the cells that follow the shapes, whatever the heat does."""
+        yield Zone(Place(*self.body.bounds()), self.body.size * self.fine.body, 0.0)
+        yield from self._wall_zones()
+
+    def _wall_zones(self) -> Iterator[Zone]:
+        body = self.body
+        yield Zone(self.whole, (body.levels[-1] - body.levels[0]) * self.depth_share, 0.0)
+        for _, solid in body.tumors:
+            yield from (Zone(wall, solid.width * ROUND, FAR_GROWTH, firm=True) for wall in solid.walls())
+        for _, solid in body.holes:
+            yield from (Zone(wall, solid.coarsest, FAR_GROWTH, firm=True) for wall in solid.walls())
+
+    def region_zones(self) -> Iterator[Zone]:
+        """Yield the cells that heat needs where it crosses from one region into another."""
+        body, fine = self.body, self.fine
+        if body.ends[0] == "inner":
+            yield from self.zones([body.sheet(body.levels[0], body.levels[0])], 2 * body.levels[0] * fine.shape)
+        for _, solid in body.tumors:
+            yield from self.zones(solid.walls(), solid.width * fine.shape * (2 if solid.section() else 1))
+            yield from self.singular(solid.rims(), solid.width * fine.shape)
+        yield from self.layers(self._interfaces(), "slow")
+
+    def _interfaces(self) -> list[Place]:
+        return [place for name in self.body.regions for place in self.body.region_places(name)]
+
+    def corners(self) -> list[Facets]:
+        """Return the sharp edges of regions, which a survey grades where it finds them rough."""
+        return []
 
     def boundary(self, name: str, sharp: bool, at_rest: bool) -> Iterator[Zone]:
         """`sharp` where the condition is close to a fixed value, whose edges are singular."""
@@ -102,15 +147,44 @@ class Grader:
         return self.setting.changes_phase and cheap and name in body.ends
 
 
-@dataclass(frozen=True)
+class EyeGrader(Grader):
+    def _interfaces(self) -> list[Place]:
+        """An eye's tissues are much alike, and layers of cells at each face would run all the way round it."""
+        return []
+
+
+class ScanGrader(Grader):
+    @property
+    def depth_share(self) -> float:
+        """A scan's last axis is no more its depth than any other, so a thin slab needs only cells that fit into it."""
+        return 1.0 if self.body.dim == 3 else super().depth_share
+
+
 class ScriptGrader(Grader):
     """Grades a body that has no layers or solids, and is known only by the facets of its outline."""
-
-    conditions: dict[str, Condition]  # of the boundaries that a formula picks
 
     @property
     def outline(self) -> ScriptBody:
         return cast(ScriptBody, self.body)
+
+    @property
+    def whole(self) -> Place:
+        return Place(*self.body.bounds())
+
+    def _wall_zones(self) -> Iterator[Zone]:
+        return self.outline.shape_zones()
+
+    def region_zones(self) -> Iterator[Zone]:
+        """Give each region the cells that a tumor of its width would get."""
+        outline, fine = self.outline, self.fine
+        for name in outline.regions:
+            walls, width = outline.region_places(name), outline.surface_of(name).width
+            yield from self.zones(walls, 2 * width * fine.shape)
+            yield from self.singular(outline.corners_of(name), width * fine.shape)
+            yield from self.layers(walls, "slow")
+
+    def corners(self) -> list[Facets]:
+        return [edges for name in self.outline.regions for edges in self.outline.corners_of(name)]
 
     def shortest(self, place: Place, length: Length) -> float:
         names = place.regions if isinstance(place, Facets) else ()
@@ -131,3 +205,9 @@ class ScriptGrader(Grader):
         if name in self.conditions:
             share = PICKED_RIM if self.body.dim == 2 else fine.rim
         yield from self.singular(rims, width * share)
+
+
+def grader_class(body: Anatomy) -> type[Grader]:
+    """Choose the rules for a body's cells."""
+    kinds = {Eye: EyeGrader, ImageBody: ScanGrader, ScriptBody: ScriptGrader}
+    return next((grader for kind, grader in kinds.items() if isinstance(body, kind)), Grader)

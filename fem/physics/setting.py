@@ -10,6 +10,7 @@ from fem.values.intervals import bounds, box_ranges
 from fem.values.tree import Value, coordinates
 from fem.values.units import ABSOLUTE_ZERO
 from meshes.bodies.anatomy import Anatomy
+from meshes.labelled.body import ImageBody
 
 ANY_TEMPERATURE = (ABSOLUTE_ZERO, 1e4)  # °C: finite, for bounds, and beyond any tissue
 SAMPLES = 512  # enough to place a value's 2 % quantile
@@ -18,6 +19,10 @@ SAMPLES = 512  # enough to place a value's 2 % quantile
 class Setting(Protocol):
     @property
     def body(self) -> Anatomy: ...
+
+    @property
+    def scan(self) -> ImageBody | None:
+        """The body if it is a segmentation."""
 
     @property
     def shape(self) -> str:

@@ -18,7 +18,6 @@ from fem.report.sampling import Sampler, sampler
 from fem.report.view import View, Window
 from fem.report.wording import number, prefixed_unit
 from meshes.arrays import Floats, Ints
-from meshes.labelled.body import ImageBody
 
 HIGHEST = 4.2  # inches, so that a picture fits on a screen
 SAMPLES = 80  # to the inch
@@ -61,8 +60,8 @@ class Panel:
     def anatomy(self) -> tuple[Ints, Floats]:
         """The region at each pixel, and the segments that bound the regions."""
         saved, window = self.view.saved, self.window
-        sample, body = self.sampler(saved.frames[-1]), saved.model.body
-        if not isinstance(body, ImageBody):
+        sample, body = self.sampler(saved.frames[-1]), saved.model.scan
+        if body is None:
             return sample.regions, sample.outlines
         points = np.full((sample.regions.size, body.dim), window.cut[1] if window.cut else 0.0)
         points[:, window.axes] = np.stack(np.meshgrid(*sample.coordinates), axis=-1).reshape(-1, 2)

@@ -6,10 +6,7 @@ from fem.errors import choices
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats
 from meshes.bodies.anatomy import Anatomy
-from meshes.bodies.body import Body
-from meshes.bodies.eye import Eye
 from meshes.bodies.solids import Solid
-from meshes.labelled.body import ImageBody
 
 
 def vector[Entry](key: str, entries: list[Entry], axes: tuple[str, ...]) -> list[Entry]:
@@ -42,28 +39,3 @@ def known(key: str, names: list[str], what: str, available: list[str]) -> None:
     for name in names:
         if name not in available:
             raise KeyProblem(key, f'there is no {what} "{name}"; {choices(name, available)}')
-
-
-def thinnest_side(body: Anatomy) -> float:
-    return float(np.subtract(*body.bounds()[::-1]).min())
-
-
-def width_of_boundaries(body: Anatomy, names: list[str]) -> float | None:
-    """Of the narrowest; None where the body does not say."""
-    if not isinstance(body, Body):
-        return None
-    widths = [2 * patch.radius for name, patch in body.patches if name in names]
-    widths += [solid.diameter for name, solid in body.holes if name in names]
-    widths += [2 * body.levels[0]] * ("inner" in names)
-    return min([thinnest_side(body), *widths])
-
-
-def lengths_of_regions(body: Anatomy, names: list[str]) -> tuple[float, float] | None:
-    """The least thickness and the least width among them; None where the body does not say."""
-    if set(names) == set(body.regions) and len(names) == 1:
-        return thinnest_side(body), thinnest_side(body)
-    if not isinstance(body, Body) or isinstance(body, ImageBody | Eye):
-        return None
-    width = min([thinnest_side(body), *(solid.width for name, solid in body.tumors if name in names)])
-    layers = [float(own) for name, own in zip(body.layers, np.diff(body.levels), strict=True) if name in names]
-    return min([width, *layers]), min([width, *layers]) if body.is_round or body.axes == ("r",) else width

@@ -7,6 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from meshes.arrays import Floats, Ints
+from meshes.bodies.anatomy import Anatomy
 from meshes.bodies.solids import Box, Rod, Solid, circle, outline, ring
 from meshes.sizing.zones import Place
 
@@ -37,7 +38,7 @@ class Patch:
 
 
 @dataclass(frozen=True)
-class Body:
+class Body(Anatomy):
     """Layers follow the *level*: one coordinate, or the distance from the origin over several."""
 
     axes: tuple[str, ...]
@@ -48,16 +49,10 @@ class Body:
     exposed: int  # which of them carries patches and lets tumors stand out
     spans: dict[int, Span] = field(default_factory=dict)
     tumors: tuple[tuple[str, Solid], ...] = ()  # a later one replaces an earlier one where they overlap
-    holes: tuple[tuple[str, Solid], ...] = ()  # each with the boundary that it leaves
+    holes: tuple[tuple[str, Solid], ...] = ()
     patches: tuple[tuple[str, Patch], ...] = ()
 
-    @property
-    def dim(self) -> int:
-        return len(self.axes)
-
-    @property
-    def has_fixed_cells(self) -> bool:
-        return False
+    is_quick_to_search = True
 
     @property
     def is_round(self) -> bool:
@@ -74,17 +69,39 @@ class Body:
         return list(dict.fromkeys([*filter(None, faces), *(name for name, _ in (*self.patches, *self.holes))]))
 
     @property
-    def solids(self) -> list[Solid]:
-        return [solid for _, solid in (*self.tumors, *self.holes)]
-
-    @property
     def surface_level(self) -> float:
         return self.levels[-self.exposed]
 
     @property
-    def size(self) -> float:
-        low, high = self.bounds()
-        return float((high - low).max())
+    def bulk_regions(self) -> Sequence[str]:
+        return self.layers
+
+    @property
+    def cavity_walls(self) -> list[str]:
+        return [name for name, _ in self.holes] + ["inner"] * ("inner" in self.ends)
+
+    @property
+    def narrow_boundaries(self) -> list[str]:
+        return self.cavity_walls + [name for name, _ in self.patches]
+
+    @property
+    def curved_lengths(self) -> list[float]:
+        return super().curved_lengths + [self.surface_level] * self.is_round
+
+    def width_of(self, boundaries: Sequence[str]) -> float:
+        widths = [2 * patch.radius for name, patch in self.patches if name in boundaries]
+        widths += [solid.diameter for name, solid in self.holes if name in boundaries]
+        widths += [2 * self.levels[0]] * ("inner" in boundaries)
+        return min([self.thinnest_side, *widths])
+
+    def lengths_of(self, regions: Sequence[str]) -> tuple[float, float] | None:
+        width = min([self.thinnest_side, *(solid.width for name, solid in self.tumors if name in regions)])
+        layers = [float(size) for name, size in zip(self.layers, np.diff(self.levels), strict=True) if name in regions]
+        thickness = min([width, *layers])
+        return super().lengths_of(regions) or (thickness, thickness if self.is_round or self.axes == ("r",) else width)
+
+    def levels_along(self, axis: int) -> tuple[float, ...]:
+        return self.levels if self.level_axes == (axis,) else ()
 
     def without_holes(self) -> "Body":
         return replace(self, holes=())
@@ -157,7 +174,6 @@ class Body:
         return outline(corners)
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
-        """The index into `regions` at each point, or -1 further than `slack` outside the body."""
         level = self.level(points)
         beyond = [level < self.levels[0] - slack, level > self.levels[-1] + slack]
         numbers = np.array([self.regions.index(name) for name in self.layers])

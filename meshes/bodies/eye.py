@@ -55,6 +55,9 @@ class Eye(Body):
     def boundaries(self) -> list[str]:
         return ["front", "back"]
 
+    def lengths_of(self, regions: Sequence[str]) -> None:
+        """Its levels are those of the coats alone."""
+
     def on_axis(self, z: float) -> Floats:
         return np.append(np.zeros(self.dim - 1), z)
 

@@ -1,19 +1,20 @@
 """A body that is the mesh in a file."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
-from meshes.bodies.solids import Solid
+from meshes.bodies.anatomy import Anatomy, Part, plate_thickness
 from meshes.cells.locate import locate
 from meshes.cells.refine import refined
-from meshes.cells.tagged import TaggedMesh, centres
+from meshes.cells.tagged import TaggedMesh, centres, outer_facets
 from meshes.files.cells import Cells
 from meshes.files.faces import Faces, barycentric
 from meshes.files.overlaps import components
+from meshes.sizing.facets import measures
 
 REST = "outside"
 # How far a point may lie outside a cell, as a share of its height: a true surface bulges beyond its facets.
@@ -22,21 +23,14 @@ ROUNDING = 1e-9  # of a cell's size
 
 
 @dataclass(frozen=True, eq=False)
-class FileBody:
+class FileBody(Anatomy):
     axes: tuple[str, ...]
     mesh: Cells
     faces: Faces
     halvings: int = 0
     picked: tuple[tuple[str, Ints], ...] = ()  # further boundaries, as rows of `faces`
-    tumors: tuple[tuple[str, Solid], ...] = ()
 
-    @property
-    def dim(self) -> int:
-        return len(self.axes)
-
-    @property
-    def has_fixed_cells(self) -> bool:
-        return True
+    has_fixed_cells = True
 
     @property
     def regions(self) -> list[str]:
@@ -47,16 +41,15 @@ class FileBody:
         return list(self.groups)
 
     @property
-    def solids(self) -> list[Solid]:
-        return []
-
-    @property
     def cell_count(self) -> int:
         return len(self.mesh.cells) << (self.dim * self.halvings)
 
     @property
-    def size(self) -> float:
-        return float(np.ptp(self._box, axis=0).max())
+    def missed_volume(self) -> float:
+        return self.mesh.missed_volume if self.has_fixed_cells else 0.0
+
+    def halved(self, times: int) -> Self:
+        return replace(self, halvings=self.halvings + times)
 
     @cached_property
     def _box(self) -> Floats:
@@ -65,8 +58,18 @@ class FileBody:
     def bounds(self) -> tuple[Floats, Floats]:
         return self._box[0].copy(), self._box[1].copy()
 
-    def depth(self, points: Floats, regions: Sequence[str] | None) -> None:
-        return None
+    def cell_centres(self) -> tuple[Floats, Ints]:
+        return self.mesh.points[self.mesh.cells[:, : self.dim + 1]].mean(axis=1), self.mesh.tags
+
+    def scattered(self, regions: list[int], count: int) -> tuple[Floats, Floats]:
+        cells = self.mesh.cells[np.isin(self.mesh.tags, regions), : self.dim + 1]
+        corners = self.mesh.points[cells[:: 1 + len(cells) // count]]
+        return corners.mean(axis=1), np.abs(np.linalg.det(np.diff(corners, axis=1)))
+
+    def thickness_of(self, region: str) -> float:
+        cells = self.mesh.cells[self.mesh.tags == self.regions.index(region), : self.dim + 1]
+        volume, area = (float(measures(self.mesh.points[n]).sum()) for n in (cells, outer_facets(cells, self.dim)))
+        return plate_thickness(volume, area, self.dim)
 
     @cached_property
     def face_centres(self) -> Floats:
@@ -120,12 +123,11 @@ class FileBody:
         return np.abs(np.linalg.det(edges)) / np.sqrt(np.linalg.det(sides @ sides.swapaxes(1, 2))), self.mesh.tags[cell]
 
     @cached_property
-    def parts(self) -> list[tuple[list[str], list[str], Floats]]:
-        """The regions, the boundaries and a point of each piece that no other touches."""
+    def parts(self) -> list[Part]:
         cells = self.mesh.cells[:, : self.dim + 1]
         labels = components(len(self.mesh.points), cells[:, 0].repeat(self.dim), cells[:, 1:].ravel())[cells[:, 0]]
         _, first, part = np.unique(labels, return_index=True, return_inverse=True)
-        parts: list[tuple[list[str], list[str], Floats]] = [([], [], self.mesh.points[cells[n, 0]]) for n in first]
+        parts: list[Part] = [([], [], self.mesh.points[cells[n, 0]]) for n in first]
         for pair in np.unique(part * len(self.regions) + self.mesh.tags):
             parts[pair // len(self.regions)][0].append(self.regions[pair % len(self.regions)])
         for name, rows in self.groups.items():

@@ -27,11 +27,8 @@ class ScriptBody(FileBody):
     """Its `mesh` is an outline, which shows where things are. Runs are solved on those that `meshed` gives."""
 
     remesh: Callable[[Sizing], FileBody]
-    holes: tuple[()] = ()  # a script's needles are boundaries like any other
 
-    @property
-    def has_fixed_cells(self) -> bool:
-        return False
+    has_fixed_cells = False
 
     def meshed(self, sizing: Sizing) -> TaggedMesh:
         affordable, shortfalls = sizing.affordable()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from meshes.arrays import Floats, Ints
-from meshes.bodies.solids import Solid
+from meshes.bodies.anatomy import Anatomy
 from meshes.cells.tagged import TaggedMesh, rows_of
 from meshes.errors import GeometryError
 from meshes.sizing.zones import Place, Zone
@@ -103,17 +103,26 @@ class StoredMesh:
         return [Zone(place(own["place"]), own["size"], own["growth"], own["reach"]) for own in stored]
 
 
-class StoredBody:
+class StoredBody(Anatomy):
     """A stored 3D mesh as a case's geometry. Whether a point lies in its tissue shows only once it is read."""
 
-    axes, dim = ("x", "y", "z"), 3
-    has_fixed_cells = True
-    tumors: tuple[tuple[str, Solid], ...] = ()
+    axes = ("x", "y", "z")
+    has_fixed_cells, can_be_halved, knows_only_its_box = True, False, True
 
     def __init__(self, mesh: StoredMesh) -> None:
-        self.mesh, self.regions, self.boundaries = mesh, mesh.regions, list(mesh.boundaries)
-        self.size, self.cell_count = float(np.ptp(mesh.bounds, axis=0).max()), mesh.cell_count
-        self.solids: list[Solid] = []
+        self.mesh = mesh
+
+    @property
+    def regions(self) -> list[str]:
+        return self.mesh.regions
+
+    @property
+    def boundaries(self) -> list[str]:
+        return list(self.mesh.boundaries)
+
+    @property
+    def cell_count(self) -> int:
+        return self.mesh.cell_count
 
     def bounds(self) -> tuple[Floats, Floats]:
         return self.mesh.bounds[0], self.mesh.bounds[1]
@@ -121,6 +130,3 @@ class StoredBody:
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
         gaps = np.abs(points - points.clip(*self.bounds())).max(axis=1)
         return np.where(gaps <= max(slack, 1e-3 * self.size), 0, -1)
-
-    def depth(self, points: Floats, regions: Sequence[str] | None) -> None:
-        return None

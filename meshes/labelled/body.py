@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
+from meshes.bodies.anatomy import Anatomy, Part, plate_thickness
 from meshes.bodies.body import Body, Span
 from meshes.bodies.solids import Solid, padded
 from meshes.labelled.segmentation import Segmentation
@@ -96,6 +97,40 @@ class ImageBody(Body):
         faces = [f"{axis}_{end}" for axis in self.axes for end in ("min", "max")]
         return list(dict.fromkeys([OUTSIDE, *faces, *(name for name, _ in self.holes)]))
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.layers
+
+    @property
+    def voxel_volumes(self) -> dict[str, float]:
+        return {name: self.volume_of(name) for name in self.layers if name not in dict(self.tumors)}
+
+    @property
+    def filled(self) -> "ImageBody":
+        """The same with any lumens as regions, which is how it is meshed."""
+        return self
+
+    def with_lumens(self, labels: tuple[str, ...]) -> "ImageBody":
+        from meshes.labelled.lumens import HollowBody  # late, as that derives from this class
+
+        return HollowBody.cut_from(self, labels)
+
+    def label_of(self, name: str) -> int:
+        return self.image.names.index(name) + 1
+
+    def lengths_of(self, regions: Sequence[str]) -> tuple[float, float] | None:
+        """Its levels say nothing of where a label lies."""
+        return Anatomy.lengths_of(self, regions)
+
+    def thickness_of(self, region: str) -> float:
+        if region not in self.layers:
+            return min(solid.width for name, solid in self.tumors if name == region)
+        image, label = self.image, self.label_of(region)
+        area = float(image.samples.areas[image.samples.beside(label)].sum())
+        for axis, spacing in enumerate(image.frame.spacing):  # where the scan ends
+            area += np.count_nonzero(image.labels.take([0, -1], axis) == label) * image.frame.volume / spacing
+        return plate_thickness(float(image.volumes[label]), area, self.dim)
+
     def box(self, first: float, last: float) -> Block:
         return Block(self.image)
 
@@ -133,7 +168,8 @@ class ImageBody(Body):
         return np.where(outside, -1, np.where(tumor >= 0, tumor, labels - 1))
 
     def touches(self, region: str, points: Floats) -> Mask:
-        """Whether points lie within half a voxel of a label's own."""
+        if region in dict(self.tumors):
+            return super().touches(region, points)
         image, indices = self.image, self.image.frame.indices(points)
         seen = [image.labels[image.voxels(indices + offset)] for offset in product((-0.501, 0.501), repeat=self.dim)]
         return np.any(np.equal(seen, self.layers.index(region) + 1), axis=0)
@@ -166,8 +202,7 @@ class ImageBody(Body):
         return float(self.image.volumes[label] - self.taken[label])
 
     @cached_property
-    def parts(self) -> list[tuple[list[str], list[str], Floats]]:
-        """The regions, the boundaries and a point of each piece that no other touches."""
+    def parts(self) -> list[Part]:
         pieces, faces = self.image.pieces, Block(self.image).names()
         sides = [pieces.numbers.take(end, axis) for end in (0, -1) for axis in range(self.dim)]
         touched = [(name, np.unique(side)) for name, side in zip(faces, sides, strict=True)]

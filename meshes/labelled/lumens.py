@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from meshes.arrays import Floats, Ints
+from meshes.bodies.anatomy import Part
 from meshes.cells.tagged import TaggedMesh, cell_facets, row_labels, without_unused
 from meshes.labelled.body import ImageBody
 from meshes.labelled.segmentation import Segmentation
@@ -39,7 +40,6 @@ class HollowBody(ImageBody):
 
     @cached_property
     def filled(self) -> ImageBody:
-        """The same with its lumens as regions, which is how it is meshed."""
         return replace(ImageBody.of(self.image), tumors=self.tumors, holes=self.holes)
 
     @property
@@ -49,9 +49,6 @@ class HollowBody(ImageBody):
     @cached_property
     def taken(self) -> Floats:
         return self.filled.taken
-
-    def label_of(self, lumen: str) -> int:
-        return self.image.names.index(lumen) + 1
 
     def _renumbered(self, regions: Ints) -> Ints:
         """From the regions of the filled body, with -1 for a lumen."""
@@ -65,7 +62,7 @@ class HollowBody(ImageBody):
         return self.filled.region_places(name) if name in self.lumens else self.filled.boundary_places(name)
 
     @cached_property
-    def parts(self) -> list[tuple[list[str], list[str], Floats]]:
+    def parts(self) -> list[Part]:
         return [
             (tissues, boundaries + [name for name in regions if name in self.lumens], point)
             for regions, boundaries, point in self.filled.parts

@@ -19,10 +19,7 @@ from fem.case.model import Model
 from fem.values.placement import extent_of, known, point
 from fem.values.section import KeyProblem
 from fem.values.tree import POSITION, coordinates
-from meshes.bodies.body import Body
-from meshes.files.body import FileBody
 from meshes.files.cells import place
-from meshes.labelled.body import ImageBody
 
 
 def check(model: Model) -> None:
@@ -95,10 +92,7 @@ def _variables(model: Model) -> None:
 def _probes(model: Model) -> None:
     body = model.body
     # A point on a curved boundary is typed with a few digits only.
-    curved = [solid.width for solid in body.solids]
-    if isinstance(body, Body) and body.is_round:
-        curved.append(body.surface_level)
-    slack = 1e-3 * min(curved, default=1e-6 * body.size)  # a point on a curved surface is typed with few digits
+    slack = 1e-3 * min(body.curved_lengths, default=1e-6 * body.size)
     for name, entries in model.spec.probes.items():
         if body.region_at(point(f"probes.{name}", entries, body.axes)[None], slack)[0] < 0:
             raise KeyProblem(f"probes.{name}", f"the point lies outside the tissue of this body, {extent_of(body)}")
@@ -108,7 +102,7 @@ def _pictures(model: Model) -> None:
     report, body, scan = model.spec.report, model.body, model.spec.geometry.backdrop
     if report.window and not scan:
         raise KeyProblem("report.window", "has no effect without geometry.scan")
-    if scan and body.dim < 3 and not isinstance(body, ImageBody):
+    if scan and body.dim < 3 and not body.labels:
         raise KeyProblem("geometry.scan", "has no effect, as only a 3D mesh is drawn over a scan; remove it")
     if report.slices is None:
         return
@@ -124,12 +118,9 @@ def _heat_can_leave(model: Model) -> None:
     speeds = [model.spec.vessel[path.name].speed for path in model.spec.geometry.vessel]
     if not model.starts_steady or any(speed and not speed.is_zero for speed in speeds):
         return
-    parts = (
-        body.parts if isinstance(body, FileBody | ImageBody) else [(body.regions, body.boundaries, body.bounds()[0])]
-    )
-    for regions, boundaries, at in parts:
+    for regions, boundaries, at in body.parts:
         if not _loses_heat(model, regions, boundaries):
-            what = f'the separate part of "{regions[0]}" at {place(at)}' if len(parts) > 1 else "the body"
+            what = f'the separate part of "{regions[0]}" at {place(at)}' if len(body.parts) > 1 else "the body"
             raise KeyProblem(
                 "initial.temperature" if model.spec.time else "boundary",
                 f"there is no steady state, as {what} has no way to lose heat; give a tissue perfusion, or a boundary "
@@ -183,8 +174,8 @@ def _order(model: Model) -> None:
 
 
 def _cells(model: Model) -> None:
-    if isinstance(body := model.body, FileBody) and body.cell_count > (limit := model.spec.limits.cells):
+    if (count := model.body.cell_count) > (limit := model.spec.limits.cells):
         raise KeyProblem(
             "mesh.refine",
-            f"makes {body.cell_count:.3g} cells, above the limit of {limit:g}; raise limits.cells if meant",
+            f"makes {count:.3g} cells, above the limit of {limit:g}; raise limits.cells if meant",
         )

@@ -6,7 +6,7 @@ from fem.case.faults import under
 from fem.case.model import Model
 from fem.values.placement import known
 from fem.values.section import KeyProblem
-from meshes.labelled.lumens import HollowBody
+from meshes.labelled.body import ImageBody
 
 
 def check_vessels(model: Model) -> None:
@@ -21,9 +21,9 @@ def check_vessels(model: Model) -> None:
             else:
                 vessel.check_as_label()
     _refuse_loops(model)
-    if isinstance(model.body, HollowBody):
+    if scan := model.scan:
         for name in model.lumens:
-            _check_label(model, model.body, name)
+            _check_label(model, scan, name)
 
 
 def _refuse_loops(model: Model) -> None:
@@ -36,7 +36,7 @@ def _refuse_loops(model: Model) -> None:
         ) from None
 
 
-def _check_label(model: Model, body: HollowBody, name: str) -> None:
+def _check_label(model: Model, body: ImageBody, name: str) -> None:
     vessel = model.spec.vessel[name]
     if not vessel.inlet_temperature and model.blood.temperature.variables - {"t"}:
         raise KeyProblem(f"vessel.{name}.inlet_temperature", "missing, and needed as blood.temperature varies in space")

@@ -49,6 +49,10 @@ class DolfinxBody(FileBody):
     dolfinx_mesh: Any = field(kw_only=True)
     cell_numbers: Ints = field(kw_only=True)  # of this rank's own cells, in the copy
 
+    @property
+    def distributed(self) -> tuple[Any, Ints]:
+        return self.dolfinx_mesh, self.cell_numbers
+
 
 def _numbering(comm: Any, original: Ints, owned: int) -> Ints:
     """Number all ranks' entities in the order that the mesh was made in, which does not depend on the ranks."""

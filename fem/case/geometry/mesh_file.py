@@ -82,6 +82,10 @@ class GivenMesh(GeometrySection):
     boundary: list[PickedBoundary] = []
 
     @property
+    def picked(self) -> dict[str, Value]:
+        return {boundary.name: boundary.where for boundary in self.boundary}
+
+    @property
     def vessel(self) -> list[VesselPath]:
         return []
 

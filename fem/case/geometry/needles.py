@@ -17,7 +17,6 @@ from meshes.arrays import Floats
 from meshes.bodies import needle
 from meshes.bodies.body import Body
 from meshes.bodies.solids import Solid
-from meshes.labelled.body import ImageBody
 from meshes.scans import System
 
 
@@ -104,9 +103,9 @@ class Needle(Section):
 
     def _miss(self, key: str, body: Body, tip: Floats, entry: Floats) -> KeyProblem:
         """With the likeliest cause."""
-        is_scan, (low, high) = isinstance(body, ImageBody) and body.dim == 3, body.bounds()
+        low, high = body.bounds()
         where, remedy = f"misses the body, {extent_of(body)}", "for a probe on the surface, use a patch"
-        if isinstance(body, ImageBody):
+        if body.labels:
             remedy = "move it into the tissue"
             if ((low < tip) & (tip < high)).all():
                 where = "misses the body, as it lies in the image's background"
@@ -116,6 +115,6 @@ class Needle(Section):
                 remedy = f"the line's first point is in the body, so draw it from the entry to the tip; else {remedy}"
             at = ", ".join(f"{number:.4g}" for number in tip)
             return KeyProblem(f"{key}.markup", f"its tip, at [{at}] m, {where}; {remedy}")
-        if is_scan and body.region_at(tip[None] * [-1, -1, 1])[0] >= 0:
+        if body.labels and body.dim == 3 and body.region_at(tip[None] * [-1, -1, 1])[0] >= 0:
             remedy = f"it would hit with x and y reversed, so check geometry.frame (RAS or LPS); else {remedy}"
         return KeyProblem(f"{key}.tip", f"{where}; {remedy}")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from fem.case.geometry.needles import Needle
 from fem.values.maps.keys import MapSetting
 from fem.values.section import Section
+from fem.values.tree import Value
 from meshes.bodies.anatomy import Anatomy
 from meshes.scans import System
 
@@ -58,6 +59,11 @@ class GeometrySection(Section):
     @property
     def needles(self) -> dict[str, Needle]:
         """The needles and cryoprobes, by their keys."""
+        return {}
+
+    @property
+    def picked(self) -> dict[str, Value]:
+        """The formulas that pick boundaries, by their names."""
         return {}
 
     @property

@@ -21,7 +21,6 @@ from fem.solve.cells import cell_points
 from fem.solve.states import State
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats, Mask
-from meshes.bodies.body import Body
 from meshes.bodies.solids import Rod
 from meshes.labelled.body import OUTSIDE, Block, ImageBody
 
@@ -43,10 +42,8 @@ class Outcome:
 
 def _needle_walls(model: Model) -> list[str]:
     """A mesh file does not say which boundaries are a needle's, so any may be. A hollow centre stands for one."""
-    if not isinstance(model.body, Body):
-        return model.body.boundaries
     vessels = [vessel.name for vessel in model.spec.geometry.vessel]
-    return [name for name, _ in model.body.holes if name not in vessels] + ["inner"] * ("inner" in model.body.ends)
+    return [name for name in model.body.cavity_walls if name not in vessels]
 
 
 def enclosed_share(results: Tree) -> float:
@@ -85,8 +82,7 @@ class TreatedZone(Measure):
 
     def _scan_of(self, region: str) -> ImageBody | None:
         """Return the body if the region is one of its labels."""
-        body = self.model.body
-        return body if isinstance(body, ImageBody) and region not in dict(body.tumors) else None
+        return None if region in dict(self.model.body.tumors) else self.model.scan
 
     def start(self, state: State) -> None:
         self.tally["cooled tracks"] = [[rod.start.tolist(), rod.end.tolist(), rod.radius] for rod in self._cooled]
@@ -154,7 +150,7 @@ class TreatedZone(Measure):
     def _warn_of_background(self, fields: Floats) -> None:
         """A scan that labels only some organs leaves them hanging in a perfect insulator."""
         domain, has_condition = self.domain, any(OUTSIDE in own.on for own in self.model.spec.boundary)
-        if not isinstance(self.model.body, ImageBody) or has_condition:
+        if not self.model.body.labels or has_condition:
             return
         nodes = domain.side_nodes(domain.sides(domain.boundaries[OUTSIDE]))
         if total(self.comm, (fields.min(axis=0)[nodes] >= 0).sum()):
@@ -213,8 +209,8 @@ class TreatedZone(Measure):
 
     def _warnings(self, zone: Contour, results: Tree) -> list[str]:
         warnings, body, target = [], self.model.body, self._treatment.target
-        if isinstance(body, ImageBody) and len(zone.points):
-            block = Block(body.image)
+        if (scan := self.model.scan) and len(zone.points):
+            block = Block(scan.image)
             gaps = block.gaps(zone.points).max(axis=0)
             if faces := [name for name, gap in zip(block.names(), gaps, strict=True) if gap > -ROUNDING * body.size]:
                 warnings.append(

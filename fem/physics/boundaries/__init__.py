@@ -16,7 +16,7 @@ from fem.physics.steepness import steepest_length
 from fem.physics.supply import Supply
 from fem.solve.clock import Clock
 from fem.values.fields import Names
-from fem.values.placement import known, width_of_boundaries
+from fem.values.placement import known
 from fem.values.section import KeyProblem
 from fem.values.tree import Value
 from meshes.arrays import Ints
@@ -99,7 +99,7 @@ class BareBoundary(Load):
         return {} if self.fixed else {own.key: (own.strength, 1) for own in self.conditions}
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
-        width = width_of_boundaries(setting.body, self.on) or super().heated_lengths(setting)[1]
+        width = setting.body.width_of(self.on) or super().heated_lengths(setting)[1]
         return 0.0, min([width, *(steepest_length(setting, own) for own, _ in self.strengths().values())])
 
 

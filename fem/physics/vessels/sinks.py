@@ -15,8 +15,8 @@ from fem.solve.domain import Domain, Expression
 from fem.solve.states import State
 from fem.values.tree import Value
 from meshes.arrays import Floats, Ints
+from meshes.labelled.body import ImageBody
 from meshes.labelled.calibre import diameters
-from meshes.labelled.lumens import HollowBody
 
 SLOW_FLOW = 5.0  # diameters a second, as in a large vein: the speed that is assumed where only h is given
 
@@ -39,7 +39,7 @@ def _on_sides(domain: Domain, sides: Ints, values: Floats) -> Expression:
 class HeatSink:
     """Its matrix is constant: whatever follows time is a level or a load."""
 
-    def __init__(self, forms: Forms, body: HollowBody, name: str, vessel: Vessel) -> None:
+    def __init__(self, forms: Forms, body: ImageBody, name: str, vessel: Vessel) -> None:
         domain, blood, (tag,) = forms.domain, forms.setting.blood, forms.domain.boundaries[name]
         self.comm, self.vessel, self.account = domain.comm, vessel, ("vessels", tag)
         self.blood_temperature = vessel.inlet_temperature or blood.temperature

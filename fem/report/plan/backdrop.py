@@ -11,7 +11,6 @@ from fem.report.plan.scene import Scene
 from meshes import scans
 from meshes.arrays import Floats, Ints
 from meshes.errors import GeometryError
-from meshes.labelled.body import ImageBody
 
 SOFT_TISSUE = (-160.0, 240.0)  # Hounsfield units: the usual window for the abdomen
 AIR = -900.0  # Hounsfield units. An image with lower values is taken for a CT
@@ -43,8 +42,8 @@ class Greys:
             raise GeometryError(f"{path.name} has {scan.values.ndim} axes, and the body {body.dim}")
         if scan.frame:
             return scan.frame.turned("ras", scene.system)
-        if isinstance(body, ImageBody) and body.image.labels.shape == scan.values.shape:
-            return body.image.frame
+        if (labelled := scene.saved.model.scan) and labelled.image.labels.shape == scan.values.shape:
+            return labelled.image.frame
         raise GeometryError(f"{path.name} gives no position, so it must have the shape of the segmentation")
 
     def at(self, points: Floats) -> Floats:
@@ -63,7 +62,7 @@ class Backdrop:
         model, reach = scene.saved.model, np.ptp(scene.box, axis=0).max()
         # As far as a corner of any plane can lie, tilted or shifted.
         box = scene.box.mean(axis=0) + 1.25 * reach * np.array([[-1.0], [1.0]])
-        self.labels = Labels(model.body, box) if isinstance(model.body, ImageBody) else None
+        self.labels = Labels(model.scan, box) if model.scan else None
         self.greys: Greys | None = None
         if path := model.spec.geometry.backdrop:
             try:

@@ -9,12 +9,11 @@ import scipy
 from fem.output.surfaces import read_surfaces
 from fem.report.view import View
 from meshes.arrays import Floats, Mask
-from meshes.bodies.body import Body
+from meshes.bodies.anatomy import Anatomy
 from meshes.bodies.needle import Dome
 from meshes.bodies.solids import Rod, Solid, perpendiculars
 from meshes.cells.nearest import nearest_shares
 from meshes.cells.surface import Surface
-from meshes.labelled.body import ImageBody
 from meshes.scans import System
 
 TARGET, NEEDLE = "#ffe600", "#ffffff"
@@ -42,7 +41,7 @@ class Needle:
         return near
 
 
-def _needles(body: Body) -> list[Needle]:
+def _needles(body: Anatomy) -> list[Needle]:
     needles, holes = [], dict(body.holes)
     for name in holes:
         active = [solid for own, solid in body.holes if own == name]
@@ -59,8 +58,8 @@ class Scene:
     def __init__(self, view: View) -> None:
         self.view, self.saved, self.solid = view, view.saved, len(view.saved.axes) == 3
         spec, body = self.saved.model.spec, self.saved.model.body
-        self.needles = _needles(body) if isinstance(body, Body) else []
-        self.bounds = view.mirrored(np.array(body.bounds()) if isinstance(body, ImageBody) else view.bounds)
+        self.needles = _needles(body)
+        self.bounds = view.mirrored(np.array(body.bounds()) if body.labels else view.bounds)
         self.system: System = spec.geometry.case_frame
 
         own = spec.treatment

@@ -12,7 +12,6 @@ from fem.studies.planning import shapes
 from fem.studies.planning.needles import MM, Freedom, Needles
 from meshes.arrays import Floats
 from meshes.bodies.solids import Rod
-from meshes.labelled.lumens import HollowBody
 
 CLEARANCE = 1 * MM  # between a needle's wall and an organ, a vessel or the skin, as lattices are about that fine
 PROBE_CLEARANCE = 0.2 * MM  # which keeps a probe in the tissue
@@ -44,8 +43,8 @@ class Rules:
         self.outside = shapes.outside(body, [target.points(), start.tips, start.centres], SURROUNDINGS)
         tubes = {own.name for own in model.spec.geometry.vessel}
         self.vessels: list[Callable[[Floats], Floats]] = [own.distance for name, own in body.holes if name in tubes]
-        if isinstance(body, HollowBody):
-            self.vessels += [shapes.region(body.filled, name).distance for name in body.lumens]
+        if scan := model.scan:
+            self.vessels += [shapes.region(scan.filled, name).distance for name in scan.lumens]
         self._probes = np.reshape(list(model.spec.probes.values()), (-1, body.dim)).astype(float)
         self._reaches = BEYOND_THE_SKIN * np.linalg.norm(start.entries(body) - start.tips, axis=1)
         for number, pin in freedom.pins.items():

@@ -11,8 +11,6 @@ from fem.values.placement import extent_of
 from fem.values.tree import Value, coordinates
 from meshes.arrays import Floats
 from meshes.bodies.anatomy import Anatomy
-from meshes.bodies.body import Body
-from meshes.files.body import FileBody
 
 MOST = 0.5  # a map that misses more than this share is warned of
 SAMPLES = 50_000  # which give a share to the whole percent that a warning shows
@@ -76,13 +74,4 @@ def _share_within(grid: Map, axes: list[str], low: Floats, high: Floats) -> floa
 
 def _scattered(body: Anatomy, regions: tuple[str, ...] | None) -> tuple[Floats, Floats]:
     """Points in some regions, and the weight of each."""
-    numbers = [body.regions.index(name) for name in regions or body.regions]
-    if isinstance(body, FileBody):
-        cells = body.mesh.cells[np.isin(body.mesh.tags, numbers), : body.dim + 1]
-        corners = body.mesh.points[cells[:: 1 + len(cells) // SAMPLES]]
-        return corners.mean(axis=1), np.abs(np.linalg.det(np.diff(corners, axis=1)))
-    points = np.random.default_rng(0).uniform(*body.bounds(), (SAMPLES, body.dim))
-    if isinstance(body, Body):
-        return points, np.isin(body.region_at(points), numbers).astype(float)
-    # Of a stored mesh only the box is known here, which says nothing of one region.
-    return points, np.full(SAMPLES, float(len(numbers) == len(body.regions)))
+    return body.scattered([body.regions.index(name) for name in regions or body.regions], SAMPLES)

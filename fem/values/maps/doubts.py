@@ -10,8 +10,6 @@ from fem.values.maps.placement import axes_text
 from fem.values.tree import Value
 from meshes.arrays import Floats, Ints, Mask
 from meshes.bodies.anatomy import Anatomy
-from meshes.bodies.body import Body
-from meshes.files.body import FileBody
 from meshes.scans.gridded import shape_text
 
 FITS, MISFITS = 1.15, 1.3  # factors between the widths of a map and of the body; a voxel or two of margin still fits
@@ -74,16 +72,15 @@ def of_zeros(key: str, grid: Map, axes: list[str], body: Anatomy) -> Iterator[st
     if not cut_off.any():
         return
     order, everywhere = [axes.index(axis) for axis in body.axes], np.ones_like(silent)
-    if isinstance(body, Body):
+    if body.is_quick_to_search:
         voxels = np.vstack([_some(everywhere), _some(cut_off, SAMPLES // 100)])
         regions = body.region_at(grid.frame.points(voxels.astype(float))[:, order])
-    elif isinstance(body, FileBody):
-        centres = body.mesh.points[body.mesh.cells[:, : body.dim + 1]].mean(axis=1)[:, np.argsort(order)]
+    else:
+        centres, tags = body.cell_centres()
+        centres = centres[:, np.argsort(order)]
         covered = grid.covers(centres)
         voxels = np.rint(grid.frame.indices(centres[covered])).clip(0, grid.shape - 1).astype(int)
-        regions = body.mesh.tags[covered]
-    else:
-        return
+        regions = tags[covered]
     is_silent, is_cut_off = silent[tuple(voxels.T)], cut_off[tuple(voxels.T)]
     for number in np.unique(regions[is_cut_off & (regions >= 0)]):
         if (share := is_silent[regions == number].mean()) >= MOSTLY:

@@ -8,7 +8,6 @@ from support import make_case, metres, solve, temperatures
 
 from fem.adapt.first_guess import asked_zones
 from fem.case import model_of
-from fem.physics.sources.laser.thickness import thickness_of
 
 THERMAL = {"conductivity": "0.5 W/m/K", "heat_capacity": "4 MJ/m^3/K"}
 BEAM = {"kind": "laser", "profile": "gaussian", "diameter": "6 mm", "power": "0.5 W"}
@@ -57,7 +56,7 @@ def test_diffusion_in_a_thin_shell_gets_a_warning():
     turbid = THERMAL | {"absorption": "0.1 1/cm", "scattering": "10 1/cm", "anisotropy": 0}
     shell = scan(np.digitize(distance, [17, 20]).choose([2, 1, 0]), 0.024, 0.024)
     model = model_of(make_case(shell | {"tissue": {"near": turbid, "far": turbid}}, LAYERS))
-    assert thickness_of(model.body, "near") == pytest.approx(3e-3, rel=0.15)
+    assert model.body.thickness_of("near") == pytest.approx(3e-3, rel=0.15)
     assert any('transport lengths across "near";' in own for own in model.warnings)
 
 
@@ -66,7 +65,7 @@ def test_the_thickness_of_a_strip_in_a_mesh_file():
     meshio.write("strip.vtu", meshio.Mesh(points, {"triangle": [[0, 1, 2], [0, 2, 3]]}))
     geometry = {"kind": "file", "path": "strip.vtu", "unit": "mm", "coordinates": "axisymmetric"}
     body = model_of(make_case({"geometry": geometry, "tissue": {"body": LAYERS["tissue"]["far"]}}, LAYERS)).body
-    assert thickness_of(body, "body") == pytest.approx(2e-3, rel=0.01)
+    assert body.thickness_of("body") == pytest.approx(2e-3, rel=0.01)
 
 
 def test_a_dark_speck_in_the_fringe_of_a_beam_gets_small_cells():

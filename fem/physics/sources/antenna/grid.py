@@ -12,7 +12,6 @@ from fem.physics.sources.antenna.layout import Layout
 from fem.physics.sources.antenna.waves import free_wavenumber, wavenumber_in
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats, Ints
-from meshes.bodies.body import Body
 
 PER_WAVELENGTH = 5  # quadratic cells, which hold the phase to 0.2 %
 GROWTH = 0.5  # of the cells' size with the distance from an edge
@@ -90,10 +89,8 @@ def grid_for(setting: Setting, layout: Layout, frequency: float, key: str) -> Gr
     inside = free_wavenumber(frequency) * math.sqrt(max(layout.cable_permittivity, layout.catheter_permittivity))
     wavelength = 2 * math.pi / max(inside, *map(abs, waves))
     reach = 1 / max(min(-k.imag for k in waves) / DECAYS, 1 / (MOST_WAVELENGTHS * wavelength))
-    faces: tuple[float, ...] = ()
-    if isinstance(body, Body) and not body.is_round and math.isclose(abs(track.back[body.level_axes[0]]), 1):
-        (axis,) = body.level_axes
-        faces = tuple((level - track.tip[axis]) * track.back[axis] for level in body.levels)
+    along = [axis for axis in range(body.dim) if math.isclose(abs(track.back[axis]), 1)]
+    faces = tuple((level - track.tip[axis]) * track.back[axis] for axis in along for level in body.levels_along(axis))
     grid = around(layout, reach, wavelength, 2.0 ** -max(setting.refine, 0), faces)
     if (cells := math.prod(grid.shape)) > MOST_CELLS:
         raise KeyProblem(

@@ -10,7 +10,6 @@ import numpy as np
 
 from meshes.arrays import Floats, Ints
 from meshes.bodies.anatomy import Anatomy
-from meshes.bodies.body import Body
 from meshes.bodies.needle import Barrel, Cone, Dome
 from meshes.bodies.solids import Rod, perpendiculars
 from meshes.sizing.zones import Place
@@ -30,7 +29,7 @@ class Part(IntEnum):
 
 
 def needles_of(body: Anatomy) -> list[str]:
-    holes = body.holes if isinstance(body, Body) else ()
+    holes = body.holes
     return [name.removesuffix(SHAFT) for name, solid in holes if name.endswith(SHAFT) and isinstance(solid, Barrel)]
 
 
@@ -47,7 +46,6 @@ class Track:
 
     @classmethod
     def of(cls, body: Anatomy, name: str) -> Self:
-        assert isinstance(body, Body)
         holes = dict(body.holes)
         front, shaft = holes[name], holes[name + SHAFT]  # of the solids with one name, the foremost is the last
         assert isinstance(shaft, Rod)

@@ -13,11 +13,10 @@ from fem.physics.setting import ANY_TEMPERATURE, Setting, span
 from fem.physics.sources.source import POWER, Source
 from fem.physics.supply import Supply
 from fem.values.fields import Duration, varying
-from fem.values.placement import known, width_of_boundaries
+from fem.values.placement import known
 from fem.values.section import NOT_NEGATIVE, POSITIVE, KeyProblem, Section
 from fem.values.tree import POSITION, Value
 from fem.values.units import kind
-from meshes.bodies.body import Body
 from meshes.sizing.zones import Zone
 
 if TYPE_CHECKING:
@@ -111,11 +110,8 @@ class Joule(Source):
 
     def _boiling_at(self, setting: Setting) -> list[str]:
         """The small electrodes, where tissue can boil. A face that takes their current back heats next to nothing."""
-        body = setting.body
-        if not (isinstance(body, Body) and any(own.tissue.evaporation for own in setting.materials.values())):
-            return []
-        small = {name for name, _ in (*body.holes, *body.patches)} | {"inner"}
-        return [name for name in self.voltages if name in small]
+        boils = any(material.tissue.evaporation for material in setting.materials.values())
+        return [name for name in self.voltages if boils and name in setting.body.narrow_boundaries]
 
     def is_local(self, setting: Setting) -> bool:
         return bool(self._boiling_at(setting))
@@ -128,7 +124,7 @@ class Joule(Source):
             yield from grader.layers(grader.body.region_places(name), "quick")
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
-        width = width_of_boundaries(setting.body, list(self.voltages)) or super().heated_lengths(setting)[1]
+        width = setting.body.width_of(list(self.voltages)) or super().heated_lengths(setting)[1]
         return width / 8, width  # around a ball the heat falls as 1 / r⁴, so by 1/e within an eighth of its width
 
     def strengths(self) -> dict[str, tuple[Value, int]]:

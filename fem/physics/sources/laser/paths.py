@@ -13,7 +13,6 @@ from fem.physics.sources.laser.cells import BeamCells, InLayers, InScan, InScrip
 from fem.physics.sources.laser.ocular import Focused
 from fem.physics.sources.laser.transport import USE_PHOTONS
 from fem.physics.tissue.materials import Material
-from fem.values.placement import lengths_of_regions, thinnest_side
 from fem.values.section import KeyProblem
 from meshes.bodies.eye import Eye
 from meshes.files.script_body import ScriptBody
@@ -73,8 +72,8 @@ class Parallel:
 
     def heated_lengths(self) -> tuple[float, float]:
         body, absorbing = self.setting.body, attenuations(self.source, self.setting)
-        depth, width = lengths_of_regions(body, list(absorbing)) or (np.inf, np.inf)
-        return min(1 / max(absorbing.values()), depth), min(2 * self.source.radius, width, thinnest_side(body))
+        depth, width = body.lengths_of(list(absorbing)) or (np.inf, np.inf)
+        return min(1 / max(absorbing.values()), depth), min(2 * self.source.radius, width, body.thinnest_side)
 
     def lit(self, forms: "Forms", materials: dict[str, Material]) -> Iterator["Lit"]:
         from fem.physics.sources.laser.beam import parallel  # late, as it loads DOLFINx

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 from fem.physics.setting import Setting, sampled
-from fem.physics.sources.laser.thickness import thickness_of
 from fem.values.section import KeyProblem
 
 if TYPE_CHECKING:
@@ -67,7 +66,7 @@ def _warn_of_diffusion(source: "Laser", setting: Setting, remedy: str) -> None:
             continue
         least = FEWEST_LENGTHS / (absorption + scattering)
         absorbing += [name] * (absorption > MOST_ABSORPTION * scattering)
-        thin += [name] * (thickness_of(setting.body, name) < least)
+        thin += [name] * (setting.body.thickness_of(name) < least)
         wide += [name] * (scattering > 0 and setting.body.dim > 1 and 2 * source.radius < least)
     faults = {
         f"absorption is over {MOST_ABSORPTION:g} of the reduced scattering in": absorbing,

@@ -13,7 +13,6 @@ from fem.physics.sources.microwave.plane_wave import PlaneWave
 from fem.physics.sources.source import Irradiance, Source
 from fem.physics.supply import Supply
 from fem.values.fields import fixed
-from fem.values.placement import thinnest_side
 from fem.values.section import POSITIVE, KeyProblem
 from fem.values.units import kind
 from meshes.sizing.zones import Zone
@@ -67,5 +66,5 @@ class Microwave(Source):
             yield from grader.layers([body.sheet(front, front)], "quick")
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
-        wave, width = PlaneWave(setting, self.frequency), thinnest_side(setting.body)
+        wave, width = PlaneWave(setting, self.frequency), setting.body.thinnest_side
         return min(1 / max(2 * wave.wavenumber.imag.max(), 1 / width), *np.diff(wave.faces)), width

@@ -17,7 +17,6 @@ from fem.values.placement import extent_of
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats, Ints, Mask
 from meshes.bodies.anatomy import Anatomy
-from meshes.bodies.body import Body
 
 SPENT = 1e-7  # W, from which nothing is left to follow
 LEAST_ENTERING = 0.01  # W: side lobes alone bring about as much
@@ -59,9 +58,9 @@ class Beam:
     def _cuts(self, body: Anatomy) -> Floats:
         """The planes that are kept, and the faces of flat layers between them."""
         window, planes = self.window, self.window.planes
-        if not (window.is_layered and isinstance(body, Body)):
+        if not window.is_layered:
             return planes
-        faces = (np.array(body.levels) - window.origin[2]) * window.frame[2, 2]
+        faces = (np.array(body.levels_along(body.dim - 1)) - window.origin[2]) * window.frame[2, 2]
         return np.union1d(planes, faces[(faces > planes[0]) & (faces < planes[-1])])
 
     def _march(self, body: Anatomy, media: Media) -> None:

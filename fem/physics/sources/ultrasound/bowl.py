@@ -11,8 +11,6 @@ from fem.values.placement import extent_of
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats
 from meshes.bodies.anatomy import Anatomy
-from meshes.bodies.body import Body
-from meshes.files.storage import StoredBody
 
 Complexes = NDArray[np.complexfloating]
 ROUNDING = 1e-6  # of the radius: a face may touch the tissue
@@ -105,7 +103,7 @@ class Bowl:
 
     def check_place(self, body: Anatomy) -> None:
         """A stored mesh has no shape yet, and any mesh is slow to search. Those are judged again with the field."""
-        if not isinstance(body, StoredBody) and (body.region_at(in_body(self.face(), body.dim)) >= 0).any():
+        if not body.knows_only_its_box and (body.region_at(in_body(self.face(), body.dim)) >= 0).any():
             raise KeyProblem("apex", self.in_tissue())
         low, high = body.bounds()
         furthest = np.linalg.norm(in_space((low + high) / 2) - self.focus) + np.linalg.norm(high - low)
@@ -113,7 +111,7 @@ class Bowl:
         points = in_body((self.focus + along * self.rays(4, 8).reshape(-1, 3)).reshape(-1, 3), body.dim)
         near = ((points > low - furthest / 1000) & (points < high + furthest / 1000)).all(axis=1)
         points = points[near].clip(low, high)
-        if not len(points) or (isinstance(body, Body) and (body.region_at(points) < 0).all()):
+        if not len(points) or (body.is_quick_to_search and (body.region_at(points) < 0).all()):
             raise KeyProblem("focus", MISSES.format(extent=extent_of(body)))
 
     def directivity(self, cosines: Floats) -> Complexes:

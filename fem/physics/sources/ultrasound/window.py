@@ -11,7 +11,6 @@ from fem.physics.sources.ultrasound.media import SOFT_SPEEDS, Media
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats
 from meshes.bodies.anatomy import Anatomy
-from meshes.bodies.body import Body
 
 STEEPEST = math.radians(78)  # of a ray to the layers' normal, for planes that lie along the layers
 SPONGE = 8  # wavelengths, in which sound that leaves sideways is taken up
@@ -59,10 +58,10 @@ class Window:
 
 def _layers_normal(body: Anatomy, bowl: Bowl) -> Floats | None:
     """Of flat layers, if the bowl lies beyond one of their faces and all its rays cross them."""
-    if type(body) is not Body or body.level_axes != (body.dim - 1,):
+    if body.labels or not (levels := body.levels_along(body.dim - 1)):
         return None
     heights, sign = bowl.face()[:, 2], math.copysign(1, bowl.axis[2])
-    is_clear = heights.max() <= body.levels[0] if sign > 0 else heights.min() >= body.levels[-1]
+    is_clear = heights.max() <= levels[0] if sign > 0 else heights.min() >= levels[-1]
     is_steep = math.acos(min(abs(bowl.axis[2]), 1)) + bowl.half_angle > STEEPEST
     return np.array([0, 0, sign]) if is_clear and not is_steep else None
 

@@ -13,12 +13,11 @@ from fem.physics.steepness import steepest_length
 from fem.physics.supply import Supply
 from fem.physics.tissue.materials import per_volume
 from fem.values.fields import Names, varying
-from fem.values.placement import known, lengths_of_regions, thinnest_side
+from fem.values.placement import known
 from fem.values.section import KeyProblem
 from fem.values.tree import Value
 from fem.values.units import kind
 from meshes.arrays import Ints
-from meshes.bodies.body import Body
 from meshes.sizing.zones import Zone
 
 if TYPE_CHECKING:
@@ -79,11 +78,10 @@ class VolumeSource(Source):
             yield from grader.layers(grader.body.region_places(name), "quick", f"the edge of {key}")
 
     def is_local(self, setting: Setting) -> bool:
-        layers = setting.body.layers if isinstance(setting.body, Body) else setting.body.regions
-        return bool(self.regions) and not set(self.regions or []) & set(layers)
+        return bool(self.regions) and not set(self.regions or []) & set(setting.body.bulk_regions)
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
-        everywhere, unknown = (thinnest_side(setting.body),) * 2, (super().heated_lengths(setting)[1],) * 2
-        depth, width = (lengths_of_regions(setting.body, self.regions) or unknown) if self.regions else everywhere
+        everywhere, unknown = (setting.body.thinnest_side,) * 2, (super().heated_lengths(setting)[1],) * 2
+        depth, width = (setting.body.lengths_of(self.regions) or unknown) if self.regions else everywhere
         steep = steepest_length(setting, self._strength)
         return min(depth, steep), min(width, steep) if setting.body.dim > 1 else width

@@ -10,7 +10,6 @@ from fem.values.maps.grid import Map
 from fem.values.maps.nodes import swapped
 from fem.values.section import KeyProblem
 from fem.values.tree import Node, Value
-from meshes.labelled.body import ImageBody
 
 MISMATCH = 0.02  # of a map's integral: more than sampling explains, so the map may be misplaced
 MOST_SCALING = 0.25  # a mesh that is further from its labels has lost the heated tissue, which no factor mends
@@ -63,8 +62,8 @@ def _in_labels(forms: Forms, node: Node, regions: list[str]) -> float | None:
 
     It is known only where each of the map's voxels is one of the scan's, and no needle or tumor cuts through any.
     """
-    body, grid = forms.setting.body, node.data
-    if not isinstance(body, ImageBody) or body.solids or tuple(part.data for part in node.parts) != body.axes:
+    body, grid = forms.setting.scan, node.data
+    if body is None or body.solids or tuple(part.data for part in node.parts) != body.axes:
         return None
     if isinstance(grid.frame, GradedFrame) or not grid.frame.is_part_of(body.image.frame, grid.values.shape):
         return None

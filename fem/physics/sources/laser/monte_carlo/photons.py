@@ -40,7 +40,7 @@ def photon_count(forms: Forms, source: Laser) -> int:
 class Photons:
     def __init__(self, forms: Forms, key: str, source: Laser) -> None:
         self._source, self._body, self._comm = source, forms.setting.body, forms.domain.comm
-        walls = [*dict(getattr(self._body, "holes", ())), *getattr(self._body, "lumens", ())]
+        walls = [*dict(self._body.holes), *self._body.lumens]
         self.cells, self.count = Cells(forms.domain, walls), photon_count(forms, source)
         self._native = together(self._comm, lambda: native(__file__))
         self._struct = self._native.struct("Cells", **self.cells.fields)
