@@ -60,6 +60,7 @@ def assert_is_the_ball(summary, film, slack):
     assert treatment["coverage"] == pytest.approx(bored(TARGET, outer) / bored(TARGET, RADIUS), abs=0.01)
     assert treatment["coverage"] + treatment["sleeve"]["share"] == pytest.approx(1)
     assert not any("pocket" in warning for warning in summary["warnings"])
+    assert any("in the sleeve" in warning for warning in summary["warnings"]) == (film >= 1)
 
 
 @pytest.mark.parametrize("film", [0.3, 1.5])

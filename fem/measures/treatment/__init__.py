@@ -26,6 +26,7 @@ from meshes.labelled.body import OUTSIDE, Block, ImageBody
 
 DIVISIONS = {1: 8, 2: 6, 3: 3}  # of each edge of a cell; in 3D the facets then lie within 0.1 mm of a typical zone
 MANY = 2500  # cells at a 3D zone's border, from which one division fewer follows it as closely, in half the time
+LARGE_SLEEVE = 0.05  # of the target: a usual needle through a usual tumor spares a few per cent at the most
 ROUNDING = 1e-9  # of a volume or of the body's size
 
 
@@ -225,5 +226,10 @@ class TreatedZone(Measure):
             warnings.append(
                 f'the surface of "{target}" is treated, but {100 * pocket:.2g} % of its volume is '
                 "not; a positive margin does not show such a pocket"
+            )
+        if (clinging := results["sleeve"].get("share", 0.0)) > LARGE_SLEEVE:
+            warnings.append(
+                f'{100 * clinging:.0f} % of "{target}" stays untreated in the sleeve on cooled needles, which the margin '
+                "does not show; cool them less, or stop the cooling before the power"
             )
         return warnings
