@@ -13,9 +13,9 @@ import numpy as np
 
 from fem.case.model import Model
 from fem.parallel import greatest
-from fem.solve.march import March
 from fem.solve.observer import Observer
 from fem.solve.states import Step
+from fem.solve.stepper import TimeStepper
 from meshes.arrays import Floats
 
 WINDOW = 20.0  # s of the wall clock, over which the pace is judged: long enough to outlast the short steps of a switch
@@ -38,15 +38,17 @@ def _duration(seconds: float) -> str:
 class Crawl(Observer):
     """Judges the pace of one pass, a window of steps at a time. Every call is collective."""
 
-    def __init__(self, model: Model, march: March, time: float, warnings: list[str], is_coarse_pass: bool) -> None:
+    def __init__(
+        self, model: Model, stepper: TimeStepper, time: float, warnings: list[str], is_coarse_pass: bool
+    ) -> None:
         """It adds its own to the run's `warnings`."""
-        self._model, self._march, self._domain, self._patience = model, march, march.solver.domain, PATIENCE
+        self._model, self._stepper, self._domain, self._patience = model, stepper, stepper.solver.domain, PATIENCE
         self._warnings, self._is_coarse_pass = warnings, is_coarse_pass
         self._mean_lengths: deque[float] = deque(maxlen=STEADY_WINDOWS)  # of the steps in the latest windows
         self._begin(time)
 
     def _begin(self, time: float) -> None:
-        self._from, self._failures = time, self._march.failures
+        self._from, self._failures = time, self._stepper.failures
         self._clock = [perf_counter()]  # at the window's start, and after each of its steps
         self._moved: Floats = np.zeros(self._domain.size)
 
@@ -67,7 +69,7 @@ class Crawl(Observer):
 
     def _judge(self, step: Step) -> None:
         """End the window. If the run crawls, log why at once."""
-        now, end, comm = step.after.time, float(self._march.plan.stops[-1]), self._domain.comm
+        now, end, comm = step.after.time, float(self._stepper.schedule.stops[-1]), self._domain.comm
         length, cost = (now - self._from) / self._steps, comm.bcast(np.median(np.diff(self._clock)))
         self._mean_lengths.append(length)
         steps_to_go = self._certain_steps(now)
@@ -88,8 +90,8 @@ class Crawl(Observer):
 
     def _certain_steps(self, now: float) -> int:
         """Count the fewest steps that can reach the end: one for each stop, or as many as a fixed step makes."""
-        plan = self._march.plan
-        return max(int((plan.stops > now).sum()), round((plan.stops[-1] - now) / (plan.step or math.inf)))
+        schedule = self._stepper.schedule
+        return max(int((schedule.stops > now).sum()), round((schedule.stops[-1] - now) / (schedule.step or math.inf)))
 
     def _steps_stay_short(self, last: Step) -> bool:
         lengths = self._mean_lengths
@@ -107,19 +109,19 @@ class Crawl(Observer):
         return f"{place}, now at {temperature:.4g} °C"
 
     def _cause(self, step: Step, steps_to_go: float) -> str:
-        plan, time = self._march.plan, self._model.spec.time
+        schedule, time = self._stepper.schedule, self._model.spec.time
         if steps_to_go < MANY_STEPS:
             unknowns = self._domain.index_map.size_global
             return f"Each step is slow, with {unknowns:,} unknowns; lower mesh.refine, or run on more ranks"
-        if plan.step:
+        if schedule.step:
             return "time.step fixes their length; raise it, or remove it"
-        if (plan.stops > step.after.time).sum() > MANY_STOPS:
+        if (schedule.stops > step.after.time).sum() > MANY_STOPS:
             return (
                 "They must land on every pulse, table row and output; give a fast load `average = true`, thin out the "
                 "table, or raise output.every"
             )
         where = f"The temperature moves most at {self._busiest_place(step)}"
-        if self._march.failures - self._failures > self._steps / 10:
+        if self._stepper.failures - self._failures > self._steps / 10:
             return (
                 f"{where}, and longer steps do not converge; spread any sudden change of a property near that "
                 "temperature over a few kelvin, or limit the load with `hold`, `until` or `pause`"

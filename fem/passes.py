@@ -10,16 +10,16 @@ import numpy as np
 from mpi4py import MPI
 
 from fem import adapt
-from fem.adapt.estimate import SAFETY, Clues, Comparison, Noise, estimated, temperature_change
-from fem.adapt.findings import Findings
-from fem.adapt.surveyed import as_asked, can_be_surveyed, measured_sizing, survey_sizing
-from fem.adapt.tolerance import next_level
+from fem.adapt.coarse_solve import as_asked, coarse_sizing, measured_sizing, takes_coarse_solve
+from fem.adapt.estimate import SAFETY, Comparison, Noise, RunIndicators, estimated, temperature_change
+from fem.adapt.indicators import ErrorIndicators
+from fem.adapt.tolerance import next_refinement
 from fem.case.model import Model
 from fem.errors import SolverError
 from fem.measures.ice import Ice
+from fem.measures.indicators import IndicatorMeasure
 from fem.measures.measure import Tree
-from fem.measures.roughness import MapBlur, ProbeRoughness, roughest
-from fem.measures.survey import Survey
+from fem.measures.recovery import MapBlur, ProbeIndicators, largest_recovery_error
 from fem.parallel import from_root, on_root
 from fem.physics.draw import Draw
 from fem.simulation import Simulation
@@ -31,7 +31,7 @@ from meshes.sizing.zones import Sizing
 
 Announce = Callable[[str, float | None], None]  # is told what is being done, and the share of it that is, if known
 COARSER = 2.0  # the cells and the steps of the pass that a run is compared with
-FRONT_STRIDE = 1.2  # a survey's steps with a front: hardly longer than the run's, for the reason in `_stride`
+FRONT_STEP_SCALE = 1.2  # a survey's steps with a front: hardly longer than the run's, for the reason in `_stride`
 FAR_FINER = 0.5  # halvings beyond the default, from which the survey is too coarse to be compared with
 FEW_FIXED_STEPS = 4  # between two stops, below which doubling a fixed step would leave many of them as they were
 MOST_STEPS = 3  # times those of the run: a coarser pass that takes more has met trouble of its own
@@ -49,8 +49,8 @@ class NoEstimate(Exception):
 
 
 @dataclass(frozen=True)
-class _Surveyed:
-    findings: Findings
+class _CoarseSolve:
+    indicators: ErrorIndicators
     summary: Tree
 
 
@@ -73,53 +73,63 @@ class Meshes:
         self.model, self._announce, self._is_single = model, announce, is_single or bool(model.live)
 
     @cached_property
-    def survey(self) -> _Surveyed | None:
+    def coarse_solve(self) -> _CoarseSolve | None:
         """On one rank, so that the mesh does not depend on how many there are.
 
         None also if it fails: the first guess then serves, and shows any fault of the case.
         """
         model = self.model
-        if self._is_single or not can_be_surveyed(model):
+        if self._is_single or not takes_coarse_solve(model):
             return None
         try:
             self._announce("Meshing for a first look", None)
-            sizing = survey_sizing(model)
+            sizing = coarse_sizing(model)
             draw = Draw(share=COARSE_DRAW)
-            simulation = Simulation(model, adapt.mesh(model, sizing), MPI.COMM_SELF, stride=self._stride, draw=draw)
-            survey = Survey(simulation.view, simulation.timeline.switches if simulation.timeline else np.zeros(0))
-            simulation.measures.append(survey)
+            simulation = Simulation(
+                model, adapt.mesh(model, sizing), MPI.COMM_SELF, step_scale=self._step_scale, draw=draw
+            )
+            coarse_solve = IndicatorMeasure(
+                simulation.view, simulation.timeline.switches if simulation.timeline else np.zeros(0)
+            )
+            simulation.measures.append(coarse_solve)
             summary = _unrecorded(simulation, lambda share: self._announce("Taking a first look", share))
         except (KeyProblem, SolverError):
             return None
-        return _Surveyed(as_asked(model, sizing, survey.findings()), summary)
+        return _CoarseSolve(as_asked(model, sizing, coarse_solve.indicators()), summary)
 
     @property
-    def _stride(self) -> float:
+    def _step_scale(self) -> float:
         """Long steps put a front ahead, and large cells behind. In a survey, one must not hide the other."""
         time = self.model.spec.time
-        return FRONT_STRIDE if self.model.changes_phase and time and not (time.step or time.tolerance) else COARSER
+        return FRONT_STEP_SCALE if self.model.changes_phase and time and not (time.step or time.tolerance) else COARSER
 
-    def sizing(self, level: float) -> Sizing:
-        own = measured_sizing(self.model, self.survey.findings) if self.survey else adapt.sizing(self.model)
-        return replace(own, scale=own.scale * 2**-level, largest=own.largest * 2**-level)
+    def sizing(self, refinement: float) -> Sizing:
+        own = (
+            measured_sizing(self.model, self.coarse_solve.indicators) if self.coarse_solve else adapt.sizing(self.model)
+        )
+        return replace(own, scale=own.scale * 2**-refinement, largest=own.largest * 2**-refinement)
 
-    def at(self, level: float = 0.0) -> AnyMesh:
+    def at(self, refinement: float = 0.0) -> AnyMesh:
         model, body = self.model, self.model.body
         if body.has_fixed_cells:
-            return adapt.mesh(replace(model, body=body.halved(round(level))))
-        sizing = self.sizing(level)
+            return adapt.mesh(replace(model, body=body.halved(round(refinement))))
+        sizing = self.sizing(refinement)
         self._announce("Meshing", None)
         return adapt.mesh(model, sizing)
 
     def serves(self, other: "Meshes") -> bool:
         """Whether its survey gives a mesh that would do for another case of the same body."""
-        return bool(other.survey and self.survey and other.survey.findings.is_served_by(self.survey.findings))
+        return bool(
+            other.coarse_solve
+            and self.coarse_solve
+            and other.coarse_solve.indicators.is_served_by(self.coarse_solve.indicators)
+        )
 
-    def compared_with_survey(self, level: float) -> tuple[Tree, float] | None:
+    def compared_with_coarse_solve(self, refinement: float) -> tuple[Tree, float] | None:
         """Its summary, and how much coarser it is; unless another pass would show the error better."""
-        if self.survey is None or level + self.model.spec.mesh.refine > FAR_FINER:
+        if self.coarse_solve is None or refinement + self.model.spec.mesh.refine > FAR_FINER:
             return None
-        return self.survey.summary, self.survey.findings.refinement(self.sizing(level))
+        return self.coarse_solve.summary, self.coarse_solve.indicators.refinement(self.sizing(refinement))
 
 
 class ErrorBars:
@@ -127,29 +137,29 @@ class ErrorBars:
 
     def __init__(self, simulation: Simulation, meshes: Meshes, announce: Announce) -> None:
         self.simulation, self.meshes, self._announce = simulation, meshes, announce
-        self.model, self.comm, self.level = simulation.model, simulation.comm, simulation.level
-        self.next_level: float | None = None  # if mesh.tolerance asks for another pass
+        self.model, self.comm, self.refinement = simulation.model, simulation.comm, simulation.refinement
+        self.next_refinement: float | None = None  # if mesh.tolerance asks for another pass
 
     def __call__(self, summary: Tree) -> None:
-        began, clues = perf_counter(), self._clues()
+        began, indicators = perf_counter(), self._indicators()
         try:
             comparisons = self._comparisons(summary)
-            clues = replace(clues, noise=self._noise())
+            indicators = replace(indicators, noise=self._noise())
         except NoEstimate as why:
             comparisons = []
             summary["notes"].append(f"there is no estimate of the error, as {why}")
-            summary["warnings"] += self._too_coarse(summary, clues.rest) if self.model.body.has_fixed_cells else []
-        summary["error"] = estimated(summary, comparisons, clues, self.level) if comparisons else {}
-        self.next_level, warning = next_level(self.model, summary, self.level, clues.rest)
+            summary["warnings"] += self._too_coarse(summary, indicators.rest) if self.model.body.has_fixed_cells else []
+        summary["error"] = estimated(summary, comparisons, indicators, self.refinement) if comparisons else {}
+        self.next_refinement, warning = next_refinement(self.model, summary, self.refinement, indicators.rest)
         summary["warnings"] += [warning] * bool(warning)
-        change = temperature_change(summary, clues.rest)
+        change = temperature_change(summary, indicators.rest)
         blur = maps.within(change) if (maps := self._measure(MapBlur)) else 0.0
         # Halved cells keep their shape. With a fixed power, a rise is off by about as much as the volume that it heats.
         missed = self.model.body.missed_volume
         misshapen = SAFETY * missed * change
         if comparisons and (lasting := blur + misshapen + summary["solver"].get("ripple", 0.0)):
             summary["error"] = estimated(
-                summary, comparisons, replace(clues, lasting=lasting, missed_volume=missed), self.level
+                summary, comparisons, replace(indicators, lasting=lasting, missed_volume=missed), self.refinement
             )
         summary["solver"]["seconds"]["estimate"] = self.comm.bcast(perf_counter() - began)
 
@@ -157,7 +167,7 @@ class ErrorBars:
         """Warns of a given mesh whose own solution shows that it is too coarse, as no error bar will."""
         view, change = self.simulation.view, temperature_change(summary, rest)
         extremes = [view.nodal["min_temperature"], view.nodal["max_temperature"]]
-        if (found := roughest(view.domain, extremes, TOO_ROUGH * change)) is None:
+        if (found := largest_recovery_error(view.domain, extremes, TOO_ROUGH * change)) is None:
             return []
         return [
             f"the mesh is too coarse near {place(found[1])}: its cells disagree there by {found[0]:.2g} K, in a "
@@ -168,33 +178,35 @@ class ErrorBars:
     def _measure[Kind](self, kind: type[Kind]) -> Kind | None:
         return next((own for own in self.simulation.measures if isinstance(own, kind)), None)
 
-    def _clues(self) -> Clues:
+    def _indicators(self) -> RunIndicators:
         def whole(history: list[float]) -> list[float]:
             """A run that an earlier version began has no clues at its first outputs."""
             return [0.0] * (len(self.simulation.times) - len(history)) + history
 
         probes, ice, view, body = (
-            self._measure(ProbeRoughness),
+            self._measure(ProbeIndicators),
             self._measure(Ice),
             self.simulation.view,
             self.model.body,
         )
-        roughness = {name: whole(own) for name, own in probes.by_probe().items()} if probes else {}
+        recovery_error = {name: whole(own) for name, own in probes.by_probe().items()} if probes else {}
         meshed = dict(zip(view.domain.regions, view.volumes.tolist(), strict=True))
         shapes = {name: abs(meshed[name] - volume) for name, volume in body.voxel_volumes.items()}
         fronts = np.array(whole(ice.front_shares() if ice else []))
         long_steps = bool(fronts.any() and self.simulation.stepper and body.dim > 1)
         absorbed = any(source.is_absorbed for source in self.model.spec.source)
-        return Clues(view.mean_start, roughness, fronts, shapes, long_steps, self.model.spec.damage, absorbed)
+        return RunIndicators(
+            view.mean_start, recovery_error, fronts, shapes, long_steps, self.model.spec.damage, absorbed
+        )
 
     def _comparisons(self, summary: Tree) -> list[Comparison]:
         self._refuse_if_impossible()
         if self._has_few_fixed_steps():
-            same, halved = (self._coarser(stride) for stride in (1.0, 0.5))
+            same, halved = (self._coarser(step_scale) for step_scale in (1.0, 0.5))
             # Long fixed steps may be of first order, and halving those takes half of their error away.
             return [Comparison.with_coarser(summary, same, self._ratio(summary, same)), Comparison(same, halved, 2.5)]
-        if surveyed := from_root(self.comm, lambda: self.meshes.compared_with_survey(self.level)):
-            return [Comparison.with_coarser(summary, *surveyed)]
+        if coarse := from_root(self.comm, lambda: self.meshes.compared_with_coarse_solve(self.refinement)):
+            return [Comparison.with_coarser(summary, *coarse)]
         coarser = self._coarser(COARSER)
         return [Comparison.with_coarser(summary, coarser, self._ratio(summary, coarser))]
 
@@ -203,8 +215,8 @@ class ErrorBars:
         if not any(source.is_random for source in self.model.spec.source):
             return None
         cheap = self.model.body.dim < 3
-        mesh = on_root(self.comm, lambda: self.meshes.at(self.level)) if cheap else self._coarser_mesh
-        draws = [Draw(self.level, REPEAT_DRAW, stream) for stream in range(1, REPEATS + 1)]
+        mesh = on_root(self.comm, lambda: self.meshes.at(self.refinement)) if cheap else self._coarser_mesh
+        draws = [Draw(self.refinement, REPEAT_DRAW, stream) for stream in range(1, REPEATS + 1)]
         return Noise([self._pass(mesh, COARSER, draw) for draw in draws], REPEAT_DRAW)
 
     def _refuse_if_impossible(self) -> None:
@@ -217,12 +229,12 @@ class ErrorBars:
             raise NoEstimate("your own constants may change as it runs; compare with a run at mesh.refine = 1")
         if not body.can_be_halved:
             raise NoEstimate("a stored mesh can be made neither finer nor coarser; compare with a run on another")
-        if body.has_fixed_cells and body.halvings + self.level < 1:
+        if body.has_fixed_cells and body.halvings + self.refinement < 1:
             raise NoEstimate("a mesh from a file cannot be coarsened; set mesh.tolerance, or use `bioheat converge`")
 
     def _has_few_fixed_steps(self) -> bool:
-        plan = self.simulation.stepper and self.simulation.stepper.plan
-        return bool(plan and plan.step and self.simulation.steps < FEW_FIXED_STEPS * len(plan.stops))
+        schedule = self.simulation.stepper and self.simulation.stepper.schedule
+        return bool(schedule and schedule.step and self.simulation.steps < FEW_FIXED_STEPS * len(schedule.stops))
 
     def _ratio(self, summary: Tree, coarser: Tree) -> float:
         """Of the sizes. Shapes keep some cells small, but those make little of the error."""
@@ -233,22 +245,24 @@ class ErrorBars:
     def _coarser_mesh(self) -> AnyMesh | None:
         self._announce("Estimating the error", None)
         try:
-            return on_root(self.comm, lambda: self.meshes.at(self.level - 1))
+            return on_root(self.comm, lambda: self.meshes.at(self.refinement - 1))
         except KeyProblem as fault:
             raise NoEstimate(f"a coarser mesh could not be made ({fault}); try `bioheat converge`") from None
 
-    def _coarser(self, stride: float) -> Tree:
+    def _coarser(self, step_scale: float) -> Tree:
         """The summary on cells of twice the size, with steps of `stride` times the length."""
-        return self._pass(self._coarser_mesh, stride, Draw(self.level, COARSE_DRAW))
+        return self._pass(self._coarser_mesh, step_scale, Draw(self.refinement, COARSE_DRAW))
 
-    def _pass(self, mesh: AnyMesh | None, stride: float, draw: Draw) -> Tree:
+    def _pass(self, mesh: AnyMesh | None, step_scale: float, draw: Draw) -> Tree:
         def progress(share: float) -> None:
             self._announce("Estimating the error", share)
             if simulation.steps > MOST_STEPS * (self.simulation.steps + 10):
                 raise SolverError("it took far more steps than the run itself")
 
         try:
-            simulation = Simulation(self.model, mesh, self.comm, stride=stride, level=self.level, draw=draw)
+            simulation = Simulation(
+                self.model, mesh, self.comm, step_scale=step_scale, refinement=self.refinement, draw=draw
+            )
             return _unrecorded(simulation, progress)
         except (KeyProblem, SolverError) as fault:
             raise NoEstimate(f"a coarser pass failed ({fault}); try `bioheat converge`") from None

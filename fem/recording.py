@@ -57,7 +57,12 @@ class Recording(Observer):
             return
         temperature = simulation.temperature
         lowest, highest = greatest(simulation.comm, [side.max(initial=-1e300) for side in (-temperature, temperature)])
-        about = {"case": self._identity, "status": status, "level": simulation.level, "written": self.files.progress()}
+        about = {
+            "case": self._identity,
+            "status": status,
+            "level": simulation.refinement,
+            "written": self.files.progress(),
+        }
         field = {"axes": domain.axes, "order": domain.order, "range": [-float(lowest), float(highest)]}
         simulation.save(snapshot := Snapshot(record=about | field))
         with simulation.timed("output"):

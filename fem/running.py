@@ -11,7 +11,7 @@ from time import perf_counter
 from typing import Any
 
 from fem import adapt
-from fem.adapt.tolerance import first_level
+from fem.adapt.tolerance import first_refinement
 from fem.case import Case, changed, faults_of, model_of
 from fem.case.model import Model
 from fem.case.stored_run import MESH, STATE, StoredRun
@@ -21,7 +21,7 @@ from fem.measures.measure import Tree
 from fem.output import checkpoint
 from fem.output import folder as results
 from fem.output.files import unwritten, write_json
-from fem.output.holding import held
+from fem.output.locking import locked
 from fem.output.volumes import write_volumes
 from fem.parallel import Comm, from_root, on_root, one_blas_thread
 from fem.passes import Announce, ErrorBars, Meshes, quiet
@@ -139,14 +139,14 @@ class Pass:
 
 
 def prepared(
-    order: Order, mesh: Callable[[], AnyMesh | None], level: float = 0.0, earlier: StoredRun | None = None
+    order: Order, mesh: Callable[[], AnyMesh | None], refinement: float = 0.0, earlier: StoredRun | None = None
 ) -> Pass:
     model, folder, comm, began = order.model, order.folder, order.comm, perf_counter()
     with faults_of(model.origin):
         tagged = on_root(comm, earlier.mesh if earlier else mesh)
         meshing, extensions = perf_counter() - began, as_extensions(order.terms)
         simulation = Simulation(
-            model, tagged, comm, extensions=extensions, level=level, petsc_options=order.petsc_options
+            model, tagged, comm, extensions=extensions, refinement=refinement, petsc_options=order.petsc_options
         )
     simulation.seconds["mesh"] += meshing
     if folder is None:
@@ -213,7 +213,7 @@ def carry_out(order: Order, overwrite: bool, resume: bool) -> Result:
         raise CaseError("--resume needs the output folder of the earlier run, and cannot go with --overwrite")
     if folder is None:
         return _passes(order, None)
-    with held(folder, comm):
+    with locked(folder, comm):
         on_root(comm, lambda: results.refuse_if_taken(folder, overwrite or resume))
         earlier = from_root(comm, lambda: _resumable(model, folder, len(order.terms))) if resume else None
         _refuse_own_inputs(model, folder)
@@ -246,7 +246,7 @@ class _Tasks:
         self._is_estimating = True
         error_bars(summary)
         self._is_estimating = False
-        if error_bars.next_level is None:
+        if error_bars.next_refinement is None:
             self("Writing", None)
         else:
             summary["status"] = "interrupted"  # which it stays, should the finer pass never start
@@ -256,17 +256,17 @@ def _passes(order: Order, earlier: StoredRun | None) -> Result:
     """One that is recorded; and finer ones in its place, for as long as mesh.tolerance asks."""
     model, tasks = order.model, _Tasks(order.announce)
     meshes = Meshes(model, tasks, is_single=bool(order.terms))
-    level: float | None = earlier.record.get("level", 0.0) if earlier else first_level(model)
-    while level is not None:
-        task = "Solving again, more finely" if level else "Solving"
+    refinement: float | None = earlier.record.get("level", 0.0) if earlier else first_refinement(model)
+    while refinement is not None:
+        task = "Solving again, more finely" if refinement else "Solving"
         if earlier:
             task = f"Resuming from {earlier.record['time']:.6g} s"
             tasks(task, None)
-        ready, earlier = prepared(order, partial(meshes.at, level), level, earlier), None
+        ready, earlier = prepared(order, partial(meshes.at, refinement), refinement, earlier), None
         error_bars = ErrorBars(ready.simulation, meshes, tasks)
         tasks(task, None)
         result = ready.finish(partial(_report_progress, order, task), partial(tasks.estimate, error_bars))
-        level = error_bars.next_level
+        refinement = error_bars.next_refinement
     return result
 
 

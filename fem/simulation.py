@@ -12,7 +12,7 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from fem.adapt.steps import plan
+from fem.adapt.steps import step_schedule
 from fem.case.model import Model
 from fem.case.timing.timeline import timeline
 from fem.errors import SolverError
@@ -24,7 +24,6 @@ from fem.parallel import Comm, one_blas_thread, total
 from fem.physics.draw import Draw
 from fem.physics.forms import Forms
 from fem.solve.domain import AnyMesh, Domain
-from fem.solve.march import March
 from fem.solve.observer import Observer
 from fem.solve.operator import Operator
 from fem.solve.options import Options, UserOptions
@@ -32,6 +31,7 @@ from fem.solve.snapshot import Snapshot, Stateful
 from fem.solve.stage import StageSolver
 from fem.solve.states import State, Step
 from fem.solve.steady import steady
+from fem.solve.stepper import TimeStepper
 from meshes.arrays import Floats
 
 DIFFUSIVITY = 1e-7  # m²/s, typical of tissue
@@ -71,26 +71,30 @@ class Simulation:
         comm: Comm,
         *,
         extensions: Sequence[Extension] = (),
-        stride: float = 1.0,
-        level: float = 0.0,
+        step_scale: float = 1.0,
+        refinement: float = 0.0,
         draw: Draw | None = None,
         petsc_options: Options | None = None,
     ) -> None:
         """A tagged `mesh` is needed on the first rank only. `stride` and `level` set the steps, as in `plan`."""
         _Garbage.collect_if_due()
-        self.model, self.comm, self.level, self.extended = model, comm, level, bool(extensions)
+        self.model, self.comm, self.refinement, self.extended = model, comm, refinement, bool(extensions)
         self.seconds = dict.fromkeys(("mesh", "setup", "solve", "output"), 0.0)
         with self.timed("mesh"):
             self.domain = mesh if isinstance(mesh, Domain) else domain_of(model, mesh, comm)
         with self.timed("setup"):
-            self.formulation = formulate(model, Forms(model, self.domain), extensions, draw or Draw(level))
+            self.formulation = formulate(model, Forms(model, self.domain), extensions, draw or Draw(refinement))
             self.problem, self.warnings = self.formulation.forms.problem, self.formulation.forms.warnings
             self.warnings[:0] = model.warnings + self.domain.warnings
             self.solver = StageSolver(Operator(self.problem), UserOptions(petsc_options))
             self.measures = self._new_measures()
         _Garbage.runs += 1 + self.domain.index_map.size_global // 5000
         self.timeline = timeline(model)
-        self.stepper = March(self.solver, plan(model, self.timeline, stride, level)) if self.timeline else None
+        self.stepper = (
+            TimeStepper(self.solver, step_schedule(model, self.timeline, step_scale, refinement))
+            if self.timeline
+            else None
+        )
         self.observers: list[Observer] = []  # which are told of each state after the measures, in this order
         self.state: State | None = None
         self.times: list[float] = []  # of the outputs so far

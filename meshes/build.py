@@ -54,7 +54,9 @@ def is_unstructured(body: Anatomy, sizing: Sizing) -> bool:
         return True
     if isinstance(body, Eye):
         return False
-    return body.dim > 1 and not _is_prism(body, sizing) and _core(body, sizing) == body.levels[:: len(body.layers)]
+    return (
+        body.dim > 1 and not _is_prism(body, sizing) and _core(body, sizing) == body.layer_bounds[:: len(body.layers)]
+    )
 
 
 def _simplices(body: Body, sizing: Sizing, warnings: list[str]) -> Simplices:
@@ -88,7 +90,7 @@ def _is_prism(body: Body, sizing: Sizing) -> bool:
         return True
     # A focused beam is narrow at one depth only, and a prism would carry those cells through every other.
     has_beam = any(zone.place.sweep is not None for zone in sizing.zones)
-    return not has_beam and _core(body, sizing) != body.levels[:: len(body.layers)]
+    return not has_beam and _core(body, sizing) != body.layer_bounds[:: len(body.layers)]
 
 
 def _columns(body: Body, sizing: Sizing) -> list[Solid]:
@@ -101,8 +103,8 @@ def _along(body: Body, axis: int, sizing: Sizing) -> Floats:
     """Graded nodes along one axis of a prism."""
     low, high = body.bounds()
     breaks = [end[axis] for solid in body.solids for end in solid.bounds()]
-    if axis in body.level_axes:
-        breaks += body.levels
+    if axis in body.layer_axes:
+        breaks += body.layer_bounds
     else:
         breaks += [patch.centre[axis] + side * patch.radius for _, patch in body.patches for side in (-1, 1)]
     if axis < body.dim - 1:
@@ -117,14 +119,14 @@ def _section(body: Body, sizing: Sizing) -> Body:
     if body.is_round:
         return flat
     side = body.spans[0]
-    return replace(flat, level_axes=(0,), layers=("",), levels=(side.low, side.high), spans={1: side})
+    return replace(flat, layer_axes=(0,), layers=("",), layer_bounds=(side.low, side.high), spans={1: side})
 
 
 def _across_layers(body: Body, sizing: Sizing, zones: list[Zone]) -> Sizing:
     """Zones as ranges of the level."""
-    ranges = [(zone, body.level_range(zone.place)) for zone in zones if zone.place.limits(body.level_axes)]
+    ranges = [(zone, body.layer_range(zone.place)) for zone in zones if zone.place.limits(body.layer_axes)]
     zones = [replace(zone, place=Place(*np.array(ends)[:, None])) for zone, ends in ranges]
-    return replace(sizing, zones=zones, spots=[body.level(spot[None]) for spot in sizing.spots])
+    return replace(sizing, zones=zones, spots=[body.layer_coordinate(spot[None]) for spot in sizing.spots])
 
 
 def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
@@ -132,15 +134,15 @@ def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
     low, high = body.bounds()
     # A small face, such as a needle's end, is no reason to sweep its fine cells right through the body.
     many = THIN[body.dim] ** (1 - body.dim)
-    sheets = [z for z in sizing.zones if z.place.across == body.level_axes and z.place.cell_count(z.size) > many]
+    sheets = [z for z in sizing.zones if z.place.across == body.layer_axes and z.place.cell_count(z.size) > many]
     everywhere = Zone(Place(low, high), body.size, 0.0)
     unscaled = replace(sizing, scale=1.0, largest=np.inf, spots=())
-    nodes = graded(body.levels, _across_layers(body, unscaled, [everywhere, *sheets]))
+    nodes = graded(body.layer_bounds, _across_layers(body, unscaled, [everywhere, *sheets]))
     width = 4 * nodes[1:] if body.is_round else max((high - low)[list(body.spans)])
     thin = np.diff(nodes) < THIN[body.dim] * width
     held = [(ends, solid.width / 2) for solid in body.solids if (ends := _fixed_levels(body, solid))]
     reached = [level for (near, far), margin in held for level in (near - margin, far + margin)]
-    if body.is_round and body.levels[0] == 0:
+    if body.is_round and body.layer_bounds[0] == 0:
         reached.append(nodes[1] / 2)
     if not reached:
         thickest = np.diff(nodes).argmax()
@@ -152,20 +154,20 @@ def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
 
 def _fixed_levels(body: Body, solid: Solid) -> tuple[float, float] | None:
     """The levels over which a solid cannot be swept. An upright hole from the surface can, down to its end."""
-    near, far = body.level_range(solid)
+    near, far = body.layer_range(solid)
     is_hole = any(solid is hole for _, hole in body.holes)
-    if is_hole and body.level_axes == (body.dim - 1,) and solid.section() is not None and near < body.levels[0]:
-        return (far, far) if far < body.levels[-1] else None
+    if is_hole and body.layer_axes == (body.dim - 1,) and solid.section() is not None and near < body.layer_bounds[0]:
+        return (far, far) if far < body.layer_bounds[-1] else None
     return near, far
 
 
 def _onto_core(body: Body, zone: Zone, first: float, last: float) -> Zone:
     """A zone in a shell sets the sizes on the face that the shell is swept from."""
-    near, far = body.level_range(zone.place)
-    if (far >= first or first == body.levels[0]) and (near <= last or last == body.levels[-1]):
+    near, far = body.layer_range(zone.place)
+    if (far >= first or first == body.layer_bounds[0]) and (near <= last or last == body.layer_bounds[-1]):
         return zone
     place, level = zone.place, first if far < first else last
-    if place.across == body.level_axes:
+    if place.across == body.layer_axes:
         # The shell resolves it. What is left for the core is the size that it has grown to.
         grown = zone.size + zone.growth * min(abs(far - level), abs(near - level))
         zone = replace(zone, size=grown, reason="")
@@ -175,7 +177,7 @@ def _onto_core(body: Body, zone: Zone, first: float, last: float) -> Zone:
         low, high = body.moved(np.array([place.low, place.high]), level)
         return replace(zone, place=replace(place, low=low, high=high))
     factor = level / max((near + far) / 2, 1e-3 * level)
-    stretch = np.where(np.isin(np.arange(body.dim), body.level_axes), factor, 1.0)
+    stretch = np.where(np.isin(np.arange(body.dim), body.layer_axes), factor, 1.0)
     sweep = None if place.sweep is None else place.sweep * stretch
     radii = (place.radii[0] * min(factor, 1), place.radii[1] * factor)
     moved = replace(place, low=place.low * stretch, high=place.high * stretch, sweep=sweep, radii=radii)
@@ -183,7 +185,7 @@ def _onto_core(body: Body, zone: Zone, first: float, last: float) -> Zone:
 
 
 def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplices:
-    first, last = _core(body, sizing) if body.layers != ("",) else body.levels
+    first, last = _core(body, sizing) if body.layers != ("",) else body.layer_bounds
     zones = [_onto_core(body, zone, first, last) for zone in sizing.zones]
     inside, shortfalls = sizing.with_zones(zones + _curvature(body, first, last)).affordable()
     warnings += shortfalls
@@ -191,9 +193,12 @@ def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplic
     sizing.refuse_above_limit(3 * max(z.place.cell_count(z.size) for z in inside.zones) / sizing.scale**body.dim)
     mesh = unstructured(body, first, last, inside)
     facets = outer_facets(mesh.cells, body.dim)
-    levels = body.level(mesh.points)[facets[:, : body.dim]]
+    levels = body.layer_coordinate(mesh.points)[facets[:, : body.dim]]
     across = _across_layers(body, sizing, list(sizing.zones))
-    for face, breaks in ((first, [b for b in body.levels if b < first]), (last, [b for b in body.levels if b > last])):
+    for face, breaks in (
+        (first, [b for b in body.layer_bounds if b < first]),
+        (last, [b for b in body.layer_bounds if b > last]),
+    ):
         if breaks:
             nodes = graded([face, *breaks], across)
             base = facets[np.abs(levels - face).max(axis=1) < 1e-9 * body.size]
@@ -204,7 +209,7 @@ def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplic
 
 def _curvature(body: Body, first: float, last: float) -> list[Zone]:
     """Cells small enough to follow round layers, and not too flat for thin ones."""
-    levels = np.array([first, *(level for level in body.levels if first < level < last), last])
+    levels = np.array([first, *(level for level in body.layer_bounds if first < level < last), last])
     gaps = np.minimum(np.diff(levels, prepend=-np.inf), np.diff(levels, append=np.inf))
     zones = []
     for level, gap in zip(levels, gaps, strict=True):

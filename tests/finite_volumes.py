@@ -28,7 +28,7 @@ class Layers:
 
     def __init__(self, case, first, last):
         model, self.ends = case._model, (first, last)
-        levels, materials = model.layered.levels, [model.materials[name] for name in model.layered.layers]
+        levels, materials = model.layered.layer_bounds, [model.materials[name] for name in model.layered.layers]
         shares = (1 - np.cos(np.linspace(0, np.pi, CELLS + 1)[1:])) / 2
         self.nodes = np.concatenate([levels[:1], *(a + (b - a) * shares for a, b in pairwise(levels))])
         power, middles = int(model.spec.geometry.kind == "limb"), (self.nodes[1:] + self.nodes[:-1]) / 2

@@ -60,11 +60,11 @@ class Noise:
 
 
 @dataclass(frozen=True)
-class Clues:
+class RunIndicators:
     """What a run shows of its own error, where a comparison may be blind."""
 
     rest: float  # the temperature that changes count from
-    roughness: Mapping[str, list[float]]  # around each probe, at each output time
+    recovery_error: Mapping[str, list[float]]  # around each probe, at each output time
     fronts: Floats  # the share of the ice that is at its front, at each output time
     shapes: Mapping[str, float]  # by how much the mesh's volume of a region differs from its voxels'
     long_steps: bool  # as ice takes in 2D and 3D
@@ -115,20 +115,22 @@ def temperature_change(summary: Tree, *also: float) -> float:
 
 
 class _Estimate:
-    def __init__(self, summary: Tree, comparisons: Sequence[Comparison], clues: Clues, unseen: float) -> None:
-        self.summary, self.comparisons, self.clues, self.unseen = summary, comparisons, clues, unseen
-        self.change = temperature_change(summary, clues.rest)
+    def __init__(
+        self, summary: Tree, comparisons: Sequence[Comparison], indicators: RunIndicators, unseen: float
+    ) -> None:
+        self.summary, self.comparisons, self.indicators, self.unseen = summary, comparisons, indicators, unseen
+        self.change = temperature_change(summary, indicators.rest)
         self.errors: Tree = {"isotherms": [{} for _ in summary["isotherms"]]} if "isotherms" in summary else {}
 
     def seen(self, path: Path) -> Floats:
         gaps = [own.factor * _gap(_at(own.first, path), _at(own.second, path)) for own in self.comparisons]
-        if self.clues.noise and (noise := self.clues.noise.at(path)).shape in ((), gaps[0].shape):
+        if self.indicators.noise and (noise := self.indicators.noise.at(path)).shape in ((), gaps[0].shape):
             gaps.append(DEVIATIONS * noise)
         return np.sum(np.broadcast_arrays(*gaps), axis=0)
 
     def _change_so_far(self, history: Path) -> Floats:
         """At each output time, as a share of the whole change."""
-        return np.maximum.accumulate(np.abs(_at(self.summary, history) - self.clues.rest)) / self.change
+        return np.maximum.accumulate(np.abs(_at(self.summary, history) - self.indicators.rest)) / self.change
 
     @cached_property
     def _progress(self) -> Floats:
@@ -138,20 +140,20 @@ class _Estimate:
         return changes / changes[-1]
 
     def add_temperatures(self, group: str) -> None:
-        unseen = self.unseen * self.change + self.clues.lasting
+        unseen = self.unseen * self.change + self.indicators.lasting
         for name, own in self.summary[group].items():
             history = (group, name, TEMPERATURES[group])
             values, progress = _at(self.summary, history), self._progress
             local = 0 * values
             if group == "probes":
-                local = LOCAL[self.summary["solver"]["order"]] * np.array(self.clues.roughness[name])
+                local = LOCAL[self.summary["solver"]["order"]] * np.array(self.indicators.recovery_error[name])
             # An error that changes its sign passes through 0.
             seen = self.seen(history)
             before, after = np.append(0.0, seen[:-1]), np.append(seen[1:] * progress[:-1] / progress[1:], 0.0)
             seen = np.max([seen, POOLED * before, POOLED * after], axis=0)
             floors = unseen * np.maximum(self._change_so_far(history), LEAST_SWING * progress)
             _put(self.errors, history, seen + local + floors)
-            swing = np.ptp([own["max_temperature"], own["min_temperature"], self.clues.rest]) / self.change
+            swing = np.ptp([own["max_temperature"], own["min_temperature"], self.indicators.rest]) / self.change
             floor = unseen * max(swing, LEAST_SWING)
             for extreme in ((group, name, "max_temperature"), (group, name, "min_temperature")):
                 nearest = np.abs(values - _at(self.summary, extreme)).argmin()
@@ -161,15 +163,15 @@ class _Estimate:
     def _at_its_edge(self, extreme: Path) -> float:
         """A region of a scan that others exceed has its extreme on its surface, which voxels place only roughly."""
         _, name, key = extreme
-        if name not in self.clues.shapes:
+        if name not in self.indicators.shapes:
             return 0.0
         own, is_peak = self.summary["regions"][name][key], key == "max_temperature"
         others = [region[key] for other, region in self.summary["regions"].items() if other != name]
-        rival = (max if is_peak else min)(others, default=self.clues.rest)
+        rival = (max if is_peak else min)(others, default=self.indicators.rest)
         if others and (rival > own if is_peak else rival < own):
-            return SURFACES * abs(own - self.clues.rest)
+            return SURFACES * abs(own - self.indicators.rest)
         # Where the heat jumps at that surface, the hottest region's peak moves with it, as far as the next one's does.
-        return SURFACES * max(rival - self.clues.rest, 0.0) if is_peak and self.clues.absorbed else 0.0
+        return SURFACES * max(rival - self.indicators.rest, 0.0) if is_peak and self.indicators.absorbed else 0.0
 
     def _shared_error(self, paths: list[Path]) -> float:
         """The error, as a share, of the largest of each of these volumes; on average."""
@@ -185,16 +187,16 @@ class _Estimate:
         summary, regions = self.summary, self.summary["regions"]
         paths = _heated_volume_paths(summary) + [("regions", name, "frozen_volume") for name in regions]
         # A volume goes as the cube of a length, and that as the temperature or less.
-        least = POOLED * self._shared_error(paths) + 3 * (self.unseen + self.clues.lasting / self.change)
-        by_time = np.maximum(least, FRONT * self.clues.fronts**2)
+        least = POOLED * self._shared_error(paths) + 3 * (self.unseen + self.indicators.lasting / self.change)
+        by_time = np.maximum(least, FRONT * self.indicators.fronts**2)
         at_largest = float(by_time[_ice(summary).argmax()])
         paths += [("regions", n, "damaged_volume", d) for n in regions for d in regions[n].get("damaged_volume", {})]
         for path in paths:
             volume = _at(summary, path)
             self.add(path, (by_time if volume.ndim else at_largest) * volume)
         for name, own in regions.items():
-            share = self.unseen + SAFETY * self.clues.missed_volume
-            self.add(("regions", name, "volume"), share * own["volume"] + self.clues.shapes.get(name, 0.0))
+            share = self.unseen + SAFETY * self.indicators.missed_volume
+            self.add(("regions", name, "volume"), share * own["volume"] + self.indicators.shapes.get(name, 0.0))
         return at_largest
 
     def _doubt_of_rate(self, damage: Damage, places: Sequence[Path]) -> float:
@@ -206,7 +208,7 @@ class _Estimate:
     def add_injuries(self, least: float) -> None:
         """After the temperatures and the volumes, whose errors give these their floors."""
         summary = self.summary
-        for damage in self.clues.damages:
+        for damage in self.indicators.damages:
             for probe in summary["probes"]:
                 path: Path = ("probes", probe, "damage", damage.label)
                 self.add(path, _at(summary, path) * self._doubt_of_rate(damage, [("probes", probe)]))
@@ -252,10 +254,10 @@ def _ice(summary: Tree) -> Floats:
     return np.sum([own["frozen_volume"] for own in summary["regions"].values()], axis=0)
 
 
-def estimated(summary: Tree, comparisons: Sequence[Comparison], clues: Clues, level: float) -> Tree:
+def estimated(summary: Tree, comparisons: Sequence[Comparison], indicators: RunIndicators, refinement: float) -> Tree:
     """Shaped like the summary. `level` counts the halvings beyond the default accuracy."""
-    unseen = UNSEEN * (WITH_LONG_STEPS if clues.long_steps else 1) / 4**level
-    estimate = _Estimate(summary, comparisons, clues, unseen)
+    unseen = UNSEEN * (WITH_LONG_STEPS if indicators.long_steps else 1) / 4**refinement
+    estimate = _Estimate(summary, comparisons, indicators, unseen)
     for group in TEMPERATURES:
         estimate.add_temperatures(group)
     estimate.add_photons()

@@ -68,8 +68,8 @@ def grader_for(model: Model) -> Grader:
     if model.changes_phase:
         surfaces = {name for boundary in model.spec.boundary for name in boundary.on}
         needles = [solid.diameter / 2 for name, solid in body.holes if name in surfaces]
-        plan = timeline(model)
-        times = (plan.stops[-1], plan.shortest) if plan else (math.inf, math.inf)
+        instants = timeline(model)
+        times = (instants.stops[-1], instants.shortest) if instants else (math.inf, math.inf)
         ice = ice_reach(model, times[0], sum(needles) or math.inf)
         if first_ice := ice_reach(model, times[1]):
             lengths = {n: replace(s, quick=min(s.quick, max(first_ice, s.quick / 20))) for n, s in lengths.items()}

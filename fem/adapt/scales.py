@@ -10,7 +10,7 @@ from fem.physics.tissue.materials import Material
 
 
 def scales(model: Model) -> dict[str, Scales]:
-    plan = timeline(model)
+    instants = timeline(model)
 
     def of(material: Material) -> Scales:
         least, most = principal(model, material.conductivity)
@@ -20,12 +20,14 @@ def scales(model: Model) -> dict[str, Scales]:
         outflow = max(least / flow, 1e-9 * model.body.size) if flow else math.inf
         perfusion = math.sqrt(least / strongest) if strongest else math.inf
         reach = math.sqrt(most / weakest) + flow / weakest if weakest else math.inf
-        if plan is None or material.heat_capacity is None:
+        if instants is None or material.heat_capacity is None:
             return Scales(perfusion, perfusion, reach, outflow)
         light, heavy = (max(capacity, 1e-12) for capacity in sampled(model, material.heat_capacity))
-        quick, slow = (min(math.sqrt(least / heavy * time), perfusion) for time in (plan.shortest, plan.stops[-1]))
+        quick, slow = (
+            min(math.sqrt(least / heavy * time), perfusion) for time in (instants.shortest, instants.stops[-1])
+        )
         if not model.starts_steady:
-            reach = min(reach, math.sqrt(most / light * plan.stops[-1]) + flow / light * plan.stops[-1])
+            reach = min(reach, math.sqrt(most / light * instants.stops[-1]) + flow / light * instants.stops[-1])
         return Scales(quick, slow, reach, outflow)
 
     return {name: of(material) for name, material in model.materials.items()}

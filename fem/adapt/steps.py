@@ -4,7 +4,7 @@ import math
 
 from fem.case.model import Model
 from fem.case.timing.timeline import Timeline
-from fem.solve.march import Plan
+from fem.solve.stepper import StepSchedule
 
 SHARE = 2e-3
 # By dimension, for ice. The second-order scheme's estimate is far above its error, and 2D and 3D meshes hold more.
@@ -27,17 +27,17 @@ def _share(model: Model) -> float:
     return FRONT_SHARES[model.body.dim] if model.spec.only_freezes else SHARE
 
 
-def plan(model: Model, timeline: Timeline, stride: float = 1.0, level: float = 0.0) -> Plan:
+def step_schedule(model: Model, timeline: Timeline, step_scale: float = 1.0, refinement: float = 0.0) -> StepSchedule:
     """Steps are `stride` times as long as the case would have them. Each `level` halves those that it leaves open."""
     time = model.spec.time
     step, given, share = (time.step, time.tolerance, _share(model)) if time else (None, None, SHARE)
-    is_rough = stride > 1 and model.changes_phase
+    is_rough = step_scale > 1 and model.changes_phase
     tighter = min(given / USUAL_TOLERANCE, 1.0) ** 0.5 if given else 1.0  # for errors that go as a step's square
-    lag_slack = stride * tighter / 2 ** (level + max(model.refine, 0))
-    stride /= 1 if step or given else 2**level
-    looser = stride ** (2 if model.changes_phase else 3)  # the order of each scheme's estimate
+    lag_slack = step_scale * tighter / 2 ** (refinement + max(model.refine, 0))
+    step_scale /= 1 if step or given else 2**refinement
+    looser = step_scale ** (2 if model.changes_phase else 3)  # the order of each scheme's estimate
     is_ice_in_3d = model.spec.only_freezes and model.body.dim == 3
-    opening = OPENING * (BY_ICE_IN_3D / 4**level if is_ice_in_3d else 1)
+    opening = OPENING * (BY_ICE_IN_3D / 4**refinement if is_ice_in_3d else 1)
     fewest = STEPS_TO_A_PLANS_OUTPUT if model.accuracy.longer_steps else STEPS_TO_AN_OUTPUT
     heat_injures = any(damage.steep for damage in model.spec.damage)
 
@@ -52,16 +52,16 @@ def plan(model: Model, timeline: Timeline, stride: float = 1.0, level: float = 0
         if step or given or not model.changes_phase:
             return math.inf
         due = timeline.outputs[timeline.outputs > now].min(initial=timeline.stops[-1])
-        return float(due - timeline.switches[timeline.switches <= now].max()) * stride / fewest
+        return float(due - timeline.switches[timeline.switches <= now].max()) * step_scale / fewest
 
-    return Plan(
+    return StepSchedule(
         timeline.stops,
         timeline.switches,
-        step and step * stride,
+        step and step * step_scale,
         tolerance,
         longest,
         opening=opening * timeline.shortest * tighter,
-        allows_modes=not (step or given) and level <= 1,  # beyond that, the modes' own error would show
+        allows_modes=not (step or given) and refinement <= 1,  # beyond that, the modes' own error would show
         lag_slack=lag_slack,
         is_fixed_by_case=bool(step),
         closes_tightly=not is_rough,

@@ -13,14 +13,14 @@ DEEPEST_WITH_SET_PHOTONS = 1.0  # halvings, after which smaller cells would most
 MOST_CELLS = 1e6  # unless the case sets limits.cells: some 3 GB
 
 
-def first_level(model: Model) -> float:
+def first_refinement(model: Model) -> float:
     """A mesh from a file must be halved once to show its error."""
     body = model.body
     is_as_given = body.has_fixed_cells and body.can_be_halved and not body.halvings
     return 1.0 if model.spec.mesh.tolerance and is_as_given else 0.0
 
 
-def next_level(model: Model, summary: dict[str, Any], level: float, rest: float) -> tuple[float | None, str]:
+def next_refinement(model: Model, summary: dict[str, Any], refinement: float, rest: float) -> tuple[float | None, str]:
     """None if there is to be no other pass; and then a warning, if the tolerance was not met."""
     if (tolerance := model.spec.mesh.tolerance) is None:
         return None, ""
@@ -37,9 +37,9 @@ def next_level(model: Model, summary: dict[str, Any], level: float, rest: float)
     if (cells := summary["solver"]["cells"] * 2 ** (stride * model.body.dim)) > most:
         return None, f"{missed}, and the next mesh would have {cells:.2g} cells; set limits.cells if that is meant"
     counts = [count for own in model.spec.source if (count := getattr(own, "photons", None))]
-    if counts and level >= DEEPEST_WITH_SET_PHOTONS:
+    if counts and refinement >= DEEPEST_WITH_SET_PHOTONS:
         return None, f"{missed}; the noise of {min(counts)} photons may be what limits it, so remove `photons`"
-    if level >= DEEPEST:
+    if refinement >= DEEPEST:
         fixed = "; time.step or time.tolerance may be what limits it" * bool(time and (time.step or time.tolerance))
         return None, f"{missed}, however small the cells{fixed}"
-    return level + stride, ""
+    return refinement + stride, ""

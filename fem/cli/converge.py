@@ -43,9 +43,9 @@ def converge(options: Namespace) -> None:
     case = fem.load(options.case, dict(options.set))
     accuracy = _accuracy(options.accuracy)
     solve = fem.converge  # starts MPI, or says what is missing
-    from fem.output.holding import holds_output
+    from fem.output.locking import locks_output
 
-    summary = holds_output(solve)(case, options.output, accuracy=accuracy, overwrite=options.overwrite, progress=_ran)
+    summary = locks_output(solve)(case, options.output, accuracy=accuracy, overwrite=options.overwrite, progress=_ran)
     if rank():
         return
     from fem.case import model_of

@@ -23,7 +23,7 @@ WIDEST = 44  # characters: enough for the keys of a tissue, but not for a list o
 
 def check(options: Namespace) -> None:
     model = model_of(load(options.case, dict(options.set)))
-    body, plan = model.body, timeline(model)
+    body, instants = model.body, timeline(model)
     with faults_of(model.origin):
         cells, warnings = _cells(model)
     table([[key, text, f"({source})" if source else ""] for key, text, source in inputs(model)], widest=WIDEST)
@@ -35,7 +35,10 @@ def check(options: Namespace) -> None:
             for axis, low, high in zip(body.axes, *body.bounds(), strict=True)
         ),
         cells,
-        ["time", f"{len(plan.outputs)} outputs, resolved down to {plan.shortest:.3g} s" if plan else "steady"],
+        [
+            "time",
+            f"{len(instants.outputs)} outputs, resolved down to {instants.shortest:.3g} s" if instants else "steady",
+        ],
     ]
     print()
     table(rows)

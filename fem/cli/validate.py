@@ -45,14 +45,14 @@ def validate(options: Namespace) -> None:
     backend.start()
     from mpi4py import MPI
 
-    from fem.output.holding import held
+    from fem.output.locking import locked
     from fem.studies.common import claim
     from fem.studies.workers import cores
     from fem.validation import page
     from fem.validation.record import record
     from fem.validation.solving import solve
 
-    with held(options.output, MPI.COMM_SELF):
+    with locked(options.output, MPI.COMM_SELF):
         claim(options.output, page.FILES, options.overwrite, MPI.COMM_SELF)
         with progress_of_tasks() as show:
 

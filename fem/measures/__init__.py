@@ -10,8 +10,8 @@ from fem.measures.isotherms import Isotherms
 from fem.measures.measure import Measure, RunView, Tree
 from fem.measures.probes import Probes
 from fem.measures.properties import PropertyRanges
+from fem.measures.recovery import MapBlur, ProbeIndicators
 from fem.measures.regions import Regions
-from fem.measures.roughness import MapBlur, ProbeRoughness
 from fem.measures.sources import Loads
 from fem.measures.treatment import TreatedZone
 from fem.solve.observer import Observer
@@ -21,7 +21,7 @@ from fem.solve.states import State, Step
 MEASURES: tuple[type[Measure], ...] = (
     PropertyRanges,
     Probes,
-    ProbeRoughness,
+    ProbeIndicators,
     MapBlur,
     Regions,
     Energy,

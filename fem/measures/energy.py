@@ -22,7 +22,7 @@ class Energy(Measure):
     def start(self, state: State) -> None:
         heats = 0 * state.powers if self.model.spec.time else state.powers
         self.tally = {
-            "initial": self.run.heat_held(state.temperature),
+            "initial": self.run.enthalpy(state.temperature),
             "heats": heats.tolist(),
             "gross": float(np.abs(heats) @ self._counted),
         }
@@ -46,7 +46,7 @@ class Energy(Measure):
         heats = list(zip(self._accounts, self.tally["heats"], strict=True))
         parts = {entry: float(sum(heat for (own, _), heat in heats if own == entry)) for entry in ENTRIES}
         parts |= {"imposed": self.tally["imposed"]} if "imposed" in self.tally else {}
-        stored = self.run.heat_held(state.temperature) - self.tally["initial"] if self.model.spec.time else 0.0
+        stored = self.run.enthalpy(state.temperature) - self.tally["initial"] if self.model.spec.time else 0.0
         gap, gross = abs(stored - sum(parts.values())), self.tally["gross"]
         rounding = self.run.heat_lost_to_rounding(state)
         imbalance = 0.0 if max(gap, gross) <= rounding else gap / max(gross, rounding)

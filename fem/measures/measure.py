@@ -79,7 +79,7 @@ class RunView:
         latest = self.bounded(self.nodal[extreme])  # this run's bounds say nothing of the earlier ones
         return EXTREMES[extreme](latest, self.nodal.get(EARLIER + extreme, latest))
 
-    def heat_held(self, temperature: Floats) -> float:
+    def enthalpy(self, temperature: Floats) -> float:
         return float(total(self.domain.comm, self._operator.stored(temperature, STEADY).sum()))
 
     def heat_lost_to_rounding(self, state: State) -> float:

@@ -25,7 +25,7 @@ class Loads(Measure):
         super().__init__(run)
         domain, self._supplies = self.domain, run.formulation.supplies
         heating = [part for supply in self._supplies.values() for part in supply.heating]
-        self._forms = [(domain.compiled(Q * domain.cell_test * dx), level) for Q, dx, level in heating]
+        self._forms = [(domain.compiled(Q * domain.cell_test * dx), amplitude) for Q, dx, amplitude in heating]
         self._owns = {key: np.array([own == ("sources", key) for own in run.accounts]) for key in self._supplies}
 
     def start(self, state: State) -> None:
@@ -52,7 +52,7 @@ class Loads(Measure):
         for key, supply in self._supplies.items():
             now = {"power": float(self._owns[key] @ state.powers)} if key.startswith("source") else {}
             now |= supply.readings(clock)
-            now |= {"level": supply.level(clock)} if supply.schedule.hold else {}
+            now |= {"level": supply.amplitude(clock)} if supply.schedule.hold else {}
             for name, reading in now.items():
                 self.tally.setdefault(key, {}).setdefault(name, []).append(reading)
 
@@ -67,19 +67,21 @@ class Loads(Measure):
 
     def cell_fields(self, state: State) -> dict[str, Floats]:
         clock, volumes = state.clock, self.domain.cell_volumes
-        powers = [strength * self.domain.per_cell(form) for form, level in self._forms if (strength := level(clock))]
+        powers = [
+            strength * self.domain.per_cell(form) for form, amplitude in self._forms if (strength := amplitude(clock))
+        ]
         return {"heat_source": sum(powers, np.zeros_like(volumes)) / volumes} if self._forms else {}
 
     def _judge_cutoffs(self, state: State) -> None:
-        plan = timeline(self.model)
+        instants = timeline(self.model)
         for key, supply in self._supplies.items():
-            if not (plan and (target := supply.schedule.until)):
+            if not (instants and (target := supply.schedule.until)):
                 continue
-            if supply.off_at is None and state.time == plan.stops[-1]:
+            if supply.off_at is None and state.time == instants.stops[-1]:
                 self.run.warn(
                     f'{key} was never switched off: "{target.probe}" did not get to {target.temperature:g} °C'
                 )
-            elif supply.off_at and supply.off_at - max(supply.schedule.edges[0], 0) < TOO_SOON * plan.shortest:
+            elif supply.off_at and supply.off_at - max(supply.schedule.edges[0], 0) < TOO_SOON * instants.shortest:
                 self.run.warn(
                     f"{key} was switched off at {supply.off_at:.3g} s, sooner than the mesh is made to resolve; "
                     "add that time to output.times and run again"

@@ -13,12 +13,12 @@ from fem import adapt
 from fem.case.model import Model
 from fem.formulation import Formulation, formulate
 from fem.physics import sources
+from fem.physics.amplitudes import split
 from fem.physics.boundaries.convection import Convective
 from fem.physics.boundaries.flux import Flux
-from fem.physics.boundaries.temperature import Fixed
+from fem.physics.boundaries.temperature import Dirichlet
 from fem.physics.forms import Forms
-from fem.physics.levels import split
-from fem.solve.clock import STEADY, Clock, Level
+from fem.solve.clock import STEADY, Amplitude, Clock
 from fem.solve.domain import Domain
 from fem.solve.operator import Operator
 from fem.solve.pattern import SparseBlock
@@ -70,7 +70,7 @@ def _refuse_unsuited(model: Model) -> None:
     for number, boundary in enumerate(spec.boundary):
         key = f"boundary.{number}"
         ports |= {f"{key}.temperature", f"{key}.convection.ambient"}
-        for other in (own for own in boundary.conditions if not isinstance(own, Fixed | Convective | Flux)):
+        for other in (own for own in boundary.conditions if not isinstance(own, Dirichlet | Convective | Flux)):
             raise KeyProblem(f"{key}.{other.key}", f"{LINEAR}; use convection instead, with h = 4 ε σ T³ (T in K)")
         if boundary.scheduled and any(own.drawn_to for own in boundary.conditions):
             raise KeyProblem(
@@ -96,30 +96,30 @@ def _at(value: Value, clock: Clock) -> float:
     return float(value(t=clock.time))
 
 
-def _heater(key: str, kind: str, name: str, load: Floats, level: Level) -> Port:
+def _heater(key: str, kind: str, name: str, load: Floats, amplitude: Amplitude) -> Port:
     power = float(load.sum())
     if abs(power) <= 1e-6 * np.abs(load).sum():  # its heating and cooling cancel
         raise KeyProblem(key, "its net power is 0, so a port's current has no pattern to follow; give it a strength")
-    return Port(kind, name, lambda clock: power * level(clock), load / power)
+    return Port(kind, name, lambda clock: power * amplitude(clock), load / power)
 
 
 def _boundary_ports(model: Model, whole: Formulation) -> Iterator[Port]:
     forms, domain = whole.forms, whole.forms.domain
-    held = {fixed.tag for fixed in forms.problem.fixed}
+    held = {fixed.tag for fixed in forms.problem.dirichlet}
     for number, boundary in enumerate(model.spec.boundary):
         key, name, tags = f"boundary.{number}", boundary.name or " ".join(boundary.on), boundary.tags(forms)
-        if boundary.fixed:
-            yield Port("temperature", name, partial(_at, boundary.fixed), 1.0 * domain.boundary_nodes(tags))
-        if not len(domain.sides(free := sorted(set(tags) - held))):
+        if boundary.dirichlet_value:
+            yield Port("temperature", name, partial(_at, boundary.dirichlet_value), 1.0 * domain.boundary_nodes(tags))
+        if not len(domain.tagged_facets(free := sorted(set(tags) - held))):
             continue
         for condition in sorted(boundary.conditions, key=lambda own: own.key):
             if isinstance(condition, Convective):
                 conductances = domain.load(forms.value(condition.given.h) * domain.test * forms.ds(free))
                 yield Port("ambient", name, partial(_at, condition.drawn_to), conductances)
             elif isinstance(condition, Flux):
-                flux, level = split(condition.given, whole.supplies[key].level)
+                flux, amplitude = split(condition.given, whole.supplies[key].amplitude)
                 load = domain.load(forms.value(flux) * domain.test * forms.ds(free))
-                yield _heater(f"{key}.flux", "flux", name, load, level)
+                yield _heater(f"{key}.flux", "flux", name, load, amplitude)
 
 
 def _source_ports(model: Model, operator: Operator) -> Iterator[Port]:
@@ -129,7 +129,7 @@ def _source_ports(model: Model, operator: Operator) -> Iterator[Port]:
         if any(group.vectors or group.matrices or group.blocks for group in groups):
             raise KeyProblem(key, "a port heats in a fixed pattern; keep the voltages constant, and vary `power`")
         load = sum((group.load for group in groups), np.zeros(operator.domain.size))
-        yield _heater(key, "source", source.name or str(number), load, groups[0].level)
+        yield _heater(key, "source", source.name or str(number), load, groups[0].amplitude)
 
 
 def _tissue(operator: Operator) -> tuple[sparse.csr_array, Floats, Floats, Floats]:

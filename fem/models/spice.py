@@ -103,17 +103,17 @@ def _chords(curve: Callable[[float], float], start: float, end: float, slack: fl
     return _chords(curve, start, (start + end) / 2, slack) + _chords(curve, (start + end) / 2, end, slack)
 
 
-def _waveform(port: Port, plan: Timeline | None, ramp: float) -> str:
+def _waveform(port: Port, instants: Timeline | None, ramp: float) -> str:
     points = [(0.0, port.drive(STEADY))]
-    if plan:
-        spans = list(pairwise([0.0, *plan.stops.tolist()]))
+    if instants:
+        spans = list(pairwise([0.0, *instants.stops.tolist()]))
         slack = CHORD * float(np.ptp([port.drive(Clock(t, (a + b) / 2)) for a, b in spans for t in (a, (a + b) / 2)]))
         for start, end in spans:
 
             def curve(time: float, within: float = (start + end) / 2, edge: float = end * (1 - 1e-12)) -> float:
                 return port.drive(Clock(min(time, edge), within))
 
-            if start in plan.switches:
+            if start in instants.switches:
                 start += min(ramp, (end - start) / 2)
                 points.append((start, curve(start)))
             points += [(time, curve(time)) for time in _chords(curve, start, end, slack + 1e-12 * abs(curve(end)))]
@@ -126,23 +126,23 @@ def _waveform(port: Port, plan: Timeline | None, ramp: float) -> str:
 
 def _bench(model: Model, net: Network, ports: list[str]) -> Iterator[str]:
     """The case's own loads and analysis."""
-    plan = timeline(model)
-    ramp = RAMP * plan.shortest if plan else 0.0
+    instants = timeline(model)
+    ramp = RAMP * instants.shortest if instants else 0.0
     yield "* The case's loads. Put your circuit in their place."
     yield "\n+ ".join(["X1", *ports, "tissue"])
     for name, port in zip(ports, net.terminals, strict=False):
-        yield f"V_{name} {name} 0 {_waveform(port, plan, ramp)}"
+        yield f"V_{name} {name} 0 {_waveform(port, instants, ramp)}"
     for name, (port, _) in zip(ports[len(net.terminals) :], net.heaters, strict=False):
-        yield f"I_{name} 0 {name} {_waveform(port, plan, ramp)}"
-    if plan:
-        end = plan.stops[-1]
+        yield f"I_{name} 0 {name} {_waveform(port, instants, ramp)}"
+    if instants:
+        end = instants.stops[-1]
         # The tolerance is a share of some 37 V, of which the change may be a small part.
         yield f".options method=gear reltol=1e-7 minbreak={ramp / 100:.3g} noinit"
-        yield f".tran {min(end / FEWEST_STEPS, plan.shortest):.6g} {end:.15g} 0 {end / FEWEST_STEPS:.6g} uic"
+        yield f".tran {min(end / FEWEST_STEPS, instants.shortest):.6g} {end:.15g} 0 {end / FEWEST_STEPS:.6g} uic"
     else:
         yield ".op"
     for name in ports[len(net.terminals) :] or ports:
-        yield f"{'.print tran' if plan else '.save'} v({name})"
+        yield f"{'.print tran' if instants else '.save'} v({name})"
     yield ".end"
 
 

@@ -5,6 +5,6 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Draw:
-    level: float = 0.0  # halvings beyond the case's own accuracy
+    refinement: float = 0.0  # halvings beyond the case's own accuracy
     share: float = 1.0  # of the samples that the run itself takes
     stream: int = 0  # passes of different streams are independent

@@ -67,8 +67,8 @@ class Grader:
 
     def shortest(self, place: Place, length: Length) -> float:
         """The least of one of the scales, among the regions that a place touches."""
-        near, far = self.body.level_range(place)
-        levels, (low, high) = self.body.levels, place.bounds()
+        near, far = self.body.layer_range(place)
+        levels, (low, high) = self.body.layer_bounds, place.bounds()
         names = [name for i, name in enumerate(self.body.layers) if levels[i] <= far and levels[i + 1] >= near]
         names += [
             n for n, solid in self.body.tumors if ((solid.bounds()[0] <= high) & (solid.bounds()[1] >= low)).all()
@@ -82,7 +82,7 @@ class Grader:
     @property
     def whole(self) -> Place:
         """All of the body, as a place that needs small cells only across any layers."""
-        return self.body.sheet(self.body.levels[0], self.body.levels[-1])
+        return self.body.sheet(self.body.layer_bounds[0], self.body.layer_bounds[-1])
 
     @property
     def depth_share(self) -> float:
@@ -96,7 +96,7 @@ class Grader:
 
     def _wall_zones(self) -> Iterator[Zone]:
         body = self.body
-        yield Zone(self.whole, (body.levels[-1] - body.levels[0]) * self.depth_share, 0.0)
+        yield Zone(self.whole, (body.layer_bounds[-1] - body.layer_bounds[0]) * self.depth_share, 0.0)
         for _, solid in body.tumors:
             yield from (Zone(wall, solid.width * ROUND, FAR_GROWTH, firm=True) for wall in solid.walls())
         for _, solid in body.holes:
@@ -106,7 +106,9 @@ class Grader:
         """Yield the cells that heat needs where it crosses from one region into another."""
         body, fine = self.body, self.fine
         if body.ends[0] == "inner":
-            yield from self.zones([body.sheet(body.levels[0], body.levels[0])], 2 * body.levels[0] * fine.shape)
+            yield from self.zones(
+                [body.sheet(body.layer_bounds[0], body.layer_bounds[0])], 2 * body.layer_bounds[0] * fine.shape
+            )
         for _, solid in body.tumors:
             yield from self.zones(solid.walls(), solid.width * fine.shape * (2 if solid.section() else 1))
             yield from self.singular(solid.rims(), solid.width * fine.shape)

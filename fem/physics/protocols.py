@@ -72,7 +72,7 @@ class Cutoff(Watcher):
             self.aim_from(step.before.temperature)
         return self.progress(self.probes.during(step.polynomial, SHARES))
 
-    def overrun(self, step: Step) -> float | None:
+    def locate(self, step: Step) -> float | None:
         """The share of a step at which the probe gets there, if the step goes beyond that."""
         passed = self._passed(step)
         if passed is None or passed.max() <= CLOSE or passed[0] >= 0:

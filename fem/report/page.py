@@ -17,13 +17,13 @@ from PIL import Image
 from fem.case.describe import inputs
 from fem.report.canvas import Film
 from fem.report.papers import papers
-from fem.report.plan import results, solid
-from fem.report.plan.histograms import margin_keys
-from fem.report.plan.planes import stack
-from fem.report.plan.slices import Slices
 from fem.report.plots import STYLES, plots
 from fem.report.saved import Saved
 from fem.report.tables import headlines, tables
+from fem.report.treatment import results, solid
+from fem.report.treatment.histograms import margin_keys
+from fem.report.treatment.planes import stack
+from fem.report.treatment.slices import Slices
 from fem.report.view import View
 from fem.report.wording import instant, number
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fem.report.fields import widened
-from fem.report.plan.scene import Scene
 from fem.report.saved import Saved
+from fem.report.treatment.scene import Scene
 from fem.report.view import View
 from meshes.bodies.solids import padded
 

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from fem.report import charts, fields
 from fem.report.canvas import STYLE, Film
-from fem.report.plan import histograms
-from fem.report.plan.scene import Scene
-from fem.report.plan.slices import Slices
 from fem.report.profiles import Profiles
 from fem.report.saved import Saved
 from fem.report.sections import Sections
+from fem.report.treatment import histograms
+from fem.report.treatment.scene import Scene
+from fem.report.treatment.slices import Slices
 from fem.report.view import View
 
 STYLES: list[Any] = ["default", STYLE]

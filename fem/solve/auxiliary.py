@@ -8,21 +8,21 @@ from meshes.arrays import Floats, Mask
 
 
 class AuxiliaryField:
-    def __init__(self, domain: Domain, name: str, bilinear: Form, fixed: Mask) -> None:
-        self.domain, self.fixed, self.function = domain, fixed, domain.function(name)
+    def __init__(self, domain: Domain, name: str, bilinear: Form, dirichlet: Mask) -> None:
+        self.domain, self.dirichlet, self.function = domain, dirichlet, domain.function(name)
         self._pattern, self._form = pattern_of(domain), domain.compiled(bilinear)
         self._solver = LinearSolver(domain, symmetric=True)
 
     def assemble(self) -> None:
         self._matrix = SparseBlock(self._pattern, self._pattern.assemble(self._form))
-        self._solver.fill([(self._matrix, 1.0)], self.fixed)
+        self._solver.fill([(self._matrix, 1.0)], self.dirichlet)
 
     def solve(self, values: Floats, load: Floats | float = 0.0, reduction: float = 1e-8) -> Floats:
         """Solve for `values` at the fixed nodes. Returns what flows in at each owned node."""
         domain, field = self.domain, self.function.x.array
-        field[self.fixed] = values[self.fixed]
+        field[self.dirichlet] = values[self.dirichlet]
         residual = domain.summed(self._matrix @ field - load)
-        residual[self.fixed[: domain.owned]] = 0
+        residual[self.dirichlet[: domain.owned]] = 0
         try:
             field -= domain.with_ghosts(self._solver.solve(residual, reduction))
         except NoSolution as failure:

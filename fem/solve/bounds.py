@@ -49,7 +49,7 @@ class Limiter:
             excess = excess - surplus + room * self._around(surplus / np.maximum(self._around(room), 1e-200))
         return excess
 
-    def __call__(self, step: Step, fixed: Mask, change: float) -> Step:
+    def __call__(self, step: Step, dirichlet: Mask, change: float) -> Step:
         after, own, allowed = step.after, self.domain.owned, NEGLIGIBLE * change + 1e-10
         beyond = after.temperature - after.temperature.clip(*self._kind.bounds)
         if after.stored is None or peak(self.domain.comm, beyond) <= allowed:
@@ -59,13 +59,15 @@ class Limiter:
         for sign, bound in zip((-1, 1), self._kind.bounds, strict=True):
             if peak(self.domain.comm, np.maximum(sign * beyond, 0)) > allowed:
                 full, capacity = self._at(bound, sign)
-                target = full + sign * self._spread(sign * (target - full), capacity * allowed / 2, 1.0 - fixed[:own])
+                target = full + sign * self._spread(
+                    sign * (target - full), capacity * allowed / 2, 1.0 - dirichlet[:own]
+                )
         for attempt in range(2):
             now = self._stored(temperature) if attempt else held
             nudge = np.where(target < now, -1e-6, 1e-6)
             temperature = temperature + (target - now) * nudge / (self._stored(temperature + nudge) - now)
         # A node pushed across a kink may be off its target; the next step starts from the heat, and makes that up.
-        local = self.domain.with_ghosts(np.where(fixed[:own], after.temperature[:own], temperature))
+        local = self.domain.with_ghosts(np.where(dirichlet[:own], after.temperature[:own], temperature))
         polynomial = np.array([step.polynomial[0], local - step.polynomial[0]])
         return replace(
             step, after=replace(after, temperature=local, stored=after.stored + target - held), polynomial=polynomial

@@ -51,7 +51,7 @@ def even_points(domain: Domain, cells: Ints, divisions: int) -> tuple[Floats, Fl
     return points, weights / weights.sum(axis=1, keepdims=True)
 
 
-def side_quadrature(domain: Domain, sides: Ints) -> tuple[Floats, Floats, Floats]:
+def facet_quadrature(domain: Domain, facets: Ints) -> tuple[Floats, Floats, Floats]:
     """The points and weights of `domain.ds` on each of some sides, and the cell's basis functions at them."""
     dim = domain.dim
     on_facet, weights = basix.make_quadrature(CELLS[dim - 1], domain.degree)
@@ -59,9 +59,9 @@ def side_quadrature(domain: Domain, sides: Ints) -> tuple[Floats, Floats, Floats
     facets = np.array([np.delete(vertices, number, axis=0) for number in range(dim + 1)])
     edges = facets[:, 1:] - facets[:, :1]
     inside = facets[:, :1] + on_facet @ edges
-    corners, degree = cell_points(domain, sides[:, 0])
-    mapped = np.array([basis(dim, degree, at) for at in inside])[sides[:, 1]] @ corners[:, None]
-    tangents = np.einsum("sed,sdqx->sqex", edges[sides[:, 1]], mapped[:, 1:])
+    corners, degree = cell_points(domain, facets[:, 0])
+    mapped = np.array([basis(dim, degree, at) for at in inside])[facets[:, 1]] @ corners[:, None]
+    tangents = np.einsum("sed,sdqx->sqex", edges[facets[:, 1]], mapped[:, 1:])
     points, areas = mapped[:, 0], np.sqrt(np.linalg.det(tangents @ tangents.swapaxes(-1, -2)))
     around = 2 * np.pi * points[..., 0] if domain.power else 1
-    return points, weights * areas * around, np.array([basis(dim, domain.order, at)[0] for at in inside])[sides[:, 1]]
+    return points, weights * areas * around, np.array([basis(dim, domain.order, at)[0] for at in inside])[facets[:, 1]]

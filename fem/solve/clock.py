@@ -30,7 +30,7 @@ STEADY = Clock(0.0, None)
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class Amplitude:
     """The factor in time of a term."""
 
     at: Callable[[Clock], float]
@@ -42,12 +42,12 @@ class Level:
         factor = self.at(clock)
         return math.prod((signal(clock) for signal in self.signals), start=factor) if factor else factor
 
-    def times(self, factor: Callable[[Clock], float]) -> "Level":
+    def times(self, factor: Callable[[Clock], float]) -> "Amplitude":
         """Return it with a factor that changes only at switches, and is asked only while it is on."""
         return replace(self, at=lambda clock: (on := self.at(clock)) and on * factor(clock))
 
-    def following(self, signal: Callable[[Clock], float]) -> "Level":
+    def following(self, signal: Callable[[Clock], float]) -> "Amplitude":
         return replace(self, varies=True, signals=(*self.signals, signal))
 
 
-ALWAYS = Level(lambda _: 1.0)
+ALWAYS = Amplitude(lambda _: 1.0)

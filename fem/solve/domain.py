@@ -65,13 +65,13 @@ class Domain:
         self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
         self.mesh.topology.create_connectivity(self.dim, self.dim - 1)
         if stored:
-            cell_tags, sides = together(comm, lambda: stored.tags(self.original_cells))
+            cell_tags, facets = together(comm, lambda: stored.tags(self.original_cells))
         else:
-            cell_tags, sides = comm.bcast(whole and (whole.cell_tags.astype(np.int16), whole.sides()))
+            cell_tags, facets = comm.bcast(whole and (whole.cell_tags.astype(np.int16), whole.local_facets()))
             cell_tags = cell_tags[self.original_cells]
         self.cell_tags: Ints = cell_tags
-        sides[:, 0] = rows_of(sides[:, 0], self.original_cells)
-        self._sides: Ints = sides[sides[:, 0] >= 0].astype(np.int32)
+        facets[:, 0] = rows_of(facets[:, 0], self.original_cells)
+        self._tagged_facets: Ints = facets[facets[:, 0] >= 0].astype(np.int32)
         self.x = ufl.SpatialCoordinate(self.mesh)
         # The power of r in the volume element.
         self.power = 0 if axes[0] != "r" else 2 if spherical and self.dim == 1 else 1
@@ -142,18 +142,18 @@ class Domain:
         """Return the rows of the cells that this rank owns, which come before those of any ghosts."""
         return by_cell[: len(self.original_cells)]
 
-    def facets(self, sides: Ints) -> Ints:
+    def facet_numbers(self, facets: Ints) -> Ints:
         """Return DOLFINx's numbers of the facets that some sides are."""
         facets = self.mesh.topology.connectivity(self.dim, self.dim - 1).array.reshape(-1, self.dim + 1)
-        return facets[sides[:, 0], sides[:, 1]]
+        return facets[facets[:, 0], facets[:, 1]]
 
     def cells(self, regions: Sequence[str] | None = None) -> Ints:
         tags = range(len(self.regions)) if regions is None else [self.regions.index(name) for name in regions]
         return np.flatnonzero(np.isin(self.cell_tags, tags)).astype(np.int32)
 
-    def sides(self, tags: Sequence[int]) -> Ints:
+    def tagged_facets(self, tags: Sequence[int]) -> Ints:
         """Tagged facets as pairs of a cell and a facet's number in it."""
-        return self._sides[np.isin(self._sides[:, 2], tags), :2]
+        return self._tagged_facets[np.isin(self._tagged_facets[:, 2], tags), :2]
 
     def outline(self, regions: Sequence[str]) -> Ints:
         """The sides that bound some regions, be they on the body's surface or inside it."""
@@ -185,7 +185,7 @@ class Domain:
         return self.measure("dx", self.cells(regions), degree)
 
     def ds(self, tags: Sequence[int], degree: int | None = None) -> WeightedMeasure:
-        return self.measure("ds", self.sides(tags), degree)
+        return self.measure("ds", self.tagged_facets(tags), degree)
 
     def div(self, vector: Expression) -> Expression:
         return ufl.div(vector) + (self.power * vector[0] / self.x[0] if self.power else 0)
@@ -277,14 +277,14 @@ class Domain:
         used[self.cell_nodes[self.cells(regions)]] = True
         return np.flatnonzero(used)
 
-    def side_nodes(self, sides: Ints) -> Ints:
+    def facet_nodes(self, facets: Ints) -> Ints:
         layout = self.space.dofmap.dof_layout
         closures = np.array([layout.entity_closure_dofs(self.dim - 1, number) for number in range(self.dim + 1)])
-        return self.cell_nodes[sides[:, :1], closures[sides[:, 1]]]
+        return self.cell_nodes[facets[:, :1], closures[facets[:, 1]]]
 
     def boundary_nodes(self, tags: Sequence[int]) -> Mask:
         """Whether each node lies on the facets, be they this rank's or another's."""
-        return self.marked(self.side_nodes(self.sides(tags)))
+        return self.marked(self.facet_nodes(self.tagged_facets(tags)))
 
     def marked(self, nodes: Ints) -> Mask:
         """Whether each node is among those that any rank names."""

@@ -106,8 +106,8 @@ class LinearSolver:
         self.ksp.setOperators(self.operator, own)
         self._configured = False
 
-    def fill(self, parts: Parts, fixed: Mask) -> None:
-        self.matrix.fill(parts, fixed)
+    def fill(self, parts: Parts, dirichlet: Mask) -> None:
+        self.matrix.fill(parts, dirichlet)
         self._set_up()
 
     def _set_up(self) -> None:

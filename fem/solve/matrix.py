@@ -40,7 +40,7 @@ class Matrix:
         self.diagonal: Floats = np.ones(domain.owned)
         self.scale: Floats = np.ones(domain.owned)
         self._filled: Couplings = []
-        self._fixed: Mask | None = None
+        self._dirichlet: Mask | None = None
         if domain.comm.size == 1:
             self._entries, self._diagonal_slots = np.zeros(self.pattern.count), self.pattern.diagonal
             rows = [np.asarray(part, dtype=PETSc.IntType) for part in (self.pattern.starts, self.pattern.columns)]
@@ -83,17 +83,17 @@ class Matrix:
             for (block, now), (other, then) in zip(parts, self._filled, strict=True)
         )
 
-    def fill(self, parts: Parts, fixed: Mask) -> None:
+    def fill(self, parts: Parts, dirichlet: Mask) -> None:
         """A matrix that stays the same keeps its factors."""
         domain, diagonal = self.domain, self.domain.summed(diagonal_of(self.domain, parts))
         couplings: Couplings = [(block, factors) for block, factors in parts if isinstance(block, SparseBlock)]
         if self._rough:
             scale = self._scale_for(couplings)
             couplings, self.scale = [(block, factors / scale) for block, factors in couplings], scale[: domain.owned]
-        if fixed is not self._fixed:
-            self._fixed, self._cut, self._filled = fixed, self.pattern.couplings_of(fixed), []
+        if dirichlet is not self._dirichlet:
+            self._dirichlet, self._cut, self._filled = dirichlet, self.pattern.couplings_of(dirichlet), []
         # A fixed node that no block reaches needs a diagonal all the same.
-        self.diagonal, scaled = np.abs(diagonal), diagonal / self.scale + (fixed[: domain.owned] & (diagonal == 0))
+        self.diagonal, scaled = np.abs(diagonal), diagonal / self.scale + (dirichlet[: domain.owned] & (diagonal == 0))
         if total(domain.comm, self._moved(couplings)):
             self._fill_couplings(couplings)
         elif not total(domain.comm, _differs(scaled, self._entries[self._diagonal_slots], SAME)):

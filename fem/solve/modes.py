@@ -38,9 +38,11 @@ def suits_modes(operator: Operator) -> bool:
     """Whether it is linear and symmetric, its loads keep their pattern, and its matrices change at a few switches."""
     problem = operator.problem
     afresh = any(group.matrices or not group.is_set_by_user for group in operator.groups)
-    levels = [own.level for own in problem.fixed] + [group.level for group in operator.groups if group.blocks]
-    switches = np.unique(np.concatenate([level.switches for level in levels]))
-    seldom = len(switches) <= MOST_SWITCHES and not any(level.varies for level in levels)
+    amplitudes = [own.amplitude for own in problem.dirichlet] + [
+        group.amplitude for group in operator.groups if group.blocks
+    ]
+    switches = np.unique(np.concatenate([amplitude.switches for amplitude in amplitudes]))
+    seldom = len(switches) <= MOST_SWITCHES and not any(amplitude.varies for amplitude in amplitudes)
     return operator.linear and operator.symmetric and seldom and not (afresh or problem.regulators)
 
 
@@ -48,7 +50,12 @@ class _Space:
     """Vectors that are 0 at fixed nodes, orthonormal in the heat capacity, with the equation's action on them."""
 
     def __init__(self, solver: StageSolver, clock: Clock) -> None:
-        self.solver, self.domain, self.clock, self.fixed = solver, solver.domain, clock, solver.constraints(clock)
+        self.solver, self.domain, self.clock, self.dirichlet = (
+            solver,
+            solver.domain,
+            clock,
+            solver.dirichlet_nodes(clock),
+        )
         self._at_zero = solver.operator.balance(np.zeros(self.domain.size), clock)
         # Pages that are never written take no memory.
         self._vectors, self._stored = (
@@ -82,9 +89,10 @@ class _Space:
         self._vectors[new], self._stored[new] = vector / (left * norm), stored / norm
         self.conductance[new, : self.count] = self.project(loss) / norm
         self.powers.append(
-            self.solver.by_account(balance.powers - self._at_zero.powers, self.fixed, loss[self.fixed.owned]) / norm
+            self.solver.by_account(balance.powers - self._at_zero.powers, self.dirichlet, loss[self.dirichlet.owned])
+            / norm
         )
-        self.held.append(self.solver.by_account(np.zeros(0), self.fixed, stored[self.fixed.owned]) / norm)
+        self.held.append(self.solver.by_account(np.zeros(0), self.dirichlet, stored[self.dirichlet.owned]) / norm)
         return self._stored[new]
 
     def modes(self) -> tuple[Floats, Floats]:
@@ -130,7 +138,7 @@ class _Space:
             before = now
         # With the uniform temperature among the test functions, energy is conserved exactly. It comes last, or its
         # edge at the fixed nodes would pass into every other vector.
-        self.add(1.0 * ~self.fixed.mask)
+        self.add(1.0 * ~self.dirichlet.mask)
         del self._stored
 
 
@@ -141,8 +149,8 @@ class _Linear:
     of_modes: Floats
     of_loads: Floats
 
-    def __call__(self, amplitudes: Floats, levels: Floats) -> Floats:
-        return amplitudes @ self.of_modes + levels @ self.of_loads
+    def __call__(self, weights: Floats, amplitudes: Floats) -> Floats:
+        return weights @ self.of_modes + amplitudes @ self.of_loads
 
 
 class Modes:
@@ -159,24 +167,24 @@ class Modes:
         """`span` is the shortest and the longest time over which they must be right."""
         operator, domain = solver.operator, solver.domain
         self.origin, self._solver, space = origin, solver, _Space(solver, clock)
-        groups = [g for g in operator.groups if g.account[0] != STORED and not g.blocks and g.level is not ALWAYS]
-        patterns = [(group.account, group.level, group.load) for group in groups]
-        patterns += [(load.account, load.level, load.pattern) for load in user_loads if load.pattern is not None]
-        self._levels = [ALWAYS, *(level for _, level, _ in patterns)]
+        groups = [g for g in operator.groups if g.account[0] != STORED and not g.blocks and g.amplitude is not ALWAYS]
+        patterns = [(group.account, group.amplitude, group.load) for group in groups]
+        patterns += [(load.account, load.amplitude, load.pattern) for load in user_loads if load.pattern is not None]
+        self._amplitudes = [ALWAYS, *(amplitude for _, amplitude, _ in patterns)]
         balance = operator.balance(origin, clock)
         switched = [domain.summed(pattern) for _, _, pattern in patterns]
         shares = [
             pattern.sum() * np.array([other == account for other in operator.accounts])
             for account, _, pattern in patterns
         ]
-        on = self._levels_at([clock])[0, 1:]
+        on = self._amplitudes_at([clock])[0, 1:]
         loads = np.array([balance.gain - np.dot(on, switched), *switched])
         shares = [balance.powers - np.dot(on, shares), *shares]
         powers = [
-            solver.by_account(own, space.fixed, -load[space.fixed.owned])
+            solver.by_account(own, space.dirichlet, -load[space.dirichlet.owned])
             for own, load in zip(shares, loads, strict=True)
         ]
-        loads[:, space.fixed.owned] = 0
+        loads[:, space.dirichlet.owned] = 0
         rounding = 1e-14 * solver.conductances(clock) * (np.abs(origin[: domain.owned]) + 1) + 1e-14 * np.abs(
             balance.gain
         )
@@ -188,33 +196,33 @@ class Modes:
         self._shapes, self._origin_heat = turn.T @ space.vectors, balance.stored
         self._power = _Linear(turn.T @ total(domain.comm, space.powers), total(domain.comm, powers))
         self._held = turn.T @ total(domain.comm, space.held)
-        self._amplitudes: dict[float, Floats] = {}
+        self._weights: dict[float, Floats] = {}
 
-    def _levels_at(self, clocks: list[Clock]) -> Floats:
-        return np.array([[level(clock) for level in self._levels] for clock in clocks])
+    def _amplitudes_at(self, clocks: list[Clock]) -> Floats:
+        return np.array([[amplitude(clock) for amplitude in self._amplitudes] for clock in clocks])
 
-    def _amplitudes_at(self, state: State) -> Floats:
-        if state.time in self._amplitudes:
-            return self._amplitudes[state.time]
+    def _weights_at(self, state: State) -> Floats:
+        if state.time in self._weights:
+            return self._weights[state.time]
         domain = self._solver.domain
         heat = self._solver.operator.stored(state.temperature, state.clock) - self._origin_heat
         return total(domain.comm, self._shapes[:, : domain.owned] @ heat)
 
     def advance(self, state: State, end: float, straight: bool) -> tuple[Step, Floats]:
         """A step and the error of its interpolant, which is a `straight` line if the step is too short to resolve."""
-        length, start = end - state.time, self._amplitudes_at(state)
+        length, start = end - state.time, self._weights_at(state)
         middle = state.time + length / 2
         clocks = [Clock(inside(state.time, end, share), middle) for share in np.outer(TRIALS, NODES).ravel()]
-        levels = self._levels_at(clocks).reshape(len(TRIALS), len(NODES), -1)
+        amplitudes = self._amplitudes_at(clocks).reshape(len(TRIALS), len(NODES), -1)
         spans = (TRIALS * length)[:, None, None]
-        right = spans * RADAU @ (levels @ self._drive - self._rates * start)
+        right = spans * RADAU @ (amplitudes @ self._drive - self._rates * start)
         matrices = np.eye(3) + (spans * self._rates[:, None])[..., None] * RADAU
         changes = np.linalg.solve(matrices, right.swapaxes(1, 2)[..., None])[..., 0].swapaxes(1, 2)
         coefficients = changes[0, -1:] if straight else INTERPOLANT @ changes[0]
         misses = TRIALS[1:, None] ** np.arange(1, len(coefficients) + 1) @ coefficients - changes[1:, -1]
         nodal = np.vstack([coefficients, misses]) @ self._shapes
         polynomial, stages = np.vstack([state.temperature, nodal[:-2]]), start + changes[0]
-        powers = self._power(stages, levels[0]) + (levels[0] @ self._drive - self._rates * stages) @ self._held
-        self._amplitudes = {state.time: start, end: stages[-1]}
+        powers = self._power(stages, amplitudes[0]) + (amplitudes[0] @ self._drive - self._rates * stages) @ self._held
+        self._weights = {state.time: start, end: stages[-1]}
         after = State(end, polynomial.sum(axis=0), None, powers[-1])
         return Step(state, after, polynomial, length * RADAU[-1] @ powers), nodal[-2:]

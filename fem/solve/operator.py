@@ -10,15 +10,15 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_coefficients, extract_type
 
 from fem.parallel import total
-from fem.solve.afresh import FreshLumped, FreshMatrix, FreshVector
-from fem.solve.clock import STEADY, Clock, Level
+from fem.solve.clock import STEADY, Amplitude, Clock
 from fem.solve.domain import Form
 from fem.solve.matrix import Parts, diagonal_of
 from fem.solve.pattern import Lumped, SparseBlock, pattern_of
 from fem.solve.problem import STORED, Account, Problem, Term
+from fem.solve.reassembled import ReassembledLumped, ReassembledMatrix, ReassembledVector
 from meshes.arrays import Floats
 
-Fresh = FreshMatrix | FreshLumped
+Reassembled = ReassembledMatrix | ReassembledLumped
 
 
 def _row_sums(bilinear: Form) -> Form:
@@ -30,18 +30,18 @@ class Group:
     """Terms with one account and one level. An unknown is the temperature or a nodal function of it."""
 
     account: Account
-    level: Level
+    amplitude: Amplitude
     load: Floats
     scale: Floats | None = None  # of each node's heat
     blocks: dict[tuple[Any, bool], SparseBlock | Lumped] = field(default_factory=dict)  # by unknown, and whether lumped
-    matrices: list[tuple[Any, Fresh]] = field(default_factory=list)  # slopes that change, each after its unknown
-    products: list[tuple[Any, Fresh]] = field(default_factory=list)  # those that, times it, give the heat too
-    vectors: list[FreshVector] = field(default_factory=list)  # all other heat that changes
+    matrices: list[tuple[Any, Reassembled]] = field(default_factory=list)  # slopes that change, each after its unknown
+    products: list[tuple[Any, Reassembled]] = field(default_factory=list)  # those that, times it, give the heat too
+    vectors: list[ReassembledVector] = field(default_factory=list)  # all other heat that changes
     is_set_by_user: bool = True  # whether those vectors change only when the user changes a value
 
-    def factor(self, clock: Clock, inertia: float) -> float:
+    def factor(self, clock: Clock, shift: float) -> float:
         """Its weight in the residual, inertia · stored − gain."""
-        return inertia if self.account[0] == STORED else -self.level(clock)
+        return shift if self.account[0] == STORED else -self.amplitude(clock)
 
 
 @dataclass
@@ -59,10 +59,10 @@ class Operator:
         self.pattern = pattern_of(self.domain)
         self.linear = not (problem.nodal or problem.kind.is_iterated)
         self.symmetric = not (problem.nodal or problem.couplings)
-        groups: dict[tuple[Account, Level, int], Group] = {}
+        groups: dict[tuple[Account, Amplitude, int], Group] = {}
         for term in problem.terms:
-            empty = Group(term.account, term.level, np.zeros(self.domain.size), term.scale)
-            self._add(term, groups.setdefault((term.account, term.level, id(term.scale)), empty))
+            empty = Group(term.account, term.amplitude, np.zeros(self.domain.size), term.scale)
+            self._add(term, groups.setdefault((term.account, term.amplitude, id(term.scale)), empty))
         self.groups = list(groups.values())
         if not any(group.matrices for group in self.groups):
             self.pattern.spare_memory()
@@ -84,13 +84,13 @@ class Operator:
         changes = any(map(self._changes, slopes.values()))
         # What lags behind the temperature changes with every iteration, so no matrix would serve twice.
         if not linear or (changes and problem.kind.is_iterated):
-            group.matrices += [(u, FreshMatrix(domain, slope)) for u, slope in slopes.items()]
-            group.vectors.append(FreshVector(domain, form))
+            group.matrices += [(u, ReassembledMatrix(domain, slope)) for u, slope in slopes.items()]
+            group.vectors.append(ReassembledVector(domain, form))
             group.is_set_by_user = False
             return
         for unknown, slope in slopes.items():
             if changes:
-                fresh = FreshLumped(domain, _row_sums(slope)) if term.lumped else FreshMatrix(domain, slope)
+                fresh = ReassembledLumped(domain, _row_sums(slope)) if term.lumped else ReassembledMatrix(domain, slope)
                 group.products.append((unknown, fresh))
                 group.matrices.append(group.products[-1])
             else:  # the regions' blocks become one, which multiplies sooner
@@ -98,7 +98,7 @@ class Operator:
                 group.blocks[key] = self._block(slope, term.lumped, group.blocks.get(key))
         rest = expand_derivatives(ufl.replace(form, {u: ufl.zero() for u in unknowns})) if unknowns else form
         if not rest.empty() and self._changes(rest):
-            group.vectors.append(FreshVector(domain, rest))
+            group.vectors.append(ReassembledVector(domain, rest))
             group.is_set_by_user &= self._changing(rest) <= problem.set_by_user
         elif not rest.empty():
             group.load += domain.load(rest)
@@ -154,10 +154,10 @@ class Operator:
         for group in self.groups:
             if group.account[0] == STORED:
                 stored += self._vector(group)
-            elif level := group.level(clock):
+            elif amplitude := group.amplitude(clock):
                 vector = self._vector(group)
-                gain += vector if level == 1 else level * vector
-                powers[self.accounts.index(group.account)] += level * vector.sum()
+                gain += vector if amplitude == 1 else amplitude * vector
+                powers[self.accounts.index(group.account)] += amplitude * vector.sum()
         for coupling in self.problem.couplings:
             vector = coupling.gain(temperature, clock)
             gain += vector
@@ -170,24 +170,24 @@ class Operator:
         diagonal = diagonal_of(self.domain, self.jacobian(STEADY, 1 / time if time else 0.0))
         return 1e-12 * (time or 1) * float(total(self.domain.comm, np.abs(diagonal) @ (np.abs(temperature) + 1)))
 
-    def _factors(self, clock: Clock, inertia: float) -> list[tuple[Group, float]]:
+    def _factors(self, clock: Clock, shift: float) -> list[tuple[Group, float]]:
         groups = [group for group in self.groups if group.blocks or group.matrices]
-        factors = [(group, group.factor(clock, inertia)) for group in groups]
+        factors = [(group, group.factor(clock, shift)) for group in groups]
         return [(group, factor) for group, factor in factors if factor]
 
-    def jacobian(self, clock: Clock, inertia: float) -> Parts:
+    def jacobian(self, clock: Clock, shift: float) -> Parts:
         """d(inertia · stored − gain)/dT, at the temperature of the last `balance`."""
         parts = []
-        for group, weight in self._factors(clock, inertia):
+        for group, weight in self._factors(clock, shift):
             factor = weight if group.scale is None else weight * group.scale
             constant = ((unknown, block) for (unknown, _), block in group.blocks.items())
             for unknown, block in [*constant, *((u, matrix()) for u, matrix in group.matrices)]:
                 parts.append((block, factor * self._slopes[unknown] if unknown in self._slopes else factor))
         return parts
 
-    def signature(self, clock: Clock, inertia: float) -> tuple[Any, ...] | None:
+    def signature(self, clock: Clock, shift: float) -> tuple[Any, ...] | None:
         """Equal for equal Jacobians of a linear equation; None if the matrix is assembled afresh."""
-        factors = self._factors(clock, inertia)
+        factors = self._factors(clock, shift)
         if any(group.matrices or group.scale is not None for group, _ in factors):
             return None
         return tuple((id(group), f"{factor:.7e}") for group, factor in factors)

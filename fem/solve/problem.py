@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fem.solve.clock import ALWAYS, Clock, Level
+from fem.solve.clock import ALWAYS, Amplitude, Clock
 from fem.solve.domain import Domain, Form
 from fem.solve.lagging import LaggedField
 from fem.solve.nodewise import Curve
@@ -30,7 +30,7 @@ class Term:
 
     account: Account
     form: Form
-    level: Level = ALWAYS  # multiplies the form
+    amplitude: Amplitude = ALWAYS  # multiplies the form
     lumped: bool = False  # whether its matrix, if it is linear, is replaced by the row sums
     symmetric: bool = True
     # Multiplies a lumped term node by node. Its owner may change it in place, and nothing is assembled again.
@@ -38,10 +38,10 @@ class Term:
 
 
 @dataclass(frozen=True)
-class FixedTemperature:
+class DirichletCondition:
     tag: int  # of the facets
     nodes: Mask
-    level: Level  # holds while this is not 0, and `varies` if the values do
+    amplitude: Amplitude  # holds while this is not 0, and `varies` if the values do
     values: Callable[[float], Floats]  # at those nodes
 
 
@@ -70,7 +70,7 @@ class Regulator(Protocol):
 class Event(Protocol):
     """Something that happens by itself, and at which a step should end."""
 
-    def overrun(self, step: Step) -> float | None:
+    def locate(self, step: Step) -> float | None:
         """The share of the step after which it happens, if the step goes on beyond that."""
 
     def trip(self, step: Step) -> bool:
@@ -106,7 +106,7 @@ class Problem:
     temperature: Any
     kind: Kind = field(default_factory=Kind)
     terms: list[Term] = field(default_factory=list)
-    fixed: list[FixedTemperature] = field(default_factory=list)
+    dirichlet: list[DirichletCondition] = field(default_factory=list)
     couplings: list[Coupling] = field(default_factory=list)
     # Functions in the forms whose nodal values are a curve of the nodal temperature.
     nodal: dict[Any, Nodal] = field(default_factory=dict)
@@ -121,7 +121,7 @@ class Problem:
     regulators: list[Regulator] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     # Each gives the first time after another at which a load will switch, where the case could not foresee that.
-    appointments: list[Callable[[float], float]] = field(default_factory=list)
+    breakpoints: list[Callable[[float], float]] = field(default_factory=list)
     jumps: int = 0  # how often the user has changed a value, so that nothing is kept by the time alone
     is_settling: bool = False  # whether a steady solve is under way, whose every iteration a lagged field must follow
     # The values of a local array at the places that the user watches.

@@ -145,19 +145,19 @@ class Regulation:
         self._regulators = regulators
         self._forget([], 0.0)
 
-    def _forget(self, active: list[int], inertia: float) -> None:
-        self._active, self._inertia = active, inertia
+    def _forget(self, active: list[int], shift: float) -> None:
+        self._active, self._inertia = active, shift
         self._jacobian, self._measured = np.eye(len(active)), np.zeros(len(active), dtype=bool)
 
     def solve[Solved](
-        self, clock: Clock, inertia: float, solve: Callable[[], Solved], temperature: Callable[[Solved], Floats]
+        self, clock: Clock, shift: float, solve: Callable[[], Solved], temperature: Callable[[Solved], Floats]
     ) -> Solved:
         """Solve a stage as often as it takes to find the shares, and return the last solution."""
         active = [number for number, regulator in enumerate(self._regulators) if regulator.active(clock)]
         if not active:
             return solve()
-        if active != self._active or not inertia / SIMILAR_STEPS <= self._inertia <= inertia * SIMILAR_STEPS:
-            self._forget(active, inertia)
+        if active != self._active or not shift / SIMILAR_STEPS <= self._inertia <= shift * SIMILAR_STEPS:
+            self._forget(active, shift)
         regulators, latest = [self._regulators[number] for number in active], list[Solved]()
 
         def attempt(shares: Floats) -> Floats:

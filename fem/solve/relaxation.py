@@ -96,19 +96,19 @@ class Relaxation:
             "entries": entries,
         }
 
-    def start(self, temperature: Floats, clock: Clock, inertia: float) -> None:
-        self._factors[:] = [group.factor(clock, inertia) for group in self._groups]
+    def start(self, temperature: Floats, clock: Clock, shift: float) -> None:
+        self._factors[:] = [group.factor(clock, shift) for group in self._groups]
         for scale, shares, nodes, unscaled in self._scaled:
             self._diagonal[shares] = unscaled * scale[nodes]
         self._temperature = temperature.copy()
         self._c.lib.start(self._columns.pointer, self._c.array(self._temperature))
 
-    def balanced(self, residual: Floats, fixed: Mask, accuracy: float, allowed: float) -> tuple[Floats, bool]:
+    def balanced(self, residual: Floats, dirichlet: Mask, accuracy: float, allowed: float) -> tuple[Floats, bool]:
         """A better temperature than that of `start`, and whether its residuals sum to what is `allowed`."""
         domain, c, columns = self._domain, self._c, self._columns.pointer
         before, temperature = self._temperature.copy(), self._temperature
         residual, measured = np.append(residual, np.zeros(domain.size - domain.owned)), np.zeros(2)
-        held, moving, left = c.array(fixed), c.array(temperature), c.array(residual)
+        held, moving, left = c.array(dirichlet), c.array(temperature), c.array(residual)
         first = None
         for _ in range(MOST_SWEEPS):
             c.lib.imbalance(columns, held, left, accuracy, c.array(measured))

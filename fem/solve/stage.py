@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from fem.parallel import peak, total
 from fem.solve.clock import Clock
-from fem.solve.constraints import Constraints
+from fem.solve.dirichlet import DirichletNodes
 from fem.solve.kinks import Kinks
 from fem.solve.linear import LinearSolver, NoSolution, reason
 from fem.solve.matrix import diagonal_of
@@ -30,7 +30,7 @@ KEPT_ENTRIES = 1.5e6  # of the matrices whose factors are kept for steps of the 
 @dataclass(frozen=True)
 class Stage:
     clock: Clock
-    inertia: float = 0.0
+    shift: float = 0.0
     base: Floats | float = 0.0
     accuracy: float = 1e-7  # K
     closure: float = 1e-9  # the share of the heat moved that may be left unbalanced
@@ -55,11 +55,11 @@ class StageSolver:
         self.options = options or UserOptions()
         self.operator, self.domain, self.problem = operator, operator.domain, operator.problem
         self.method = method_for(self.problem.kind)
-        held = [("boundaries", condition.tag) for condition in self.problem.fixed]
+        held = [("boundaries", condition.tag) for condition in self.problem.dirichlet]
         self.accounts = list(dict.fromkeys([*operator.accounts, *held]))
         self.iterations, self.kinks = 0, Kinks(self.problem.kinks)
         self.regulation = Regulation(self.problem.regulators)
-        self._constraints: dict[tuple[bool, ...], Constraints] = {}
+        self._dirichlet_nodes: dict[tuple[bool, ...], DirichletNodes] = {}
         self.linear = self._linear_solver()
         self._kept: OrderedDict[Any, LinearSolver] = OrderedDict({None: self.linear})
         entries = float(total(self.domain.comm, operator.pattern.count))
@@ -75,41 +75,41 @@ class StageSolver:
         )
 
     def _coupling(self, change: Floats) -> Floats:
-        change[self._fixed.owned] = 0
+        change[self._dirichlet.owned] = 0
         local = self.domain.with_ghosts(change)
         gain = self.domain.summed(
             np.sum([own.gain(local, self._stage.clock, False) for own in self.problem.couplings], axis=0)
         )
-        gain[self._fixed.owned] = 0
+        gain[self._dirichlet.owned] = 0
         return -gain
 
-    def constraints(self, clock: Clock) -> Constraints:
-        active = tuple(bool(condition.level(clock)) for condition in self.problem.fixed)
-        if active not in self._constraints:
-            self._constraints[active] = Constraints(self.problem, active)
-        return self._constraints[active]
+    def dirichlet_nodes(self, clock: Clock) -> DirichletNodes:
+        active = tuple(bool(condition.amplitude(clock)) for condition in self.problem.dirichlet)
+        if active not in self._dirichlet_nodes:
+            self._dirichlet_nodes[active] = DirichletNodes(self.problem, active)
+        return self._dirichlet_nodes[active]
 
     def solve(self, stage: Stage, guess: Floats) -> Solution:
         return self.regulation.solve(
-            stage.clock, stage.inertia, lambda: self._solve(stage, guess), lambda solution: solution.temperature
+            stage.clock, stage.shift, lambda: self._solve(stage, guess), lambda solution: solution.temperature
         )
 
     def _solve(self, stage: Stage, guess: Floats) -> Solution:
-        self._stage, self._fixed = stage, self.constraints(stage.clock)
-        start = self._fixed.impose(guess, stage.clock)
+        self._stage, self._dirichlet = stage, self.dirichlet_nodes(stage.clock)
+        start = self._dirichlet.impose(guess, stage.clock)
         with np.errstate(all="ignore"):
             (self._solve_linear if self._snes is None else self._solve_nonlinear)(start)
-        balance, fixed = self._balance, self._fixed
-        balance.gain[fixed.owned] += self._reactions
+        balance, dirichlet = self._balance, self._dirichlet
+        balance.gain[dirichlet.owned] += self._reactions
         return Solution(
-            self._temperature, balance.stored, balance.gain, self.by_account(balance.powers, fixed, self._reactions)
+            self._temperature, balance.stored, balance.gain, self.by_account(balance.powers, dirichlet, self._reactions)
         )
 
-    def by_account(self, of_terms: Floats, fixed: Constraints, reactions: Floats) -> Floats:
+    def by_account(self, of_terms: Floats, dirichlet: DirichletNodes, reactions: Floats) -> Floats:
         """This rank's share of each account, from the terms' own and from the heat that holds the fixed nodes."""
         powers = np.zeros(len(self.accounts))
         powers[: len(of_terms)] = of_terms
-        for account, power in zip(fixed.accounts, fixed.powers(reactions), strict=True):
+        for account, power in zip(dirichlet.accounts, dirichlet.powers(reactions), strict=True):
             powers[self.accounts.index(account)] += power
         return powers
 
@@ -119,18 +119,18 @@ class StageSolver:
 
     def invert(self, stage: Stage, heat: Floats, reduction: float) -> Floats:
         """Solve with the Jacobian of a linear equation."""
-        self._stage, self._fixed = stage, self.constraints(stage.clock)
+        self._stage, self._dirichlet = stage, self.dirichlet_nodes(stage.clock)
         self._select_factors()
-        return self.linear.solve(np.where(self._fixed.mask[: len(heat)], 0.0, heat), reduction)
+        return self.linear.solve(np.where(self._dirichlet.mask[: len(heat)], 0.0, heat), reduction)
 
     def response(self, heat: Floats) -> Floats:
         """The change of temperature that some extra heat at the nodes would make in the last stage."""
-        right = heat * self._stage.inertia
-        right[self._fixed.owned] = 0
+        right = heat * self._stage.shift
+        right[self._dirichlet.owned] = 0
         if self._relaxation and self._relaxed:
-            self._relaxation.start(self._temperature, self._stage.clock, self._stage.inertia)
+            self._relaxation.start(self._temperature, self._stage.clock, self._stage.shift)
             allowed = RESPONSE_ACCURACY * float(total(self.domain.comm, np.abs(right).sum()))
-            moved, _ = self._relaxation.balanced(-right, self._fixed.mask, np.inf, allowed)
+            moved, _ = self._relaxation.balanced(-right, self._dirichlet.mask, np.inf, allowed)
             return (moved - self._temperature)[: self.domain.owned]
         return self.linear.solve(right, RESPONSE_ACCURACY)
 
@@ -138,9 +138,9 @@ class StageSolver:
         stage = self._stage
         self._temperature = temperature
         self._balance: Balance = self.operator.balance(temperature, stage.clock)
-        self._residual = (self._balance.stored - stage.base) * stage.inertia - self._balance.gain
-        self._reactions = self._residual[self._fixed.owned]
-        self._residual[self._fixed.owned] = 0
+        self._residual = (self._balance.stored - stage.base) * stage.shift - self._balance.gain
+        self._reactions = self._residual[self._dirichlet.owned]
+        self._residual[self._dirichlet.owned] = 0
         return self._residual
 
     def _heat_moved(self) -> float:
@@ -153,7 +153,7 @@ class StageSolver:
         stage, residual = self._stage, np.abs(self._residual)
         diagonal = self.linear.matrix.diagonal if diagonal is None else diagonal
         sizes = diagonal * (np.abs(self._temperature[: self.domain.owned]) + 1)
-        rounding = 2e-15 * (sizes + stage.inertia * np.abs(self._balance.stored))  # some ten roundings
+        rounding = 2e-15 * (sizes + stage.shift * np.abs(self._balance.stored))  # some ten roundings
         far = (residual > stage.accuracy * diagonal + rounding).sum()
         unbalanced, lost, far = total(self.domain.comm, [residual.sum(), rounding.sum(), far])
         allowed = stage.closure * self._heat_moved() + lost
@@ -162,11 +162,11 @@ class StageSolver:
         return bool(far == 0 and unbalanced <= allowed)
 
     def _fill(self) -> None:
-        self.linear.fill(self.operator.jacobian(self._stage.clock, self._stage.inertia), self._fixed.mask)
+        self.linear.fill(self.operator.jacobian(self._stage.clock, self._stage.shift), self._dirichlet.mask)
 
     def _select_factors(self) -> None:
-        signature = self.operator.signature(self._stage.clock, self._stage.inertia)
-        key = signature and (signature, id(self._fixed))
+        signature = self.operator.signature(self._stage.clock, self._stage.shift)
+        key = signature and (signature, id(self._dirichlet))
         fresh = not key or key not in self._kept
         if key not in self._kept:
             spare = self._kept.pop(None, None) or (
@@ -232,7 +232,7 @@ class StageSolver:
 
     def _solve_nonlinear(self, temperature: Floats) -> None:
         self._relaxed = False
-        if self._relaxation and self._stage.inertia:
+        if self._relaxation and self._stage.shift:
             self._relaxed = self._relax(self._relaxation, temperature)
             temperature = self._temperature
         if not self._relaxed:
@@ -242,10 +242,10 @@ class StageSolver:
         """Whether that was enough. If not, Newton's method goes on from where it got."""
         stage, closure = self._stage, max(self._stage.closure, ROUGH_CLOSURE)
         self._evaluate(temperature)
-        relaxation.start(temperature, stage.clock, stage.inertia)
+        relaxation.start(temperature, stage.clock, stage.shift)
         for _ in range(ROUNDS):
             allowed = 0.8 * closure * self._heat_moved()  # with room for that to change
-            temperature, reached = relaxation.balanced(self._residual, self._fixed.mask, stage.accuracy, allowed)
+            temperature, reached = relaxation.balanced(self._residual, self._dirichlet.mask, stage.accuracy, allowed)
             self._evaluate(temperature.copy())
             if not reached or closure > stage.closure:
                 return False
@@ -257,7 +257,7 @@ class StageSolver:
         snes: Any = self._snes
         self._unknown.array[:] = temperature[: self.domain.owned]
         # A step that needs many iterations is better shortened. A steady solve has no such way out.
-        most = MOST_ITERATIONS * (1 if self._stage.inertia else 5)
+        most = MOST_ITERATIONS * (1 if self._stage.shift else 5)
         snes.setTolerances(max_it=int(self.options.newton.get("snes_max_it", most)))
         snes.solve(None, self._unknown)
         self.iterations += snes.getIterationNumber()

@@ -22,11 +22,11 @@ def advance(
 ) -> tuple[Step, Floats]:
     """Take a step, and estimate its error at each node. The last of a run has no next one, so it closes tightly."""
     length, comm = end - state.time, solver.domain.comm
-    middle, inertia = state.time + length / 2, 1 / (scheme.matrix[0, 0] * length)
+    middle, shift = state.time + length / 2, 1 / (scheme.matrix[0, 0] * length)
     times = tuple(inside(state.time, end, share) for share in scheme.matrix.sum(axis=1))
     rule = Rule(state.time, end, times, tuple(scheme.matrix[-1]))
     first = Clock(inside(state.time, end, 0.0), middle)
-    start = solver.constraints(first).impose(state.temperature, first)
+    start = solver.dirichlet_nodes(first).impose(state.temperature, first)
     stored = solver.operator.stored(state.temperature, state.clock) if state.stored is None else state.stored
     rates: list[Floats] = []
     slope, changes, powers = state.slope, [], []
@@ -35,7 +35,7 @@ def advance(
         base = stored + length * sum(weight * rate for weight, rate in zip(row, rates, strict=False))
         left_over = 1e-9 if last and number == scheme.order - 1 else closure
         guess = solver.kinks.stopped(start, start + row.sum() * length * slope)
-        solution = solver.solve(Stage(clock, inertia, base, accuracy, left_over), guess)
+        solution = solver.solve(Stage(clock, shift, base, accuracy, left_over), guess)
         changes.append(solution.temperature - start)
         rates.append(solution.rate)
         powers.append(solution.powers)
@@ -43,5 +43,5 @@ def advance(
     weights, totals = scheme.matrix[-1], total(comm, powers)
     error = solver.response(length * (weights - scheme.embedded) @ rates) if estimate else np.zeros(solver.domain.owned)
     shape = np.array(changes[-1:]) if solver.method.straight_within_steps else scheme.interpolant @ changes
-    after = State(end, solution.temperature, base + solution.rate / inertia, totals[-1], slope)
+    after = State(end, solution.temperature, base + solution.rate / shift, totals[-1], slope)
     return Step(state, after, np.vstack([start, shape]), length * weights @ totals), error

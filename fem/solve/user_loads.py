@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem.parallel import Comm, total
-from fem.solve.clock import Level
+from fem.solve.clock import Amplitude
 from fem.solve.operator import Group
 from meshes.arrays import Floats
 
@@ -15,7 +15,7 @@ class UserLoad:
 
     def __init__(self, group: Group, comm: Comm) -> None:
         self._group, self._comm, self._factor = group, comm, 0.0
-        self.account, self.level = group.account, Level(lambda clock: self._factor * group.level(clock))
+        self.account, self.amplitude = group.account, Amplitude(lambda clock: self._factor * group.amplitude(clock))
         self.pattern: Floats | None = None  # this rank's share
 
     def keeps_pattern(self) -> bool:

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 from fem.case import Case, changed, model_of
 from fem.case.model import Model
 from fem.errors import CaseError, SolverError, choices
-from fem.output.holding import holds_output
+from fem.output.locking import locks_output
 from fem.parallel import Comm, on_root
 from fem.studies import estimates
 from fem.studies.common import Output, as_written, claim
@@ -152,7 +152,7 @@ class _LeastSquares:
         return np.asarray(found.x)
 
 
-@holds_output
+@locks_output
 def fit(
     case: Case,
     data: str | PathLike[str],

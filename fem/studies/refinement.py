@@ -73,9 +73,9 @@ class Refinement:
                 mesh = on_root(self.runner.comm, lambda: self.runner.mesh(model))
                 simulation, ends = Simulation(model, mesh, self.runner.comm), []
             if (stepper := simulation.stepper) and following:
-                stepper.plan = stepper.plan.splitting(following.ends, pieces)
+                stepper.schedule = stepper.schedule.splitting(following.ends, pieces)
             summary = Pass(simulation).finish(lambda _: ends.append(simulation.state and simulation.state.time)).summary
-            tolerance = stepper.plan.tolerance(stepper.memory.greatest_change) if stepper else None
+            tolerance = stepper.schedule.tolerance(stepper.memory.greatest_change) if stepper else None
             self.runs[key] = Run(model, summary, tolerance, np.array(ends), mesh, pieces)
             self._progress(self.runs[key].facts)
         return self.runs[key]

@@ -14,7 +14,7 @@ from fem.case import Case, _copied, changed, model_of
 from fem.case.keys import written
 from fem.case.model import Model
 from fem.errors import CaseError
-from fem.output.holding import holds_output
+from fem.output.locking import locks_output
 from fem.parallel import Comm, on_root
 from fem.studies import plots
 from fem.studies.batch import Batch, Table
@@ -83,7 +83,7 @@ def shown(table: Table, results: Sequence[str], model: Model) -> list[str]:
     return paths[:MOST_DRAWN] if results else headline(paths, model)
 
 
-@holds_output
+@locks_output
 def sweep(
     case: Case,
     vary: Mapping[str, str | Iterable[Any]],

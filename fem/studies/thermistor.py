@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from fem.errors import CaseError, SolverError
 from fem.exact import point_source, spherical_source
-from fem.output.holding import holds_output
+from fem.output.locking import locks_output
 from fem.parallel import Comm, on_root
 from fem.physics.tissue.keys import HEAT_CAPACITY, SPECIFIC_HEAT
 from fem.studies import estimates
@@ -74,7 +74,7 @@ def _windowed(data: str | PathLike[str], window: Sequence[str], pulse: float, is
     return chosen
 
 
-@holds_output
+@locks_output
 def pulse_decay(
     data: str | PathLike[str],
     output: Output = None,

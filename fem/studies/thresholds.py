@@ -12,7 +12,7 @@ from fem.case import Case, changed, model_of
 from fem.case.model import Model
 from fem.errors import CaseError
 from fem.output.files import write_json
-from fem.output.holding import holds_output
+from fem.output.locking import locks_output
 from fem.parallel import Comm, on_root
 from fem.physics.injury.rates import accrued
 from fem.studies.common import Output, claim, figure, label, result_at
@@ -81,7 +81,7 @@ def _still_accruing(model: Model, path: str, trace: Trace) -> list[str]:
     return [f"damage is still accruing when the run ends, at {last[0]:.4g} °C; lengthen time.end to count all of it"]
 
 
-@holds_output
+@locks_output
 def threshold(
     case: Case,
     key: str,

@@ -16,7 +16,7 @@ from fem.case import Case, model_of
 from fem.case.model import Model
 from fem.errors import CaseError, SolverError
 from fem.output.files import write_json
-from fem.output.holding import holds_output
+from fem.output.locking import locks_output
 from fem.parallel import Comm, on_root
 from fem.studies import plots
 from fem.studies.batch import Batch, Table
@@ -138,7 +138,7 @@ def _warnings(table: Table, statistics: dict[str, Any]) -> list[str]:
     return warnings
 
 
-@holds_output
+@locks_output
 def uncertainty(
     case: Case,
     spread: Mapping[str, str],

@@ -15,8 +15,8 @@ from fem.case.model import Model
 from fem.errors import CaseError
 from fem.formulation import domain_of, formulate
 from fem.parallel import total
+from fem.physics.amplitudes import Signal
 from fem.physics.forms.plain import PlainForms
-from fem.physics.levels import Signal
 from fem.solve.clock import STEADY
 from fem.solve.domain import Domain, Expression, Form
 from fem.solve.problem import STORED, Problem, Term
@@ -111,7 +111,7 @@ class _Measures:
         if integral.integral_type() == "cell":
             numbers, has_untagged = self._tags_of(tags, entities)
         else:
-            entities, tags = self._domain.facets(entities.reshape(-1, 2)), self._facets
+            entities, tags = self._domain.facet_numbers(entities.reshape(-1, 2)), self._facets
             outer = dolfinx.mesh.exterior_facet_indices(self._domain.mesh.topology)
             if total(self._domain.comm, (~np.isin(entities, outer)).sum()):
                 raise KeyProblem("boundary", f"acts on facets within the body, {USE_SOLVER}")
@@ -134,8 +134,8 @@ class _Measures:
 
 def _with_amplitude(forms: PlainForms, term: Term) -> Expression:
     """Return a term's factor, in which a live value stands as the user's own constant."""
-    signals = [forms.value(signal.value) for signal in term.level.signals if isinstance(signal, Signal)]
-    return reduce(lambda a, b: a * b, signals, forms.domain.constant(term.level.at(STEADY)))
+    signals = [forms.value(signal.value) for signal in term.amplitude.signals if isinstance(signal, Signal)]
+    return reduce(lambda a, b: a * b, signals, forms.domain.constant(term.amplitude.at(STEADY)))
 
 
 def _dirichlet(domain: Domain, space: Any, facets: Any, key: str, value: Value) -> Any:
@@ -154,9 +154,14 @@ def _dirichlet(domain: Domain, space: Any, facets: Any, key: str, value: Value) 
 
 def _fixed_temperatures(model: Model, domain: Domain, space: Any) -> Iterator[tuple[Value, Any]]:
     for number, boundary in enumerate(model.spec.boundary):
-        if boundary.fixed:
-            facets = domain.facets(domain.sides([tag for name in boundary.on for tag in domain.boundaries[name]]))
-            yield boundary.fixed, _dirichlet(domain, space, facets, f"boundary.{number}.temperature", boundary.fixed)
+        if boundary.dirichlet_value:
+            facets = domain.facet_numbers(
+                domain.tagged_facets([tag for name in boundary.on for tag in domain.boundaries[name]])
+            )
+            yield (
+                boundary.dirichlet_value,
+                _dirichlet(domain, space, facets, f"boundary.{number}.temperature", boundary.dirichlet_value),
+            )
 
 
 def _why_no_enthalpy(model: Model) -> str | None:

@@ -38,7 +38,7 @@ def facet_tags_of(domain: Domain) -> Any:
     """Return each boundary facet's tag, counted from 1."""
     values = dolfinx.la.vector(domain.mesh.topology.index_map(domain.dim - 1))
     for tag in sorted({tag for tags in domain.boundaries.values() for tag in tags}):
-        values.array[domain.facets(domain.sides([tag]))] = tag + 1
+        values.array[domain.facet_numbers(domain.tagged_facets([tag]))] = tag + 1
     # Only one of the ranks that share an inner facet has its tag so far.
     values.scatter_reverse(dolfinx.la.InsertMode.add)
     values.scatter_forward()

@@ -42,9 +42,9 @@ class Body(Anatomy):
     """Layers follow the *level*: one coordinate, or the distance from the origin over several."""
 
     axes: tuple[str, ...]
-    level_axes: tuple[int, ...]
+    layer_axes: tuple[int, ...]
     layers: tuple[str, ...]
-    levels: tuple[float, ...]
+    layer_bounds: tuple[float, ...]
     ends: tuple[str | None, str | None]  # the boundaries at the first and last level
     exposed: int  # which of them carries patches and lets tumors stand out
     spans: dict[int, Span] = field(default_factory=dict)
@@ -56,7 +56,7 @@ class Body(Anatomy):
 
     @property
     def is_round(self) -> bool:
-        return len(self.level_axes) > 1
+        return len(self.layer_axes) > 1
 
     @property
     def regions(self) -> list[str]:
@@ -69,8 +69,8 @@ class Body(Anatomy):
         return list(dict.fromkeys([*filter(None, faces), *(name for name, _ in (*self.patches, *self.holes))]))
 
     @property
-    def surface_level(self) -> float:
-        return self.levels[-self.exposed]
+    def surface_coordinate(self) -> float:
+        return self.layer_bounds[-self.exposed]
 
     @property
     def bulk_regions(self) -> Sequence[str]:
@@ -86,22 +86,24 @@ class Body(Anatomy):
 
     @property
     def curved_lengths(self) -> list[float]:
-        return super().curved_lengths + [self.surface_level] * self.is_round
+        return super().curved_lengths + [self.surface_coordinate] * self.is_round
 
     def width_of(self, boundaries: Sequence[str]) -> float:
         widths = [2 * patch.radius for name, patch in self.patches if name in boundaries]
         widths += [solid.diameter for name, solid in self.holes if name in boundaries]
-        widths += [2 * self.levels[0]] * ("inner" in boundaries)
+        widths += [2 * self.layer_bounds[0]] * ("inner" in boundaries)
         return min([self.thinnest_side, *widths])
 
     def lengths_of(self, regions: Sequence[str]) -> tuple[float, float] | None:
         width = min([self.thinnest_side, *(solid.width for name, solid in self.tumors if name in regions)])
-        layers = [float(size) for name, size in zip(self.layers, np.diff(self.levels), strict=True) if name in regions]
+        layers = [
+            float(size) for name, size in zip(self.layers, np.diff(self.layer_bounds), strict=True) if name in regions
+        ]
         thickness = min([width, *layers])
         return super().lengths_of(regions) or (thickness, thickness if self.is_round or self.axes == ("r",) else width)
 
     def levels_along(self, axis: int) -> tuple[float, ...]:
-        return self.levels if self.level_axes == (axis,) else ()
+        return self.layer_bounds if self.layer_axes == (axis,) else ()
 
     def without_holes(self) -> "Body":
         return replace(self, holes=())
@@ -119,43 +121,47 @@ class Body(Anatomy):
         return Box(*self.block(first, last))
 
     def bounds(self) -> tuple[Floats, Floats]:
-        reached = [level for _, solid in self.tumors for level in self.level_range(solid)]
+        reached = [level for _, solid in self.tumors for level in self.layer_range(solid)]
         if self.exposed:
-            return self.block(self.levels[0], max([self.levels[-1], *reached]))
-        return self.block(min([self.levels[0], *reached]), self.levels[-1])
+            return self.block(self.layer_bounds[0], max([self.layer_bounds[-1], *reached]))
+        return self.block(min([self.layer_bounds[0], *reached]), self.layer_bounds[-1])
 
-    def level(self, points: Floats) -> Floats:
+    def layer_coordinate(self, points: Floats) -> Floats:
         if self.is_round:
-            return np.linalg.norm(points[:, self.level_axes], axis=1)
-        return points[:, self.level_axes[0]]
+            return np.linalg.norm(points[:, self.layer_axes], axis=1)
+        return points[:, self.layer_axes[0]]
 
     def depth(self, points: Floats, regions: Sequence[str] | None) -> Floats | None:
         """Below the outer face of the outermost layer among some regions."""
         own = [number for number, name in enumerate(self.layers) if regions and name in regions]
-        top = (self.levels[max(own) + 1] if self.exposed else self.levels[min(own)]) if own else self.surface_level
-        return (top - self.level(points)) * (1 if self.exposed else -1)
+        top = (
+            (self.layer_bounds[max(own) + 1] if self.exposed else self.layer_bounds[min(own)])
+            if own
+            else self.surface_coordinate
+        )
+        return (top - self.layer_coordinate(points)) * (1 if self.exposed else -1)
 
-    def level_range(self, part: Solid | Place) -> tuple[float, float]:
+    def layer_range(self, part: Solid | Place) -> tuple[float, float]:
         """Levels that enclose a solid or a place."""
         if not self.is_round:
             low, high = part.bounds()
-            return float(low[self.level_axes[0]]), float(high[self.level_axes[0]])
+            return float(low[self.layer_axes[0]]), float(high[self.layer_axes[0]])
         if isinstance(part, Place):
-            return part.radial_range(self.level_axes)
-        ranges = np.array([self.level_range(wall) for wall in part.walls()])
+            return part.radial_range(self.layer_axes)
+        ranges = np.array([self.layer_range(wall) for wall in part.walls()])
         return float(ranges.min()), float(ranges.max())
 
     def moved(self, points: Floats, level: Floats | float) -> Floats:
         """The points, taken straight across the layers to another level."""
         result = points.copy()
         if self.is_round:
-            result[:, self.level_axes] *= (level / self.level(points))[:, None]
+            result[:, self.layer_axes] *= (level / self.layer_coordinate(points))[:, None]
         else:
-            result[:, self.level_axes[0]] = level
+            result[:, self.layer_axes[0]] = level
         return result
 
     def patch_column(self, patch: Patch) -> Rod:
-        inward = self.surface_level if self.is_round else 0.0
+        inward = self.surface_coordinate if self.is_round else 0.0
         return Rod(patch.centre - inward * patch.normal, patch.centre + 2 * self.size * patch.normal, patch.radius)
 
     def patch_rim(self, patch: Patch) -> list[Place]:
@@ -164,7 +170,7 @@ class Body(Anatomy):
             return ring(patch.centre, patch.normal, patch.radius)
         corners = circle(patch.centre, patch.normal, patch.radius)
         # A coarse search for the surface, which each later pass narrows.
-        depths = np.linspace(-self.surface_level * self.is_round, self.size, 200)
+        depths = np.linspace(-self.surface_coordinate * self.is_round, self.size, 200)
         for _ in range(3):
             samples = corners[:, None] + depths[..., None] * patch.normal
             inside = self.region_at(samples.reshape(-1, self.dim)).reshape(len(corners), -1) >= 0
@@ -174,10 +180,10 @@ class Body(Anatomy):
         return outline(corners)
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
-        level = self.level(points)
-        beyond = [level < self.levels[0] - slack, level > self.levels[-1] + slack]
+        level = self.layer_coordinate(points)
+        beyond = [level < self.layer_bounds[0] - slack, level > self.layer_bounds[-1] + slack]
         numbers = np.array([self.regions.index(name) for name in self.layers])
-        region = np.where(beyond[self.exposed], -1, numbers[np.searchsorted(self.levels[1:-1], level)])
+        region = np.where(beyond[self.exposed], -1, numbers[np.searchsorted(self.layer_bounds[1:-1], level)])
         for name, solid in self.tumors:
             region[solid.distance(points) < slack] = self.regions.index(name)
         outside = beyond[1 - self.exposed]
@@ -192,8 +198,11 @@ class Body(Anatomy):
     def boundary_at(self, corners: Floats, centres: Floats) -> Ints:
         """The index into `boundaries` of each outer facet, or -1 on an axis of symmetry."""
         points = corners.reshape(-1, self.dim)
-        level, tie = self.level(points), 1e-11 * self.size  # a solid loses a tie with a wall, whatever the rounding
-        surfaces = [(self.ends[0], level - self.levels[0]), (self.ends[1], level - self.levels[-1])]
+        level, tie = (
+            self.layer_coordinate(points),
+            1e-11 * self.size,
+        )  # a solid loses a tie with a wall, whatever the rounding
+        surfaces = [(self.ends[0], level - self.layer_bounds[0]), (self.ends[1], level - self.layer_bounds[-1])]
         for axis, span in self.spans.items():
             surfaces += zip(span.names, (points[:, axis] - span.low, points[:, axis] - span.high), strict=True)
         if self.axes[0] == "r":
@@ -224,14 +233,14 @@ class Body(Anatomy):
         """Everything between two levels, as a place that needs small cells only across the layers."""
         low, high = self.block(first, last)
         if not self.is_round:
-            return Place(low, high, across=self.level_axes)
-        low[list(self.level_axes)] = high[list(self.level_axes)] = 0
-        return Place(low, high, self.level_axes, (first, last), across=self.level_axes)
+            return Place(low, high, across=self.layer_axes)
+        low[list(self.layer_axes)] = high[list(self.layer_axes)] = 0
+        return Place(low, high, self.layer_axes, (first, last), across=self.layer_axes)
 
     def boundary_places(self, name: str) -> list[Place]:
         places = [
             self.sheet(at, at)
-            for at, end in zip(self.levels[:: len(self.layers)], self.ends, strict=True)
+            for at, end in zip(self.layer_bounds[:: len(self.layers)], self.ends, strict=True)
             if end == name
         ]
         if name == self.ends[self.exposed]:
@@ -244,15 +253,15 @@ class Body(Anatomy):
                     places.append(Place(low, high, across=(axis,)))
         for patch in (patch for own, patch in self.patches if own == name):
             aside = patch.radius * np.sqrt(np.maximum(1 - patch.normal**2, 0))
-            whole = self.sheet(self.surface_level, self.surface_level)
-            places += [Place(patch.centre - aside, patch.centre + aside, across=self.level_axes)]
+            whole = self.sheet(self.surface_coordinate, self.surface_coordinate)
+            places += [Place(patch.centre - aside, patch.centre + aside, across=self.layer_axes)]
             places += self._protruding_walls() + ([whole] if self.is_round else [])
         return places + [wall for own, solid in self.holes if own == name for wall in solid.walls()]
 
     def region_places(self, name: str) -> list[Place]:
         """Where a region meets its neighbours."""
-        faces = [level for i, own in enumerate(self.layers) if own == name for level in self.levels[i : i + 2]]
-        places = [self.sheet(level, level) for level in faces if level in self.levels[1:-1]]
+        faces = [level for i, own in enumerate(self.layers) if own == name for level in self.layer_bounds[i : i + 2]]
+        places = [self.sheet(level, level) for level in faces if level in self.layer_bounds[1:-1]]
         return places + [wall for own, solid in self.tumors if own == name for wall in solid.walls()]
 
     def faces_of(self, name: str) -> list[Place]:
@@ -267,7 +276,7 @@ class Body(Anatomy):
 
     def boxes_of(self, name: str) -> list[tuple[Floats, Floats]]:
         """Return a box around each layer and tumor of a region."""
-        boxes = [self.block(*self.levels[i : i + 2]) for i, layer in enumerate(self.layers) if layer == name]
+        boxes = [self.block(*self.layer_bounds[i : i + 2]) for i, layer in enumerate(self.layers) if layer == name]
         return boxes + [solid.bounds() for tumor, solid in self.tumors if tumor == name]
 
     def depths_of(self, name: str) -> list[tuple[float, float]]:
@@ -275,5 +284,5 @@ class Body(Anatomy):
         return [(float(low[-1]), float(high[-1])) for low, high in self.boxes_of(name)]
 
     def _protruding_walls(self) -> list[Place]:
-        ranges = [(solid, self.level_range(solid)) for _, solid in self.tumors]
-        return [wall for solid, (low, high) in ranges if low < self.surface_level < high for wall in solid.walls()]
+        ranges = [(solid, self.layer_range(solid)) for _, solid in self.tumors]
+        return [wall for solid, (low, high) in ranges if low < self.surface_coordinate < high for wall in solid.walls()]

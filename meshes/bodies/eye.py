@@ -63,11 +63,11 @@ class Eye(Body):
 
     @property
     def inner_radius(self) -> float:
-        return self.levels[1]
+        return self.layer_bounds[1]
 
     @cached_property
     def centre(self) -> Floats:
-        return self.on_axis(self.sizes.length - self.surface_level)
+        return self.on_axis(self.sizes.length - self.surface_coordinate)
 
     @property
     def limbus(self) -> float:
@@ -77,7 +77,7 @@ class Eye(Body):
     @property
     def ciliary_span(self) -> tuple[float, float]:
         """The z of its front and back."""
-        _, equator, back = self.lens_levels
+        _, equator, back = self.lens_bounds
         return self.centre[-1] - self.inner_radius * math.cos(self.limbus), equator + CILIARY_END * (back - equator)
 
     @property
@@ -98,12 +98,12 @@ class Eye(Body):
         """The back and the front."""
         back, front = (
             self._cap(apex, self.centre[-1] - level * math.cos(self.limbus), level * math.sin(self.limbus))
-            for apex, level in ((self.sizes.cornea, self.inner_radius), (0.0, self.surface_level))
+            for apex, level in ((self.sizes.cornea, self.inner_radius), (0.0, self.surface_coordinate))
         )
         return back, front
 
     @property
-    def lens_levels(self) -> tuple[float, float, float]:
+    def lens_bounds(self) -> tuple[float, float, float]:
         """The z of its front, its equator and its back."""
         front = self.sizes.cornea + self.sizes.chamber_depth
         return front, front + FRONT_OF_LENS * self.sizes.lens, front + self.sizes.lens
@@ -111,7 +111,7 @@ class Eye(Body):
     @cached_property
     def lens_faces(self) -> tuple[Ellipsoid, Ellipsoid]:
         """The lens is what both balls hold."""
-        (front, equator, back), radius = self.lens_levels, self.sizes.lens_diameter / 2
+        (front, equator, back), radius = self.lens_bounds, self.sizes.lens_diameter / 2
         return self._cap(front, equator, radius), self._cap(back, equator, radius)
 
     @cached_property
@@ -128,22 +128,22 @@ class Eye(Body):
     def _wall(self, cosine: Floats) -> tuple[Floats, Floats]:
         """How far from the centre its inner and its outer face lie."""
         faces, in_cornea = [], cosine > math.cos(self.limbus)
-        for cap, level in zip(self.cornea_faces, (self.inner_radius, self.surface_level), strict=True):
+        for cap, level in zip(self.cornea_faces, (self.inner_radius, self.surface_coordinate), strict=True):
             ahead = self.centre[-1] - cap.centre[-1]
             chord = np.sqrt(np.maximum(cap.radii[0] ** 2 - ahead**2 * (1 - cosine**2), 0))
             faces.append(np.where(in_cornea, ahead * cosine + chord, level))
         return faces[0], faces[1]
 
-    def level(self, points: Floats) -> Floats:
+    def layer_coordinate(self, points: Floats) -> Floats:
         distance, cosine = self._polar(points)
-        (inner, outer), first, last = self._wall(cosine), self.inner_radius, self.surface_level
+        (inner, outer), first, last = self._wall(cosine), self.inner_radius, self.surface_coordinate
         in_wall = first + (distance - inner) / (outer - inner) * (last - first)
         return np.where(distance < inner, first * distance / inner, in_wall)
 
     def moved(self, points: Floats, level: Floats | float) -> Floats:
         """To a level in the wall."""
         distance, cosine = self._polar(points)
-        (inner, outer), first, last = self._wall(cosine), self.inner_radius, self.surface_level
+        (inner, outer), first, last = self._wall(cosine), self.inner_radius, self.surface_coordinate
         wanted = inner + (level - first) / (last - first) * (outer - inner)
         return self.centre + (points - self.centre) * (wanted / distance)[:, None]
 
@@ -155,17 +155,21 @@ class Eye(Body):
         return [
             (in_lens, "lens"),
             (z > back, "vitreous"),
-            (before_iris | (in_pupil & (z < self.lens_levels[1])), "aqueous"),
+            (before_iris | (in_pupil & (z < self.lens_bounds[1])), "aqueous"),
         ]
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
-        level, (distance, cosine) = self.level(points), self._polar(points)
+        level, (distance, cosine) = self.layer_coordinate(points), self._polar(points)
         interior = level < self.inner_radius
         # The first that holds is the region. What is left between them all is the iris, with the ciliary body.
         tests = [(interior & holds, name) for holds, name in self._interior_at(points)]
-        tests += [(interior, "iris"), (cosine > math.cos(self.limbus), "cornea"), (level > self.levels[-2], "sclera")]
+        tests += [
+            (interior, "iris"),
+            (cosine > math.cos(self.limbus), "cornea"),
+            (level > self.layer_bounds[-2], "sclera"),
+        ]
         tests += [(cosine > math.cos(self.ora), "iris")]
-        tests += [(level <= last, name) for name, last in zip(COATS, self.levels[2:], strict=True)]
+        tests += [(level <= last, name) for name, last in zip(COATS, self.layer_bounds[2:], strict=True)]
         region = np.select([holds for holds, _ in tests], [REGIONS.index(name) for _, name in tests])
         outside = distance > self._wall(cosine)[1] + slack
         return np.where(outside | ((points[:, 0] < -slack) & (self.axes[0] == "r")), -1, region)
@@ -180,7 +184,7 @@ class Eye(Body):
         balls = [*self.cornea_faces, *self.lens_faces, self.iris_face]
         # Each face is Σ weight · (x − origin)² = square.
         faces = [(lateral + along, own.centre, own.radii[0] ** 2) for own in balls]
-        faces += [(lateral + along, self.centre, level**2) for level in self.levels[1:]]
+        faces += [(lateral + along, self.centre, level**2) for level in self.layer_bounds[1:]]
         faces += [(lateral - along * math.tan(angle) ** 2, self.centre, 0.0) for angle in (self.limbus, self.ora)]
         faces += [(along, 0 * along, z**2) for z in self.ciliary_span]
         faces += [(lateral, 0 * along, self.sizes.pupil_diameter**2 / 4)]
@@ -203,27 +207,27 @@ class Eye(Body):
         return None
 
     def is_sheet(self, place: Place) -> bool:
-        return bool(place.round) and place.across == self.level_axes
+        return bool(place.round) and place.across == self.layer_axes
 
-    def level_range(self, part: Solid | Place) -> tuple[float, float]:
+    def layer_range(self, part: Solid | Place) -> tuple[float, float]:
         if isinstance(part, Place) and self.is_sheet(part):
             return part.radii
         lattice = np.stack(np.meshgrid(*np.linspace(*part.bounds(), 5).T), axis=-1).reshape(-1, self.dim)
-        levels = self.level(lattice)
+        levels = self.layer_coordinate(lattice)
         return float(levels.min()), float(levels.max())
 
     def sheet(self, first: float, last: float) -> Place:
-        return Place(self.centre, self.centre, self.level_axes, (first, last), across=self.level_axes)
+        return Place(self.centre, self.centre, self.layer_axes, (first, last), across=self.layer_axes)
 
     @property
     def anterior(self) -> Place:
         """Around the lens and the iris."""
-        high = np.append(np.full(self.dim - 1, self.inner_radius * math.sin(self.ora)), self.lens_levels[2])
-        low = np.append(-high[:-1] * (self.axes[0] != "r"), self.lens_levels[0] - self.sizes.iris)
+        high = np.append(np.full(self.dim - 1, self.inner_radius * math.sin(self.ora)), self.lens_bounds[2])
+        low = np.append(-high[:-1] * (self.axes[0] != "r"), self.lens_bounds[0] - self.sizes.iris)
         return Place(low, high)
 
     def boundary_places(self, name: str) -> list[Place]:
-        return [self.sheet(self.surface_level, self.surface_level)]
+        return [self.sheet(self.surface_coordinate, self.surface_coordinate)]
 
     def region_places(self, name: str) -> list[Place]:
         if name in ("cornea", "aqueous"):
@@ -234,10 +238,10 @@ class Eye(Body):
         return self.region_places(name) + self.boundary_places(name) * (name in ("cornea", "sclera"))
 
     def depths_of(self, name: str) -> list[tuple[float, float]]:
-        front, _, back = self.lens_levels
+        front, _, back = self.lens_bounds
         anterior = {
             "cornea": (0.0, self.ciliary_span[0]),
-            "aqueous": (self.sizes.cornea, self.lens_levels[1]),
+            "aqueous": (self.sizes.cornea, self.lens_bounds[1]),
             "iris": (front - self.sizes.iris, self.ciliary_span[1]),
             "lens": (front, back),
         }
@@ -245,13 +249,15 @@ class Eye(Body):
 
     def __post_init__(self) -> None:
         """Refuse shapes that do not fit together."""
-        sizes, room, back = self.sizes, ROOM * self.surface_level, self.lens_levels[2]
+        sizes, room, back = self.sizes, ROOM * self.surface_coordinate, self.lens_bounds[2]
 
         def require(holds: bool, fault: str) -> None:
             if not holds:
                 raise GeometryError(fault)
 
-        require(self.inner_radius > self.surface_level / 2, "the coats together must be thinner than half the radius")
+        require(
+            self.inner_radius > self.surface_coordinate / 2, "the coats together must be thinner than half the radius"
+        )
         require(sizes.cornea_diameter < 0.9 * sizes.diameter, "the cornea must be well narrower than the globe")
         require(
             sizes.length > sizes.diameter + room and sizes.cornea < self.centre[-1] - self.inner_radius - room,
@@ -274,7 +280,7 @@ class Eye(Body):
         outline = np.zeros((len(radii) + 1, self.dim))
         outline[:-1, 0], outline[:, -1] = radii, [*drape, back]
         require(
-            float(self.level(outline).max()) < self.inner_radius - room,
+            float(self.layer_coordinate(outline).max()) < self.inner_radius - room,
             "the lens and the iris do not fit behind the cornea; deepen the chamber, or make them smaller",
         )
 

@@ -29,7 +29,7 @@ def _turned(occ: Any, tag: int, pivot: Floats, direction: Floats) -> int:
 
 
 @dataclass(frozen=True)
-class Barrel(Rod):
+class Shaft(Rod):
     """A cylinder whose wall is in strips. They keep it round, so its cells can be far longer than it is wide."""
 
     blunt: bool = True  # whether its start is a sharp edge, and not where a round tip goes on
@@ -114,10 +114,14 @@ class Dome(Solid):
 
 def default_entry(body: Body, tip: Floats) -> Floats:
     """Straight across the layers from the surface; along the axis where symmetry demands it."""
-    if body.axes == ("r", "z") and body.level_axes == (0,):
+    if body.axes == ("r", "z") and body.layer_axes == (0,):
         return np.array([tip[0], -body.size])
-    outward = tip if body.level(tip[None])[0] > 0 or not body.is_round else tip + np.eye(body.dim)[body.level_axes[-1]]
-    return body.moved(outward[None], body.surface_level + (body.size if body.exposed else -body.size))[0]
+    outward = (
+        tip
+        if body.layer_coordinate(tip[None])[0] > 0 or not body.is_round
+        else tip + np.eye(body.dim)[body.layer_axes[-1]]
+    )
+    return body.moved(outward[None], body.surface_coordinate + (body.size if body.exposed else -body.size))[0]
 
 
 def tip_length(shape: str, diameter: float, angle: float) -> float:
@@ -132,11 +136,11 @@ def needle(
     nose = tip_length(shape, diameter, angle)
     shoulder, joint = tip + nose * back, tip + active_length * back
     active: list[Solid] = (
-        [Barrel(shoulder, joint, radius, blunt=shape != "round")] if active_length > nose * (1 + 1e-6) else []
+        [Shaft(shoulder, joint, radius, blunt=shape != "round")] if active_length > nose * (1 + 1e-6) else []
     )
     if shape != "flat":
         active.append(Dome(shoulder, -back, radius) if shape == "round" else Cone(tip, shoulder, radius))
     low, high = body.bounds()
     moving = np.abs(back) > 1e-12
     leaves = (np.where(back > 0, high + diameter, low - diameter) - tip)[moving] / back[moving]
-    return active, Barrel(joint, tip + max(float(leaves.min()), active_length + diameter) * back, radius)
+    return active, Shaft(joint, tip + max(float(leaves.min()), active_length + diameter) * back, radius)

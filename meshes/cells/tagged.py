@@ -42,7 +42,7 @@ class TaggedMesh:
     def degree(self) -> int:
         return 1 if self.cells.shape[1] == self.dim + 1 else 2
 
-    def sides(self) -> Ints:
+    def local_facets(self) -> Ints:
         """Each tagged facet as its cell, its number within that cell as Basix counts, and its tag."""
         dim = self.dim
         touched = np.zeros(len(self.points), dtype=bool)

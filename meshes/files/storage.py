@@ -34,7 +34,7 @@ def store(path: Path, mesh: TaggedMesh, zones: Sequence[Zone] = ()) -> None:
     with h5py.File(content, "w") as file:
         file.attrs["format"] = FORMAT
         file["points"], file["cells"] = mesh.points, mesh.cells.astype(index)
-        file["cell_tags"], file["sides"] = mesh.cell_tags.astype(np.int32), mesh.sides()
+        file["cell_tags"], file["sides"] = mesh.cell_tags.astype(np.int32), mesh.local_facets()
         bounds = [mesh.points.min(axis=0).tolist(), mesh.points.max(axis=0).tolist()]
         file["names"] = json.dumps(
             {"regions": mesh.regions, "boundaries": mesh.boundaries, "bounds": bounds, "rough": mesh.rough}

@@ -137,8 +137,8 @@ class ImageBody(Body):
     def bounds(self) -> tuple[Floats, Floats]:
         return Block(self.image).bounds()
 
-    def level_range(self, part: Solid | Place) -> tuple[float, float]:
-        return self.levels[0], self.levels[-1]
+    def layer_range(self, part: Solid | Place) -> tuple[float, float]:
+        return self.layer_bounds[0], self.layer_bounds[-1]
 
     def depth(self, points: Floats, regions: Sequence[str] | None) -> None:
         return None

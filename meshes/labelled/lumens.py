@@ -35,7 +35,7 @@ class HollowBody(ImageBody):
     @classmethod
     def cut_from(cls, body: ImageBody, lumens: tuple[str, ...]) -> "HollowBody":
         image, count = _moved_last(body.image, lumens), len(body.layers) - len(lumens)
-        tissues = replace(body, image=image, layers=image.names[:count], levels=body.levels[: count + 1])
+        tissues = replace(body, image=image, layers=image.names[:count], layer_bounds=body.layer_bounds[: count + 1])
         return cls(**{own.name: getattr(tissues, own.name) for own in fields(tissues)}, lumens=lumens)
 
     @cached_property

@@ -37,7 +37,7 @@ def _filled(body: ImageBody, sizing: Sizing, smooth: SmoothLabels, followed: Mas
         [3 * zone.place.cell_count(zone.size) for zone in plain] + [CELLS_PER_BALL * len(own.sizes) for own in balls]
     )
     sizing.refuse_above_limit(fewest / sizing.scale**body.dim)
-    box = unstructured(body, body.levels[0], body.levels[-1], sizing)
+    box = unstructured(body, body.layer_bounds[0], body.layer_bounds[-1], sizing)
     mesh = EdgeMesh(box.points, box.cells, body.tumor_at(box.witnesses))
     if balls:
         _split_oversized(mesh, Sizing([], sizing.scale, balls=balls))

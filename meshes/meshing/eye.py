@@ -50,7 +50,7 @@ class _Interior(Carving):
         drape = occ.intersect(self.add(eye.iris_face), self._slab(0.0, limbus))[0]
         drape = drape and occ.intersect(drape, self.add(eye.cornea_faces[0]))[0]
         ciliary = occ.intersect(self.add(globe), self._slab(limbus, back))[0]
-        pupil = Rod(eye.on_axis(0.0), eye.on_axis(eye.lens_levels[1]), eye.sizes.pupil_diameter / 2)
+        pupil = Rod(eye.on_axis(0.0), eye.on_axis(eye.lens_bounds[1]), eye.sizes.pupil_diameter / 2)
         solid = occ.fuse(ciliary, drape)[0] if drape else ciliary
         return list(occ.cut(occ.cut(solid, self._lens())[0], self.add(pupil))[0])
 
@@ -73,7 +73,7 @@ def _on_interior(eye: Eye, zone: Zone) -> Zone:
     place, face = zone.place, eye.inner_radius
     middle = (place.low + place.high) / 2
     ends = np.array([middle, middle + (0.0 if place.sweep is None else place.sweep)])
-    if eye.level(ends).min() <= face:
+    if eye.layer_coordinate(ends).min() <= face:
         return zone
     start, end = eye.moved(ends, face)
     moved = replace(place, low=place.low + start - middle, high=place.high + start - middle, sweep=end - start)
@@ -84,7 +84,7 @@ def _interior_sizing(eye: Eye, sizing: Sizing, warnings: list[str]) -> Sizing:
     """Sheets are left to the wall's layers: small cells all around the interior would multiply those."""
     zones = _shape_zones(eye) + [_on_interior(eye, zone) for zone in sizing.zones if not eye.is_sheet(zone.place)]
     spots = [
-        eye.moved(at[None], eye.inner_radius)[0] if eye.level(at[None]) > eye.inner_radius else at
+        eye.moved(at[None], eye.inner_radius)[0] if eye.layer_coordinate(at[None]) > eye.inner_radius else at
         for at in sizing.spots
     ]
     inside, shortfalls = replace(sizing, zones=zones, spots=spots, budget=OF_THE_BUDGET * sizing.budget).affordable()
@@ -95,8 +95,8 @@ def _interior_sizing(eye: Eye, sizing: Sizing, warnings: list[str]) -> Sizing:
 def _across_the_wall(eye: Eye, sizing: Sizing) -> Sizing:
     """Zones as ranges of the level. One that needs small cells only sideways is left out."""
     zones = [zone for zone in sizing.zones if zone.place.limits([eye.dim - 1])]
-    zones = [replace(zone, place=Place(*np.array(eye.level_range(zone.place))[:, None])) for zone in zones]
-    return replace(sizing, zones=zones, spots=[eye.level(at[None]) for at in sizing.spots])
+    zones = [replace(zone, place=Place(*np.array(eye.layer_range(zone.place))[:, None])) for zone in zones]
+    return replace(sizing, zones=zones, spots=[eye.layer_coordinate(at[None]) for at in sizing.spots])
 
 
 def eye_cells(eye: Eye, sizing: Sizing, warnings: list[str]) -> Simplices:
@@ -104,16 +104,16 @@ def eye_cells(eye: Eye, sizing: Sizing, warnings: list[str]) -> Simplices:
     # Graded surroundings hold several times the cells of the zones themselves.
     sizing.refuse_above_limit(3 * max(z.place.cell_count(z.size) for z in inside.zones) / sizing.scale**eye.dim)
     interior = unstructured(eye, 0.0, eye.inner_radius, inside, _Interior)
-    facets, levels = outer_facets(interior.cells, eye.dim), graded(eye.levels[1:], _across_the_wall(eye, sizing))
+    facets, levels = outer_facets(interior.cells, eye.dim), graded(eye.layer_bounds[1:], _across_the_wall(eye, sizing))
     corners = facets[:, : eye.dim]
     on_axis = (np.abs(interior.points[corners, 0]).max(axis=1) < CLOSE * eye.size) & (eye.dim == 2)
-    if np.abs(eye.level(interior.points)[corners[~on_axis]] - eye.inner_radius).max() > CLOSE * eye.size:
+    if np.abs(eye.layer_coordinate(interior.points)[corners[~on_axis]] - eye.inner_radius).max() > CLOSE * eye.size:
         raise GeometryError("the eye's interior does not meet its wall; change a dimension of the lens or the cornea")
     face = facets[~on_axis]
     sizing.refuse_above_limit(len(interior.cells) + eye.dim * len(face) * len(levels))
     mesh = with_shell(interior, face, levels, eye.moved)
     # The centre of a thin, curved cell may lie in the next coat.
     wall = slice(len(interior.cells), None)
-    middles = eye.level(mesh.points)[mesh.cells[wall, : eye.dim + 1]].mean(axis=1)
+    middles = eye.layer_coordinate(mesh.points)[mesh.cells[wall, : eye.dim + 1]].mean(axis=1)
     mesh.witnesses[wall] = eye.moved(mesh.witnesses[wall], middles)
     return mesh

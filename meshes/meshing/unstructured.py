@@ -61,7 +61,7 @@ class Carving:
 
     def tumors(self, first: float, last: float) -> Shapes:
         body = self.body
-        if (first, last)[body.exposed] == body.surface_level:
+        if (first, last)[body.exposed] == body.surface_coordinate:
             first, last = (first, last + body.size) if body.exposed else (first - body.size, last)
         (low, high), shapes = body.block(first, last), Shapes()
         for _, solid in body.tumors:
@@ -78,18 +78,18 @@ class Carving:
         faces = self.model.getBoundary(shapes, combined=True, oriented=False)
         for _, patch in body.patches:
             column = self.add(body.patch_column(patch))
-            if level != body.surface_level and body.is_round:
-                factors = [level / body.surface_level if axis in body.level_axes else 1 for axis in range(3)]
+            if level != body.surface_coordinate and body.is_round:
+                factors = [level / body.surface_coordinate if axis in body.layer_axes else 1 for axis in range(3)]
                 self.occ.dilate(column, 0, 0, 0, *(factors[:1] * 3 if body.dim == 2 else factors))
-            elif level != body.surface_level:
-                shift = np.eye(3)[body.level_axes[0]] * (level - body.surface_level) * self.scale
+            elif level != body.surface_coordinate:
+                shift = np.eye(3)[body.layer_axes[0]] * (level - body.surface_coordinate) * self.scale
                 self.occ.translate(column, *shift)
             pieces += self.occ.intersect(self.occ.copy(faces), column)[0]
         return pieces
 
     def build(self, first: float, last: float) -> None:
         body, occ = self.body, self.occ
-        levels = [first, *(level for level in body.levels if first < level < last), last]
+        levels = [first, *(level for level in body.layer_bounds if first < level < last), last]
         shapes = [shape for pair in pairwise(levels) for shape in self.block(*pair)] + self.tumors(first, last)
         holes = [shape for _, solid in body.holes for shape in self.add(solid)]
         if len(shapes + holes) > 1:

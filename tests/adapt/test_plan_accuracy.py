@@ -55,7 +55,7 @@ def test_an_unknown_accuracy_is_refused():
 
 @pytest.mark.long
 def test_full_accuracy_gives_a_treatment_the_cells_of_the_case_without_it():
-    plain, full, planned = (Meshes(model(keys)).survey.findings.sizes for keys in ({}, TREATED | FULL, TREATED))
+    plain, full, planned = (Meshes(model(keys)).coarse_solve.indicators.sizes for keys in ({}, TREATED | FULL, TREATED))
     assert (full == plain).all()
     assert (planned >= plain).all()
     assert (planned > plain).any()

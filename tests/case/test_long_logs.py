@@ -58,7 +58,7 @@ def test_a_thermometers_noise_goes_but_its_spike_and_jump_stay(digits):
     truth = 37 + TIMES / 20 + 1.5 * SPIKE + 3 * JUMP
     model = make_case(surface("temperature", logged(np.round(truth + 0.04 * NOISE, digits), "degC")))._model
     assert len(timeline(model).stops) < 250
-    assert np.abs(model.spec.boundary[0].fixed(t=TIMES) - truth).max() < 0.15
+    assert np.abs(model.spec.boundary[0].dirichlet_value(t=TIMES) - truth).max() < 0.15
     assert "departs from no row by more than" in " ".join(model.notes + model.warnings)
 
 
@@ -66,13 +66,13 @@ def test_the_stairs_of_a_rounded_ramp_take_no_steps():
     ramp = 37 + 0.06 * TIMES
     model = make_case(surface("temperature", logged(np.round(ramp, 2), "degC")))._model
     assert len(timeline(model).stops) < 100
-    np.testing.assert_allclose(model.spec.boundary[0].fixed(t=TIMES), ramp, atol=0.005)
+    np.testing.assert_allclose(model.spec.boundary[0].dirichlet_value(t=TIMES), ramp, atol=0.005)
 
 
 def test_a_temperature_that_swings_is_no_noise():
     swinging = 40 + 20 * (np.arange(ROWS) % 2)
     model = make_case(surface("temperature", logged(swinging, "degC")))._model
-    np.testing.assert_allclose(model.spec.boundary[0].fixed(t=TIMES), swinging, atol=1e-6)
+    np.testing.assert_allclose(model.spec.boundary[0].dirichlet_value(t=TIMES), swinging, atol=1e-6)
 
 
 def test_a_step_stays_a_switch_and_rows_beyond_the_run_do_not_count():

@@ -51,7 +51,7 @@ def test_parts_and_chunks_add_up_to_the_mesh(ball, monkeypatch):
     some = np.random.default_rng(0).permutation(len(cells))[:200]
     tags, sides = stored.tags(some)
     np.testing.assert_array_equal(tags, ball.cell_tags[some])
-    np.testing.assert_array_equal(sides, ball.sides()[np.isin(ball.sides()[:, 0], some)])
+    np.testing.assert_array_equal(sides, ball.local_facets()[np.isin(ball.local_facets()[:, 0], some)])
 
 
 @pytest.mark.parametrize(

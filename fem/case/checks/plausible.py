@@ -116,7 +116,7 @@ def _judged(model: Model) -> Iterator[Judged]:
     for number, boundary in enumerate(spec.boundary):
         for own in boundary.conditions:
             key = f"boundary.{number}.{own.key}"
-            yield key if own.fixes else f"{key}.ambient", own.drawn_to, SURROUNDINGS
+            yield key if own.is_dirichlet else f"{key}.ambient", own.drawn_to, SURROUNDINGS
             yield f"{key}.h", getattr(own.given, "h", None), TRANSFER
     for number, source in enumerate(spec.source):
         yield f"source.{number}.frequency", getattr(source, "frequency", None), FREQUENCY

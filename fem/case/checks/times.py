@@ -56,7 +56,7 @@ def check_switches(model: Model) -> None:
 
 
 def check_one_temperature(model: Model) -> None:
-    fixed = [(number, boundary) for number, boundary in enumerate(model.spec.boundary) if boundary.fixed]
+    fixed = [(number, boundary) for number, boundary in enumerate(model.spec.boundary) if boundary.dirichlet_value]
     for number, boundary in fixed:
         _refuse_above_limit(model, f"boundary.{number}.pulses", boundary.pulse_count, "pulses")
     for (first, a), (second, b) in combinations(fixed, 2):

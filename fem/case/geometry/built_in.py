@@ -66,15 +66,17 @@ class PatchSection(Section):
     def patch(self, key: str, body: Body) -> Patch:
         if body.dim == 1:
             raise KeyProblem(key, "a 1D body has no room for a patch; choose other coordinates")
-        centre = np.mean(body.block(body.levels[0], body.levels[-1]), axis=0)
-        centre[0], centre[body.level_axes[-1]] = 0.0, body.surface_level
+        centre = np.mean(body.block(body.layer_bounds[0], body.layer_bounds[-1]), axis=0)
+        centre[0], centre[body.layer_axes[-1]] = 0.0, body.surface_coordinate
         if self.center is not None:
             lateral = not body.exposed and len(self.center) == body.dim - 1
-            centre = point(f"{key}.center", [*self.center, *[body.surface_level] * lateral], body.axes)
-        if body.is_round and not (body.level(centre[None])[0] > 0 and self.diameter < 2 * body.surface_level):
+            centre = point(f"{key}.center", [*self.center, *[body.surface_coordinate] * lateral], body.axes)
+        if body.is_round and not (
+            body.layer_coordinate(centre[None])[0] > 0 and self.diameter < 2 * body.surface_coordinate
+        ):
             raise KeyProblem(key, "a patch on a round body is centred on its surface, and narrower than the body")
-        centre = body.moved(centre[None], body.surface_level)[0]
-        normal = (body.moved(centre[None], body.surface_level + body.size)[0] - centre) / body.size
+        centre = body.moved(centre[None], body.surface_coordinate)[0]
+        normal = (body.moved(centre[None], body.surface_coordinate + body.size)[0] - centre) / body.size
         if any(
             not span.low - self.diameter / 2 < centre[a] < span.high + self.diameter / 2
             for a, span in body.spans.items()
@@ -157,7 +159,9 @@ class BuiltIn(Furnished):
 
     def body(self) -> Body:
         body = self.bare_body()
-        if (thinnest := min(np.diff(body.levels))) < 1e-8 * body.size:  # its faces would be all but one to the mesher
+        if (
+            thinnest := min(np.diff(body.layer_bounds))
+        ) < 1e-8 * body.size:  # its faces would be all but one to the mesher
             raise KeyProblem("layers", f"a layer of {thinnest:g} m is too thin for a body of {body.size:g} m")
         patches = tuple((item.name, item.patch(f"patch.{i}", body)) for i, item in enumerate(self.patch))
         for number, (name, _) in enumerate(patches):

@@ -12,7 +12,7 @@ from fem.measures.treatment.contour import Contour, contour
 from fem.measures.treatment.diameters import diameters
 from fem.measures.treatment.distances import ZoneDistances, share_with
 from fem.measures.treatment.excess import excess, living, treated
-from fem.measures.treatment.gathered import GatheredCells, gathered, outline, reach, side_mask
+from fem.measures.treatment.gathered import GatheredCells, facet_mask, gathered, outline, reach
 from fem.measures.treatment.organs import SegmentedOrgan
 from fem.measures.treatment.segmented import REACH, SegmentedSurface, segmented_surface
 from fem.measures.treatment.sleeves import cooled_tracks, with_sleeves_filled
@@ -132,10 +132,10 @@ class TreatedZone(Measure):
         outer = outline(domain, domain.regions)
         border = outer if self._living == domain.regions else outline(domain, self._living)
         zone = gathered(domain, fields, touched & (~filled | border.any(axis=1)), border, outer)
-        sides = {name: outline(domain, [name]) for name in self._treatment.spare if name not in self._segmented}
+        facets = {name: outline(domain, [name]) for name in self._treatment.spare if name not in self._segmented}
         if target and not self._scan_of(target):
-            sides[target] = outline(domain, [target]) & ~(outer & self._needle_sides())
-        regions = {name: gathered(domain, fields, own.any(axis=1), own, outer) for name, own in sides.items()}
+            facets[target] = outline(domain, [target]) & ~(outer & self._needle_facets())
+        regions = {name: gathered(domain, fields, own.any(axis=1), own, outer) for name, own in facets.items()}
         if target and (scan := self._scan_of(target)):
             regions[target] = gathered(domain, fields, self._around(scan, target), outer, outer)
 
@@ -153,7 +153,7 @@ class TreatedZone(Measure):
         domain, has_condition = self.domain, any(OUTSIDE in own.on for own in self.model.spec.boundary)
         if not self.model.body.labels or has_condition:
             return
-        nodes = domain.side_nodes(domain.sides(domain.boundaries[OUTSIDE]))
+        nodes = domain.facet_nodes(domain.tagged_facets(domain.boundaries[OUTSIDE]))
         if total(self.comm, (fields.min(axis=0)[nodes] >= 0).sum()):
             self.run.warn(
                 "the treated zone reaches the scan's background, which insulates and needs no margin, so both look "
@@ -168,9 +168,9 @@ class TreatedZone(Measure):
         near = ((shapes.max(axis=1) > low - rim) & (shapes.min(axis=1) < high + rim)).all(axis=1)
         return near & np.isin(numbers, self.domain.cells(self._living)) | np.isin(numbers, self.domain.cells([label]))
 
-    def _needle_sides(self) -> Mask:
+    def _needle_facets(self) -> Mask:
         tags = [tag for name in _needle_walls(self.model) for tag in self.domain.boundaries.get(name, ())]
-        return side_mask(self.domain, self.domain.sides(tags))
+        return facet_mask(self.domain, self.domain.tagged_facets(tags))
 
     def _outcome(
         self, cells: GatheredCells, regions: dict[str, GatheredCells], results: Tree, volumes: dict[str, float]
@@ -229,7 +229,7 @@ class TreatedZone(Measure):
             )
         if (clinging := results["sleeve"].get("share", 0.0)) > LARGE_SLEEVE:
             warnings.append(
-                f'{100 * clinging:.0f} % of "{target}" stays untreated in the sleeve on cooled needles, which the margin '
-                "does not show; cool them less, or stop the cooling before the power"
+                f'{100 * clinging:.0f} % of "{target}" stays untreated in the sleeve on cooled needles, which the '
+                "margin does not show; cool them less, or stop the cooling before the power"
             )
         return warnings

@@ -26,7 +26,7 @@ class Contour(Surface):
     source: GatheredCells
     rows: Ints  # of the source
     at: Floats  # its corners in the reference cell
-    on_a_side: Mask  # whether it is part of a facet of the mesh
+    on_a_facet: Mask  # whether it is part of a facet of the mesh
     on_the_body: Mask  # and whether that is on the body's surface
 
     def sampled(self, facets: Ints, barycentric: Floats) -> tuple[Floats, Mask]:
@@ -89,11 +89,11 @@ def _simplices(dim: int, divisions: int) -> tuple[Ints, list[Ints]]:
     points, weights, solid = lattice(dim, divisions), _weights(dim, divisions), pieces(dim, divisions).copy()
     inverted = np.linalg.det(points[solid[:, 1:]] - points[solid[:, :1]]) < 0
     solid[inverted, :2] = solid[inverted, 1::-1]
-    sides = []
+    facets = []
     for number in range(dim + 1):
         facets = [piece[on] for piece in solid if (on := weights[piece, number] == 0).sum() == dim]
-        sides.append(np.array([own[_facing(points[own], points[own[0]] - 1 / (dim + 1))] for own in facets]))
-    return solid, sides
+        facets.append(np.array([own[_facing(points[own], points[own[0]] - 1 / (dim + 1))] for own in facets]))
+    return solid, facets
 
 
 def _numbered(cells: GatheredCells, divisions: int) -> tuple[Ints, Ints]:
@@ -136,9 +136,9 @@ def contour(cells: GatheredCells, divisions: int, whole: bool = False) -> Contou
     numbers, firsts = _numbered(cells, divisions)
     # Neighbours must agree on a shared point, however each rounds its value.
     within = whole | ((cells.excess @ cells.field_basis(points).T).min(axis=1) >= 0).ravel()[firsts][numbers]
-    solid, sides = _simplices(dim, divisions)
+    solid, facets = _simplices(dim, divisions)
     parts = [_marched(within, np.flatnonzero(within.any(axis=1) & ~within.all(axis=1)), solid, _cuts(dim))]
-    parts += [_marched(within, np.flatnonzero(cells.sides[:, n]), own, _clips(dim)) for n, own in enumerate(sides)]
+    parts += [_marched(within, np.flatnonzero(cells.facets[:, n]), own, _clips(dim)) for n, own in enumerate(facets)]
     rows, ends = map(np.concatenate, zip(*parts, strict=True))
     side = np.repeat(np.arange(-1, dim + 1), [len(own) for own, _ in parts])
     mirrored = (np.linalg.det(cells.shapes[:, 1 : dim + 1] - cells.shapes[:, :1]) < 0)[rows]

@@ -44,7 +44,7 @@ class ZoneDistances:
         # A flat facet is a chord of the true edge.
         steps = zone.source.steps_to_the_edge(rows, at)
         sound = np.linalg.norm(steps, axis=1) < LONGEST_STEP * sizes(zone.points[zone.cells[cells]])
-        feet = zone.source.places(rows, at) + steps * (sound & ~zone.on_a_side[cells])[:, None]
+        feet = zone.source.places(rows, at) + steps * (sound & ~zone.on_a_facet[cells])[:, None]
         return np.linalg.norm(feet - points, axis=1)
 
     def margins(self, points: Floats, treated: Mask, starts: int = 1) -> Floats:

@@ -15,7 +15,7 @@ class GatheredCells:
     shapes: Floats  # the points that shape each cell
     excess: Floats  # by cell, field and node
     vertices: Ints  # numbered alike on every rank
-    sides: Mask  # which facets belong to the surface that is wanted
+    facets: Mask  # which facets belong to the surface that is wanted
     outer: Mask  # which lie on the body's surface
 
     @property
@@ -44,16 +44,16 @@ class GatheredCells:
         return -least[:, :1] * gradients / np.maximum((gradients**2).sum(axis=1, keepdims=True), 1e-300)
 
 
-def side_mask(domain: Domain, sides: Ints) -> Mask:
+def facet_mask(domain: Domain, facets: Ints) -> Mask:
     """By cell, and by the vertex opposite each facet. Only an interval numbers its facets otherwise."""
     mask = np.zeros((len(domain.cell_nodes), domain.dim + 1), dtype=bool)
-    mask[sides[:, 0], sides[:, 1]] = True
+    mask[facets[:, 0], facets[:, 1]] = True
     return mask[:, ::-1] if domain.dim == 1 else mask
 
 
 def outline(domain: Domain, regions: Sequence[str]) -> Mask:
     """The facets that bound some regions. An axis or a centre of symmetry bounds nothing."""
-    mask = side_mask(domain, domain.outline(regions))
+    mask = facet_mask(domain, domain.outline(regions))
     if domain.power:
         radii = cell_points(domain)[0][:, : domain.dim + 1, 0]
         on_axis = radii <= 1e-9 * radii.max(axis=1, keepdims=True)  # but for rounding
@@ -74,12 +74,12 @@ def reach(domain: Domain, excess: Floats) -> tuple[Mask, Mask]:
     return (values.max(axis=2) >= 0).all(axis=0), (values.min(axis=2) > 0).all(axis=0)
 
 
-def gathered(domain: Domain, excess: Floats, chosen: Mask, sides: Mask, outer: Mask) -> GatheredCells:
+def gathered(domain: Domain, excess: Floats, chosen: Mask, facets: Mask, outer: Mask) -> GatheredCells:
     """Other ranks get none. The cells' order does not depend on the number of ranks."""
     cells = np.flatnonzero(chosen)
     nodes = domain.cell_nodes[cells]
     vertices = domain.index_map.local_to_global(nodes[:, : domain.dim + 1].ravel()).reshape(-1, domain.dim + 1)
-    own = [cell_points(domain, cells)[0], excess[:, nodes].swapaxes(0, 1), vertices, sides[cells], outer[cells]]
+    own = [cell_points(domain, cells)[0], excess[:, nodes].swapaxes(0, 1), vertices, facets[cells], outer[cells]]
     own.append(domain.original_cells[cells])
     ranks = domain.comm.gather(own) or [[array[:0] for array in own]]
     *arrays, numbers = map(np.concatenate, zip(*ranks, strict=True))

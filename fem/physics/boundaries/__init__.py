@@ -25,7 +25,7 @@ from meshes.sizing.zones import Zone
 if TYPE_CHECKING:
     from fem.physics.forms import Forms
 
-KINDS: tuple[type[Condition[Any]], ...] = (temperature.Fixed, flux.Flux, convection.Convective, radiation.Radiative)
+KINDS: tuple[type[Condition[Any]], ...] = (temperature.Dirichlet, flux.Flux, convection.Convective, radiation.Radiative)
 
 
 class BareBoundary(Load):
@@ -38,16 +38,16 @@ class BareBoundary(Load):
         return [kind(given) for kind in KINDS if (given := getattr(self, kind.key))]
 
     @property
-    def fixed(self) -> Value | None:
+    def dirichlet_value(self) -> Value | None:
         """The temperature that it holds, if it does."""
-        return next((own.drawn_to for own in self.conditions if own.fixes), None)
+        return next((own.drawn_to for own in self.conditions if own.is_dirichlet), None)
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
         if not self.conditions:
             *others, last = (kind.key for kind in KINDS)
             raise ValueError(f"give {', '.join(others)} or {last}; an unnamed boundary is insulated")
-        if self.fixed and self.hold:
+        if self.dirichlet_value and self.hold:
             raise KeyProblem(
                 "hold", "a fixed temperature has no power to limit; hold with a flux or convection instead"
             )
@@ -65,11 +65,11 @@ class BareBoundary(Load):
         for tag in self.tags(forms):
 
             def is_free(clock: Clock, tag: int = tag) -> float:
-                return float(not any(own.tag == tag and own.level(clock) for own in forms.problem.fixed))
+                return float(not any(own.tag == tag and own.amplitude(clock) for own in forms.problem.dirichlet))
 
-            unless_fixed = supply.level.times(is_free)
+            unless_fixed = supply.amplitude.times(is_free)
             for condition in self.conditions:
-                condition.add(forms, tag, supply.level if condition.fixes else unless_fixed)
+                condition.add(forms, tag, supply.amplitude if condition.is_dirichlet else unless_fixed)
 
     def nodes(self, forms: "Forms") -> Ints:
         return np.flatnonzero(forms.domain.boundary_nodes(self.tags(forms)))
@@ -87,7 +87,9 @@ class BareBoundary(Load):
         return always_there and any(own.settles for own in self.conditions)
 
     def holds(self, temperature: float | None) -> bool:
-        return bool(self.fixed and not self.fixed.variables and self.fixed() == temperature)
+        return bool(
+            self.dirichlet_value and not self.dirichlet_value.variables and self.dirichlet_value() == temperature
+        )
 
     def zones(self, grader: Grader, key: str) -> Iterator[Zone]:
         sharp, at_rest = any(own.sharp for own in self.conditions), self.holds(grader.resting) and not self.scheduled
@@ -96,7 +98,7 @@ class BareBoundary(Load):
 
     def strengths(self) -> dict[str, tuple[Value, int]]:
         # A temperature that is switched on and off has no mean.
-        return {} if self.fixed else {own.key: (own.strength, 1) for own in self.conditions}
+        return {} if self.dirichlet_value else {own.key: (own.strength, 1) for own in self.conditions}
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
         width = setting.body.width_of(self.on) or super().heated_lengths(setting)[1]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from fem.physics.load import OPEN
 from fem.physics.setting import Setting
-from fem.solve.clock import Level
+from fem.solve.clock import Amplitude
 from fem.values.tree import Value
 
 if TYPE_CHECKING:
@@ -19,13 +19,13 @@ class Condition[Given]:
     key: ClassVar[str]
     annotation: ClassVar[Any]  # the type of what stands under the key
     description: ClassVar[str | None] = None
-    fixes: ClassVar[bool] = False  # whether it holds the temperature, and so overrides the others
+    is_dirichlet: ClassVar[bool] = False  # whether it holds the temperature, and so overrides the others
     sharp: ClassVar[bool] = False  # whether it can come close to doing so, which makes its edges singular
 
     def check(self) -> None:
         """Refuse what its type alone lets through."""
 
-    def add(self, forms: "Forms", tag: int, level: Level) -> None:
+    def add(self, forms: "Forms", tag: int, amplitude: Amplitude) -> None:
         """Put its weak form on the facets with this tag."""
         raise NotImplementedError
 

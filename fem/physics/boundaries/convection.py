@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from fem.physics.amplitudes import split
 from fem.physics.boundaries.condition import Condition
-from fem.physics.levels import split
-from fem.solve.clock import Level
+from fem.solve.clock import Amplitude
 from fem.values.fields import VaryingTemperature, varying
 from fem.values.section import NOT_NEGATIVE, Section
 from fem.values.tree import Value
@@ -26,10 +26,10 @@ class Convection(Section):
 class Convective(Condition[Convection]):
     key, annotation, sharp = "convection", Convection, True
 
-    def add(self, forms: "Forms", tag: int, level: Level) -> None:
-        (h, level), ambient = split(self.given.h, level), forms.value(self.given.ambient)
+    def add(self, forms: "Forms", tag: int, amplitude: Amplitude) -> None:
+        (h, amplitude), ambient = split(self.given.h, amplitude), forms.value(self.given.ambient)
         gain = forms.value(h) * (ambient - forms.T) * forms.v * forms.ds([tag])
-        forms.add(("boundaries", tag), gain, level, lumped=forms.lumped)
+        forms.add(("boundaries", tag), gain, amplitude, lumped=forms.lumped)
 
     def gain(self, temperature: float) -> Value:
         return self.given.h * (self.given.ambient - temperature)

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from fem.physics.amplitudes import split
 from fem.physics.boundaries.condition import Condition
-from fem.physics.levels import split
 from fem.physics.setting import Setting, span
-from fem.solve.clock import Level
+from fem.solve.clock import Amplitude
 from fem.values.fields import FLUX, varying
 from fem.values.tree import Value
 
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 class Flux(Condition[Value]):
     key, annotation, description = "flux", Annotated[Value, varying(FLUX)], "Into the body"
 
-    def add(self, forms: "Forms", tag: int, level: Level) -> None:
-        q, level = split(self.given, level)
-        forms.add(("boundaries", tag), forms.value(q) * forms.v * forms.ds([tag]), level)
+    def add(self, forms: "Forms", tag: int, amplitude: Amplitude) -> None:
+        q, amplitude = split(self.given, amplitude)
+        forms.add(("boundaries", tag), forms.value(q) * forms.v * forms.ds([tag]), amplitude)
 
     def gain(self, temperature: float) -> Value:
         return self.given

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from fem.physics.amplitudes import split
 from fem.physics.boundaries.condition import Condition
-from fem.physics.levels import split
-from fem.solve.clock import Level
+from fem.solve.clock import Amplitude
 from fem.values.fields import NUMBER, VaryingTemperature, varying
 from fem.values.section import SHARE, Section
 from fem.values.tree import Value
@@ -26,12 +26,12 @@ class Radiation(Section):
 class Radiative(Condition[Radiation]):
     key, annotation = "radiation", Radiation
 
-    def add(self, forms: "Forms", tag: int, level: Level) -> None:
-        emissivity, level = split(self.given.emissivity, level)
+    def add(self, forms: "Forms", tag: int, amplitude: Amplitude) -> None:
+        emissivity, amplitude = split(self.given.emissivity, amplitude)
         ambient, own = forms.value(self.given.ambient) - ABSOLUTE_ZERO, forms.T - ABSOLUTE_ZERO
         # With its sign kept, the fourth power has no second root below absolute zero for Newton to find.
         gain = forms.value(emissivity) * STEFAN_BOLTZMANN * (ambient**4 - own**3 * abs(own))
-        forms.add(("boundaries", tag), gain * forms.v * forms.ds([tag]), level)
+        forms.add(("boundaries", tag), gain * forms.v * forms.ds([tag]), amplitude)
 
     def gain(self, temperature: float) -> Value:
         fourth_powers = (self.given.ambient - ABSOLUTE_ZERO) ** 4 - (temperature - ABSOLUTE_ZERO) ** 4

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fem.physics.boundaries.condition import Condition
-from fem.solve.clock import Level
+from fem.solve.clock import Amplitude
 from fem.values.fields import VaryingTemperature
 from fem.values.section import KeyProblem
 from fem.values.tree import Value
@@ -13,20 +13,20 @@ if TYPE_CHECKING:
     from fem.physics.forms import Forms
 
 
-class Fixed(Condition[Value]):
+class Dirichlet(Condition[Value]):
     key, annotation = "temperature", VaryingTemperature
-    fixes = sharp = True
+    is_dirichlet = sharp = True
 
     def check(self) -> None:
         if "T" in self.given.variables:
             raise KeyProblem(self.key, "a fixed temperature may follow time and position, but not itself")
 
-    def add(self, forms: "Forms", tag: int, level: Level) -> None:
+    def add(self, forms: "Forms", tag: int, amplitude: Amplitude) -> None:
         domain = forms.domain
         nodes = domain.boundary_nodes([tag])
         position = domain.position(nodes)
-        level = replace(level, varies="t" in self.given.variables)
-        forms.fix(tag, nodes, level, lambda time: self.given(t=time, **position))
+        amplitude = replace(amplitude, varies="t" in self.given.variables)
+        forms.add_dirichlet(tag, nodes, amplitude, lambda time: self.given(t=time, **position))
 
     @property
     def drawn_to(self) -> Value:

@@ -13,10 +13,10 @@ from fem.physics.forms.pointwise import Pointwise
 from fem.physics.forms.symbolic import symbolic
 from fem.physics.setting import Setting
 from fem.physics.tissue.materials import Material, Matrix
-from fem.solve.clock import ALWAYS, Level
+from fem.solve.clock import ALWAYS, Amplitude
 from fem.solve.domain import Domain, Expression, Form, WeightedMeasure
 from fem.solve.nodewise import Curve
-from fem.solve.problem import Account, FixedTemperature, Nodal, Problem, Term
+from fem.solve.problem import Account, DirichletCondition, Nodal, Problem, Term
 from fem.values.tree import POSITION, Value
 from meshes.arrays import Floats, Mask
 
@@ -98,16 +98,16 @@ class Forms:
             return 14 if self.domain.dim < 3 else 8  # a jump within a cell is placed no better than the points are
         return self.domain.degree + 2 * any(value.variables & {"T", *POSITION} for value in values)
 
-    def add(self, account: Account, form: Form, level: Level = ALWAYS, **options: Any) -> None:
-        self.problem.terms.append(Term(account, form, level, **options))
+    def add(self, account: Account, form: Form, amplitude: Amplitude = ALWAYS, **options: Any) -> None:
+        self.problem.terms.append(Term(account, form, amplitude, **options))
 
-    def add_while_alive(self, account: Account, gain: Form, level: Level, *values: Value) -> None:
+    def add_while_alive(self, account: Account, gain: Form, amplitude: Amplitude, *values: Value) -> None:
         """A term that injury stops: node by node where heat is lumped, unless `values` make its matrix change."""
         if self.lumped and all(value.variables <= POSITION for value in values):
-            self.add(account, gain, level, lumped=True, scale=self.alive_nodes)
+            self.add(account, gain, amplitude, lumped=True, scale=self.alive_nodes)
         else:
             stopped = ufl.Form([own.reconstruct(self.alive * own.integrand()) for own in gain.integrals()])
-            self.add(account, stopped, level, lumped=self.lumped)
+            self.add(account, stopped, amplitude, lumped=self.lumped)
 
-    def fix(self, tag: int, nodes: Mask, level: Level, values: Callable[[float], Floats]) -> None:
-        self.problem.fixed.append(FixedTemperature(tag, nodes, level, values))
+    def add_dirichlet(self, tag: int, nodes: Mask, amplitude: Amplitude, values: Callable[[float], Floats]) -> None:
+        self.problem.dirichlet.append(DirichletCondition(tag, nodes, amplitude, values))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem.physics.forms.territory import Territory
+from fem.physics.forms.region_mask import RegionMask
 from fem.values.maps.grid import Map
 from meshes.arrays import Floats, Ints, Mask
 
@@ -19,33 +19,33 @@ MOST_GROWTH = 4.0  # from voxel to voxel, of an exponential that still counts as
 HALVINGS = 6  # which place the surface to 1 % of a voxel
 
 
-def confined(grid: Map, territory: Territory) -> Map:
+def confined(grid: Map, region_mask: RegionMask) -> Map:
     from scipy.ndimage import maximum_filter
 
     # In the whole body, only the zeros that other solvers write in the air are foreign.
     zeros_only = grid.home.regions is None
     if zeros_only and (not grid.ends or grid.values.all()):
         return grid
-    near = territory.near_surface()
+    near = region_mask.near_surface()
     if zeros_only:
         near &= maximum_filter(grid.values != 0, 3)
     inside = np.zeros_like(near)
-    inside[near] = _own_voxels(territory, np.argwhere(near), grid.values[near])
+    inside[near] = _own_voxels(region_mask, np.argwhere(near), grid.values[near])
     if not inside.any():
         # The regions are thinner than the voxels, and take the power of those that they pass through.
         return replace(grid, stepped=True) if grid.ends and near.any() and not zeros_only else grid
     rim = near & ~inside & maximum_filter(inside, 3) & ((grid.values == 0) | (not zeros_only))
     values, known = grid.values.copy(), inside.copy()
-    _fill_faces(grid, territory, values, known, np.argwhere(rim))
+    _fill_faces(grid, region_mask, values, known, np.argwhere(rim))
     for _ in range(values.ndim - 1):
         _fill_corners(grid, values, known, np.argwhere(rim & ~known))
     return replace(grid, values=values)
 
 
-def _own_voxels(territory: Territory, voxels: Ints, values: Floats) -> Mask:
+def _own_voxels(region_mask: RegionMask, voxels: Ints, values: Floats) -> Mask:
     """Those whose centres lie within. One on the surface itself does, unless a mask has made it 0."""
     nudge = NUDGE[: voxels.shape[1]]
-    before, after = territory.holds(voxels - nudge), territory.holds(voxels + nudge)
+    before, after = region_mask.holds(voxels - nudge), region_mask.holds(voxels + nudge)
     return np.where(values == 0, before & after, before | after)
 
 
@@ -68,14 +68,14 @@ def _set_means(values: Floats, known: Mask, voxels: Ints, rows: Ints, offered: F
     known[reached] = True
 
 
-def _fill_faces(grid: Map, territory: Territory, values: Floats, known: Mask, rim: Ints) -> None:
+def _fill_faces(grid: Map, region_mask: RegionMask, values: Floats, known: Mask, rim: Ints) -> None:
     rows, steps = _known_neighbours(known, rim)
     inner = rim[rows] - steps
     kept = _runs_smoothly(grid.values, inner, steps).astype(float)
     if grid.ends:
         # The slope with which a line deposits what the two voxels hold on this side of the surface.
         smooth = kept > 0
-        surface = _surface_between(territory, inner[smooth], steps[smooth])
+        surface = _surface_between(region_mask, inner[smooth], steps[smooth])
         kept[smooth] = (2 * surface - 1).clip(0) / surface**2
     within, beyond = _at(grid.values, inner), _at(grid.values, rim[rows])
     _set_means(values, known, rim, rows, kept * beyond + (1 - kept) * within)
@@ -98,11 +98,11 @@ def _runs_smoothly(values: Floats, inner: Ints, steps: Ints) -> Mask:
     return (step * trend > 0) & (np.abs(step) <= SMOOTH * growth * np.abs(trend))
 
 
-def _surface_between(territory: Territory, inner: Ints, steps: Ints) -> Floats:
+def _surface_between(region_mask: RegionMask, inner: Ints, steps: Ints) -> Floats:
     """How far along each step the regions end."""
     share = np.full(len(inner), 0.5)
     for halving in range(HALVINGS):
         # A surface just halfway, as in a map on the labels' own grid, must not count as further.
-        within = territory.holds(inner + (share[:, None] + NUDGE[0]) * steps)
+        within = region_mask.holds(inner + (share[:, None] + NUDGE[0]) * steps)
         share += np.where(within, 0.25, -0.25) / 2**halving
     return share

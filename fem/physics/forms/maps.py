@@ -10,7 +10,7 @@ import numpy as np
 
 from fem.parallel import total
 from fem.physics.forms.confinement import confined
-from fem.physics.forms.territory import Territory
+from fem.physics.forms.region_mask import RegionMask
 from fem.solve.cells import CELLS, basis, cell_points, lattice, pieces
 from fem.solve.domain import Domain, Expression
 from fem.values.maps.grid import ROUNDING, Map
@@ -65,7 +65,7 @@ def _stretch(corners: Floats, degree: int) -> Floats:
 
 
 def _projected(domain: Domain, node: Node) -> Expression:
-    grid = confined(node.data, Territory(domain, node.data, tuple(part.data for part in node.parts)))
+    grid = confined(node.data, RegionMask(domain, node.data, tuple(part.data for part in node.parts)))
     dim, (corners, degree) = domain.dim, cell_points(domain)
 
     def position(points: Floats) -> list[Floats]:

@@ -121,11 +121,11 @@ def warn_of_open_inflow(forms: Forms, region: Region) -> None:
     """Once the problem has its fixed temperatures."""
     if not (flow := region.material.flow):
         return
-    domain, fixed = forms.domain, forms.problem.fixed
+    domain, fixed = forms.domain, forms.problem.dirichlet
     inside = domain.indicator([region.name])
-    changing = any(len(own.level.switches) for own in fixed) or any("t" in own.variables for own in flow)
+    changing = any(len(own.amplitude.switches) for own in fixed) or any("t" in own.variables for own in flow)
     for moment, b in islice(_snapshots(forms, region), None if changing else 1):
-        held = {own.tag for own in fixed if own.level(Clock(moment or 0.0, moment))}
+        held = {own.tag for own in fixed if own.amplitude(Clock(moment or 0.0, moment))}
         inward = ufl.max_value(-dot(b, ufl.FacetNormal(domain.mesh)), 0)
         for name, tags in domain.boundaries.items():
             if set(tags) <= held:

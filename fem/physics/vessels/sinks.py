@@ -6,11 +6,11 @@ import dolfinx
 import numpy as np
 
 from fem.parallel import greatest, total
+from fem.physics.amplitudes import split
 from fem.physics.forms import Forms
-from fem.physics.levels import split
 from fem.physics.tissue.keys import Blood
 from fem.physics.vessels.keys import Vessel
-from fem.solve.cells import side_quadrature
+from fem.solve.cells import facet_quadrature
 from fem.solve.domain import Domain, Expression
 from fem.solve.states import State
 from fem.values.tree import Value
@@ -29,10 +29,10 @@ def coefficients(vessel: Vessel, blood: Blood, diameter: Floats) -> Floats:
     return (3.66 + 0.0668 * graetz / (1 + 0.04 * graetz ** (2 / 3))) * blood.conductivity / diameter
 
 
-def _on_sides(domain: Domain, sides: Ints, values: Floats) -> Expression:
+def _on_facets(domain: Domain, facets: Ints, values: Floats) -> Expression:
     space = domain.cell_test.ufl_function_space()
     function = dolfinx.fem.Function(space)
-    function.x.array[space.dofmap.list[sides[:, 0], 0]] = values
+    function.x.array[space.dofmap.list[facets[:, 0], 0]] = values
     return function
 
 
@@ -43,18 +43,18 @@ class HeatSink:
         domain, blood, (tag,) = forms.domain, forms.setting.blood, forms.domain.boundaries[name]
         self.comm, self.vessel, self.account = domain.comm, vessel, ("vessels", tag)
         self.blood_temperature = vessel.inlet_temperature or blood.temperature
-        sides, wall = domain.sides([tag]), forms.ds([tag])
-        self._nodes = np.unique(domain.side_nodes(sides))
-        diameter = diameters(body.image, body.label_of(name), side_quadrature(domain, sides)[0].mean(axis=1))
+        facets, wall = domain.tagged_facets([tag]), forms.ds([tag])
+        self._nodes = np.unique(domain.facet_nodes(facets))
+        diameter = diameters(body.image, body.label_of(name), facet_quadrature(domain, facets)[0].mean(axis=1))
         # h is a factor that follows time, times one that follows the diameter.
         self._factor = vessel.h or Value.of(1.0)
-        local = np.ones(len(sides)) if vessel.h else coefficients(vessel, blood, diameter)
-        steady, level = split(self._factor)
-        gain = forms.value(steady) * _on_sides(domain, sides, local) * (forms.value(self.blood_temperature) - forms.T)
-        forms.add(self.account, gain * forms.v * wall, level, lumped=forms.lumped)
+        local = np.ones(len(facets)) if vessel.h else coefficients(vessel, blood, diameter)
+        steady, amplitude = split(self._factor)
+        gain = forms.value(steady) * _on_facets(domain, facets, local) * (forms.value(self.blood_temperature) - forms.T)
+        forms.add(self.account, gain * forms.v * wall, amplitude, lumped=forms.lumped)
 
         flow = blood.heat_capacity * math.pi * diameter**2 / 4 * (1 if vessel.speed else SLOW_FLOW * diameter)
-        self._units = domain.load(_on_sides(domain, sides, local / flow) * forms.v * wall)
+        self._units = domain.load(_on_facets(domain, facets, local / flow) * forms.v * wall)
 
     def inlet(self, state: State) -> float:
         return float(self.blood_temperature(t=state.clock.time))

@@ -9,7 +9,7 @@ import scipy  # which loads its parts only once they are used
 from fem.parallel import total
 from fem.physics.forms import Forms
 from fem.physics.vessels.keys import Vessel
-from fem.solve.cells import side_quadrature
+from fem.solve.cells import facet_quadrature
 from fem.solve.clock import Clock
 from fem.solve.lumping import handing_over
 from meshes.arrays import Floats
@@ -30,26 +30,26 @@ class BloodStream:
         assert blood.speed
         self.account, self._streams, self._speed = ("vessels", tag), streams, blood.speed
         self._capacity = fluid.heat_capacity * math.pi * diameter**2 / 4
-        h, sides = blood.fixed_nusselt * fluid.conductivity / diameter, domain.sides([tag])
-        points = side_quadrature(domain, sides)[0]
+        h, facets = blood.fixed_nusselt * fluid.conductivity / diameter, domain.tagged_facets([tag])
+        points = facet_quadrature(domain, facets)[0]
         along = tube.along(points.reshape(-1, domain.dim)).reshape(points.shape[:2])
         # The flat end of a vessel that stops within the body is no wall.
         on_end = np.minimum(np.abs(along), np.abs(along - tube.length)).max(axis=1, initial=0) < 1e-4 * diameter
-        sides, along = sides[~on_end], along[~on_end]
+        facets, along = facets[~on_end], along[~on_end]
         forms.add(
             self.account,
-            -domain.constant(h) * forms.T * forms.v * domain.measure("ds", sides),
+            -domain.constant(h) * forms.T * forms.v * domain.measure("ds", facets),
             lumped=forms.lumped,
         )
 
-        _, weights, shapes = side_quadrature(domain, sides)
+        _, weights, shapes = facet_quadrature(domain, facets)
         if forms.lumped and domain.order == 2:
             shapes = shapes @ handing_over(domain.dim)
         everywhere = np.concatenate(self.comm.allgather(along.ravel()))
         # Rounded, so that points at one station share a stretch.
         edges = np.unique(np.quantile(everywhere, np.linspace(0, 1, STRETCHES + 1)[1:-1]).round(12))
         stretch, nodes = np.broadcast_arrays(
-            np.searchsorted(edges, along.round(12))[..., None], domain.cell_nodes[sides[:, 0], None]
+            np.searchsorted(edges, along.round(12))[..., None], domain.cell_nodes[facets[:, 0], None]
         )
         entries = (h * weights[..., None] * shapes).ravel()
         self._contact = scipy.sparse.csr_array(

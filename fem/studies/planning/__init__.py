@@ -14,7 +14,7 @@ from fem import interruption
 from fem.case import Case, faults_of, model_of
 from fem.case.model import Model
 from fem.errors import CaseError, SolverError
-from fem.output.holding import held
+from fem.output.locking import locked
 from fem.studies.common import claim
 from fem.studies.planning import copies, record, shapes
 from fem.studies.planning.needles import Freedom, Needles
@@ -127,7 +127,7 @@ def plan(
         rules = Rules(model, Freedom(Needles.of(model), _pins(model, pin), angle), target, start_is_given=True)
     settings = {"needles": needles, "pin": pin, "max_angle": angle, "rounds": rounds, "seed": seed}
     claim(folder, record.FILES, overwrite, MPI.COMM_SELF)
-    with held(folder, MPI.COMM_SELF), tempfile.TemporaryDirectory(prefix=".trials-", dir=folder) as trials:
+    with locked(folder, MPI.COMM_SELF), tempfile.TemporaryDirectory(prefix=".trials-", dir=folder) as trials:
         search = Search(model, rules, target, Path(trials).resolve(), seed)
         try:
             with (

@@ -89,7 +89,7 @@ def _tried(trial: Trial) -> dict[str, Any]:
 
 def write(folder: Path, search: Search, status: str, settings: dict[str, Any]) -> dict[str, Any]:
     """Gives what `plan.json` holds."""
-    from fem.report.plan.comparison import comparison
+    from fem.report.treatment.comparison import comparison
 
     chosen = dict(zip(RUNS, (search.trials[0], search.best), strict=True))
     models = {run: changed(search.model, trial.changes) for run, trial in chosen.items()}

@@ -190,11 +190,11 @@ def test_large_cells_do_not_thicken_the_dry_layer(order):
 
 def test_boiling_by_current_does_not_take_the_long_steps_of_ice():
     backend.start()
-    from fem.adapt.steps import OPENING, STEPS_TO_AN_OUTPUT, plan
+    from fem.adapt.steps import OPENING, STEPS_TO_AN_OUTPUT, step_schedule
     from fem.case.timing.timeline import timeline
 
     model = model_of(make_case(BALL | {"geometry.coordinates": "3d", "treatment": {"above": "60 degC"}, "probes": {}}))
     times = timeline(model)
-    steps = plan(model, times)
+    steps = step_schedule(model, times)
     assert steps.opening == pytest.approx(OPENING * times.shortest)
     assert steps.longest(0.0) == pytest.approx(times.outputs[0] / STEPS_TO_AN_OUTPUT)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fem.parallel import together
+from fem.physics.amplitudes import split
 from fem.physics.forms import Forms
-from fem.physics.levels import split
 from fem.physics.sources.antenna import Antenna
 from fem.physics.sources.antenna.field import FieldSolver, gauss
 from fem.physics.sources.antenna.following import AntennaField
@@ -118,9 +118,9 @@ class Heating:
 def add(forms: Forms, supply: Supply, source: Antenna) -> None:
     heating = Heating(forms, supply.key, source)
     heating.warn()
-    power, level = split(source.power, supply.level)
+    power, amplitude = split(source.power, supply.amplitude)
     for name, region in forms.regions.items():
-        supply.heat(forms.value(power) * heating.density, region, forms.pointwise.dx(name), level)
+        supply.heat(forms.value(power) * heating.density, region, forms.pointwise.dx(name), amplitude)
     supply.readings = heating.readings
     values = [getattr(own.tissue, key) for own in forms.setting.materials.values() for key in source.needs]
     if any("T" in value.variables for value in values):

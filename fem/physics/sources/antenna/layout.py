@@ -10,7 +10,7 @@ import numpy as np
 
 from meshes.arrays import Floats, Ints
 from meshes.bodies.anatomy import Anatomy
-from meshes.bodies.needle import Barrel, Cone, Dome
+from meshes.bodies.needle import Cone, Dome, Shaft
 from meshes.bodies.solids import Rod, perpendiculars
 from meshes.sizing.zones import Place
 
@@ -30,7 +30,7 @@ class Part(IntEnum):
 
 def needles_of(body: Anatomy) -> list[str]:
     holes = body.holes
-    return [name.removesuffix(SHAFT) for name, solid in holes if name.endswith(SHAFT) and isinstance(solid, Barrel)]
+    return [name.removesuffix(SHAFT) for name, solid in holes if name.endswith(SHAFT) and isinstance(solid, Shaft)]
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import ufl
 from ufl import dot, grad
 
 from fem.parallel import total
+from fem.physics.amplitudes import Signal
 from fem.physics.forms import Forms
-from fem.physics.levels import Signal
 from fem.physics.setting import Setting, sampled
 from fem.physics.sources.joule import INSTANTS, Joule
 from fem.physics.supply import Supply
@@ -49,7 +49,7 @@ class Circuit:
         self, forms: Forms, supply: Supply, source: Joule, sigma: dict[str, Expression], dx: WeightedMeasure
     ) -> None:
         """`sigma` is each region's conductivity, and `dx` covers them all."""
-        self.forms, self.domain, self.source, self.on, self.sigma = forms, forms.domain, source, supply.level, sigma
+        self.forms, self.domain, self.source, self.on, self.sigma = forms, forms.domain, source, supply.amplitude, sigma
         domain = self.domain
         self._electrodes = [domain.boundary_nodes(domain.boundaries[name]) for name in source.voltages]
         self._touching = np.sum(self._electrodes, axis=0)
@@ -86,7 +86,7 @@ class Circuit:
         # Between two voltages the power gives the current, and more closely.
         return Reading(span, power / span if len(set(voltages)) == 2 else float(currents.clip(0).sum()), power)
 
-    def level(self, clock: Clock, reading: Reading) -> float:
+    def amplitude(self, clock: Clock, reading: Reading) -> float:
         """The square of the factor that takes the voltages to the current or power asked for."""
         source, on = self.source, self.on(clock)
         if on and source.power and reading.power > 0:
@@ -97,6 +97,6 @@ class Circuit:
 
     def readings(self, clock: Clock, reading: Reading, constant: bool) -> dict[str, float | None]:
         """Only a `constant` resistance is known while the source is off."""
-        factor = math.sqrt(self.level(clock, reading))
+        factor = math.sqrt(self.amplitude(clock, reading))
         resistance = reading.resistance if factor or constant else None
         return {"voltage": factor * reading.voltage, "current": factor * reading.current, "resistance": resistance}

@@ -37,9 +37,9 @@ def add(forms: Forms, supply: Supply, source: Joule) -> None:
     _refuse_parted_electrodes(forms, heating.circuit, supply.key)
     V = heating.circuit.potential.function
     supply.readings = heating.readings
-    supply.fields["potential"] = lambda clock: math.sqrt(heating.level(clock)) * V.x.array
+    supply.fields["potential"] = lambda clock: math.sqrt(heating.amplitude(clock)) * V.x.array
     if source.pause:
         pauser = Pauser(supply, source.pause, heating.resistance, forms.warn)
         forms.problem.events.append(pauser)
-        forms.problem.appointments.append(pauser.next_start)
+        forms.problem.breakpoints.append(pauser.next_start)
         supply.protocol = pauser.results

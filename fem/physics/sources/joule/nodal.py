@@ -24,7 +24,7 @@ from fem.physics.forms.curves import curve
 from fem.physics.sources.joule import Joule
 from fem.physics.sources.joule.circuit import Circuit, Reading, conductivities, least_conductivity
 from fem.physics.supply import Supply
-from fem.solve.clock import Clock, Level
+from fem.solve.clock import Amplitude, Clock
 from fem.solve.domain import Domain, WeightedMeasure
 from fem.solve.lagging import LaggedField, Response
 from fem.solve.states import State, Step
@@ -103,14 +103,17 @@ class NodalHeating(LaggedField):
         parts = {name: _Conductor(forms, region, values[name]) for name, region in forms.regions.items()}
         sigma = {name: 1 / own.resistivity for name, own in parts.items()}
         self.circuit = Circuit(forms, supply, source, sigma, _dx(domain))
-        V, level = self.circuit.potential.function, Level(self.level, supply.level.switches, varies=True)
+        V, amplitude = (
+            self.circuit.potential.function,
+            Amplitude(self.amplitude, supply.amplitude.switches, varies=True),
+        )
         square, test = dot(grad(V), grad(V)), ufl.TestFunction(domain.monotone_space)
         self._parts = list(parts.values())
         self._currents = [domain.compiled(sigma[name] ** 2 * square * test * _dx(domain, [name])) for name in parts]
         for (name, own), region in zip(parts.items(), forms.regions.values(), strict=True):
             gain = own.now * region.v * forms.dx(region)
-            forms.add(("sources", supply.key), gain, level, lumped=True, scale=own.field_squared)
-            supply.heating.append((sigma[name] * square, _dx(domain, [name]), level))
+            forms.add(("sources", supply.key), gain, amplitude, lumped=True, scale=own.field_squared)
+            supply.heating.append((sigma[name] * square, _dx(domain, [name]), amplitude))
         self._start = forms.T.x.array.copy()  # of the step
         self._assembled_at: Floats | None = None
         self._latest = self._kept = self._solved(self._start, self.circuit.voltages(0.0))
@@ -168,11 +171,11 @@ class NodalHeating(LaggedField):
             power = self._power([own.now.x.array for own in self._parts])
             self._reading = Reading(first.voltage, first.current * power / first.power, power)
 
-    def level(self, clock: Clock) -> float:
-        return self.circuit.level(clock, self._reading)
+    def amplitude(self, clock: Clock) -> float:
+        return self.circuit.amplitude(clock, self._reading)
 
     def readings(self, clock: Clock) -> dict[str, float | None]:
-        power = self.level(clock) * self._reading.power
+        power = self.amplitude(clock) * self._reading.power
         return self.circuit.readings(clock, self._reading, constant=False) | {"power": power}
 
     def resistance(self, state: State) -> float | None:

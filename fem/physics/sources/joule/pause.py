@@ -34,7 +34,7 @@ class Pauser:
         memory = self._supply.memory
         memory |= {"last": resistance, "lowest": min(resistance, memory.get("lowest", resistance))}
 
-    def overrun(self, step: Step) -> float | None:
+    def locate(self, step: Step) -> float | None:
         if not self._supply.on(step.after.clock):
             return None
         if "lowest" not in self._supply.memory and (first := self._resistance(step.before)):

@@ -10,7 +10,7 @@ from fem.physics.forms import Forms
 from fem.physics.sources.joule import Joule
 from fem.physics.sources.joule.circuit import Circuit, conductivities, least_conductivity
 from fem.physics.supply import Supply
-from fem.solve.clock import Clock, Level
+from fem.solve.clock import Amplitude, Clock
 from fem.solve.states import State
 from fem.values.units import BODY_TEMPERATURE
 from meshes.arrays import Floats
@@ -32,12 +32,15 @@ class SmoothHeating:
         self._passes: tuple[Clock | None, int] = (None, 0)
         for update in [*problem.changing.values(), self._update]:
             update(Clock(0.0, 0.0))
-        V, level = self.circuit.potential.function, Level(self.level, supply.level.switches, varies=True)
+        V, amplitude = (
+            self.circuit.potential.function,
+            Amplitude(self.amplitude, supply.amplitude.switches, varies=True),
+        )
         if self._follows or any(voltage.variables for voltage in source.voltages.values()):
             problem.changing[V] = self._update
         problem.kind.is_iterated |= "T" in self._follows
         for name, region in forms.regions.items():
-            supply.heat(sigma[name] * dot(grad(V), grad(V)), region, forms.dx(region), level)
+            supply.heat(sigma[name] * dot(grad(V), grad(V)), region, forms.dx(region), amplitude)
 
     def _update(self, clock: Clock) -> None:
         now, comm = self._forms.T.x.array, self._forms.domain.comm
@@ -61,8 +64,8 @@ class SmoothHeating:
         self._solved_for = self._inputs(time)
         self._reading = self.circuit.solve(self._solved_for[0])
 
-    def level(self, clock: Clock) -> float:
-        return self.circuit.level(clock, self._reading)
+    def amplitude(self, clock: Clock) -> float:
+        return self.circuit.amplitude(clock, self._reading)
 
     def readings(self, clock: Clock) -> dict[str, float | None]:
         return self.circuit.readings(clock, self._reading, constant=not self._follows)

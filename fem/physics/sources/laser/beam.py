@@ -7,8 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from fem.parallel import greatest
+from fem.physics.amplitudes import split
 from fem.physics.forms import Forms
-from fem.physics.levels import split
 from fem.physics.sources.laser import Laser
 from fem.physics.sources.laser.diffuse_light import diffuse_light, escaping
 from fem.physics.sources.laser.ocular.cone import Cone
@@ -144,7 +144,7 @@ def add(forms: Forms, supply: Supply, source: Laser) -> None:
         for name, own in source.materials(forms.setting).items()
         if not (own.absorption + own.scattering).is_zero
     }
-    peak, level = split(source.peak_irradiance, supply.level)
+    peak, amplitude = split(source.peak_irradiance, supply.amplitude)
     E = _beam(forms, key, source, materials)
     scatters = any(not own.scattering.is_zero for own in materials.values())
     diffuse = diffuse_light(forms, at, materials, E, source.refractive_index) if scatters else None
@@ -153,7 +153,7 @@ def add(forms: Forms, supply: Supply, source: Laser) -> None:
     for name, material in ((name, own) for name, own in materials.items() if not own.absorption.is_zero):
         Q = forms.value(material.absorption) * fluence
         absorbed += domain.integral(Q, at.dx(name))
-        supply.heat(domain.constant(entering * peak()) * Q, forms.regions[name], at.dx(name), level)
+        supply.heat(domain.constant(entering * peak()) * Q, forms.regions[name], at.dx(name), amplitude)
     if not absorbed > 0:
         raise KeyProblem(key, "nothing absorbs this laser, as it misses every region that has an absorption")
     supply.facts["absorbed_share"] = entering * absorbed / incident(source, body)

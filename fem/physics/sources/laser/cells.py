@@ -101,22 +101,24 @@ class InScan(BeamCells):
     scan: ImageBody
 
     def zones(self) -> Iterator[Zone]:
-        from fem.physics.sources.laser.soundings import Soundings
+        from fem.physics.sources.laser.ray_casts import RayCasts
 
         setting, scan = self.grader.setting, self.scan
         materials = self.source.materials(setting)
         optics = {name: absorption_and_fading(setting, material) for name, material in materials.items()}
-        soundings = Soundings(scan, self.centre, self.reach, optics)
+        ray_casts = RayCasts(scan, self.centre, self.reach, optics)
         for name, attenuation in self.absorbing.items():
-            for lit in soundings.lit(name, sizes.DECAYS / attenuation, on_axis=True):
+            for lit in ray_casts.lit(name, sizes.DECAYS / attenuation, on_axis=True):
                 yield from self.on_the_axis(lit, attenuation)
-            for lit in soundings.lit(name, sizes.DECAYS / attenuation):
+            for lit in ray_casts.lit(name, sizes.DECAYS / attenuation):
                 yield from self.in_the_spot(name, lit)
             # Photons place heat within large cells, so the survey will do.
             if not self.source.is_random:
-                faces = [face for depths in soundings.faces(name) for face in self._lit_faces(name, depths)]
-                if soundings.misses(name):  # a dark tissue may yet take much from the beam's fringe
-                    faces += scan.faces_within(name, self.column((scan.levels[0], scan.levels[-1]), 2 * self.reach))
+                faces = [face for depths in ray_casts.faces(name) for face in self._lit_faces(name, depths)]
+                if ray_casts.misses(name):  # a dark tissue may yet take much from the beam's fringe
+                    faces += scan.faces_within(
+                        name, self.column((scan.layer_bounds[0], scan.layer_bounds[-1]), 2 * self.reach)
+                    )
                 faces += [wall for tumor, solid in scan.tumors if tumor == name for wall in solid.walls()]
                 yield from self.on_faces(name, attenuation, faces)
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from fem.physics.amplitudes import split
 from fem.physics.grading import Grader
-from fem.physics.levels import split
 from fem.physics.setting import ANY_TEMPERATURE, Setting, span
 from fem.physics.sources.microwave.plane_wave import PlaneWave
 from fem.physics.sources.source import Irradiance, Source
@@ -44,7 +44,7 @@ class Microwave(Source):
 
     def add(self, forms: "Forms", supply: Supply) -> None:
         domain, wave, at = forms.domain, PlaneWave(forms.setting, self.frequency), forms.pointwise
-        irradiance, level = split(self.irradiance, supply.level)
+        irradiance, amplitude = split(self.irradiance, supply.amplitude)
         area = domain.integral(domain.constant(1.0), domain.dx()) / (wave.faces[-1] - wave.faces[0])
         Q = at.function()
         for name, region in forms.regions.items():
@@ -52,7 +52,7 @@ class Microwave(Source):
             Q.x.array[slots] = irradiance() * wave.heating(points[:, -1])
             share = sum(own for layer, own in zip(wave.layers, wave.absorbed, strict=True) if layer == name)
             Q.x.array[slots] *= at.correction(Q, name, irradiance() * area * share)
-            supply.heat(Q, region, at.dx(name), level)
+            supply.heat(Q, region, at.dx(name), amplitude)
         supply.facts["absorbed_share"] = float(wave.absorbed.sum())
 
     def heat_range(self, setting: Setting, temperatures: tuple[float, float] = ANY_TEMPERATURE) -> tuple[float, float]:
@@ -60,7 +60,7 @@ class Microwave(Source):
 
     def zones(self, grader: Grader, key: str) -> Iterator[Zone]:
         body, wave = grader.body, PlaneWave(grader.setting, self.frequency)
-        for front, back, wavenumber in zip(body.levels, body.levels[1:], wave.wavenumber, strict=False):
+        for front, back, wavenumber in zip(body.layer_bounds, body.layer_bounds[1:], wave.wavenumber, strict=False):
             depth = min(back - front, DECAYS / max(wavenumber.imag, 1e-9))  # a lossless layer has no decay
             yield from grader.zones([body.sheet(front, front + depth)], grader.fine.layer / abs(wavenumber))
             yield from grader.layers([body.sheet(front, front)], "quick")

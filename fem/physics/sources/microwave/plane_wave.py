@@ -18,7 +18,7 @@ class PlaneWave:
     def __init__(self, setting: Setting, frequency: float) -> None:
         body = cast(Body, setting.body)
         self.layers, tissues = body.layers, [setting.materials[name].tissue for name in body.layers]
-        self.faces, omega = np.array(body.levels), 2 * np.pi * frequency
+        self.faces, omega = np.array(body.layer_bounds), 2 * np.pi * frequency
         self.sigma = np.array(
             [own.electrical_conductivity() if own.electrical_conductivity else 0.0 for own in tissues]
         )

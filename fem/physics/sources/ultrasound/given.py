@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.parallel import greatest
 from fem.physics.forms import Forms
-from fem.physics.forms.territory import Territory
+from fem.physics.forms.region_mask import RegionMask
 from fem.physics.sources.ultrasound import cautions
 from fem.physics.sources.ultrasound.media import WATER, media_of
 from fem.physics.sources.volume.mapped import in_regions
@@ -53,13 +53,13 @@ def _peak(forms: Forms, pressure: Value, at_nodes: Floats) -> float:
         between = np.max(pressure(**coordinates(points, domain.axes, domain.spherical)), initial=peak)
         return float(greatest(domain.comm, between))
     (node,), scale = pressure.maps, scale_of(pressure)
-    territory = Territory(domain, node.data, tuple(part.data for part in node.parts))
+    region_mask = RegionMask(domain, node.data, tuple(part.data for part in node.parts))
     voxels = np.argwhere(node.data.values * scale > peak)
     values = node.data.values[tuple(voxels.T)]
     order = np.argsort(-values)
     for first in range(0, len(order), MOST_CANDIDATES):
         own = order[first : first + MOST_CANDIDATES]
-        if (held := territory.holds(voxels[own].astype(float))).any():
+        if (held := region_mask.holds(voxels[own].astype(float))).any():
             return scale * float(values[own][held].max())
     return peak
 
@@ -73,7 +73,7 @@ def add(forms: Forms, supply: Supply, pressure: Value, frequency: float) -> None
         own = in_regions(forms, key, squared, names)[0] if squared.maps and factor else squared
         for name in names if factor else ():
             supply.heat(
-                forms.value(own * factor), forms.regions[name], forms.dx(forms.regions[name], own), supply.level
+                forms.value(own * factor), forms.regions[name], forms.dx(forms.regions[name], own), supply.amplitude
             )
     at_nodes = pressure(**coordinates(domain.points, domain.axes, domain.spherical)) + np.zeros(domain.size)
     supply.facts["peak_pressure"] = peak = _peak(forms, pressure, at_nodes)

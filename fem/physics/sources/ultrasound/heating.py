@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from fem.parallel import greatest, together
+from fem.physics.amplitudes import split
 from fem.physics.forms import Forms
-from fem.physics.levels import split
 from fem.physics.setting import span
 from fem.physics.sources.ultrasound import cautions
 from fem.physics.sources.ultrasound.beam import Beam, beam_of
@@ -88,12 +88,12 @@ def _at_nodes(forms: Forms, beam: Beam) -> Floats:
 def _deposit(forms: Forms, supply: Supply, beam: Beam, media: Media, power: Value) -> float:
     """Each point takes the absorption of its own cell. Gives the heat at 1 W."""
     domain, pointwise, found = forms.domain, forms.pointwise, 0.0
-    density, (strength, level) = pointwise.function(), split(power, supply.level)
+    density, (strength, amplitude) = pointwise.function(), split(power, supply.amplitude)
     for name, medium in zip(forms.setting.body.regions, media, strict=False):
         points, slots = pointwise.points(domain.cells([name]))
         density.x.array[slots] = medium.absorption * beam.squares(points)
         found += domain.integral(density, pointwise.dx(name))
-        supply.heat(forms.value(strength) * density, forms.regions[name], pointwise.dx(name), level)
+        supply.heat(forms.value(strength) * density, forms.regions[name], pointwise.dx(name), amplitude)
     return found
 
 

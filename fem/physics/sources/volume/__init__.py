@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
+from fem.physics.amplitudes import split
 from fem.physics.grading import Grader
-from fem.physics.levels import split
 from fem.physics.setting import ANY_TEMPERATURE, Setting, span
 from fem.physics.sources.source import POWER, Source
 from fem.physics.steepness import steepest_length
@@ -61,8 +61,8 @@ class VolumeSource(Source):
         densities = mapped(forms, key, density, self.regions) if density.maps else {}
         for region in (forms.regions[name] for name in names):
             own = per_volume(key, densities.get(region.name, density), region.material.tissue)
-            Q, level = split(own, supply.level)
-            supply.heat(forms.value(Q), region, forms.dx(region, own), level)
+            Q, amplitude = split(own, supply.amplitude)
+            supply.heat(forms.value(Q), region, forms.dx(region, own), amplitude)
 
     def heat_range(self, setting: Setting, temperatures: tuple[float, float] = ANY_TEMPERATURE) -> tuple[float, float]:
         return span(setting, self._strength, temperatures)

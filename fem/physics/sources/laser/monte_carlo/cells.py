@@ -64,7 +64,7 @@ class Cells:
 
 
 def _on_walls(domain: Domain, walls: Sequence[str]) -> Mask:
-    sides = domain.sides([number for number, name in enumerate(domain.boundaries) if name in walls])
+    sides = domain.tagged_facets([number for number, name in enumerate(domain.boundaries) if name in walls])
     marked = np.zeros((len(domain.cell_tags), domain.dim + 1), dtype=bool)
     marked[sides[:, 0], sides[:, 1] if domain.dim > 1 else 1 - sides[:, 1]] = True
     return marked

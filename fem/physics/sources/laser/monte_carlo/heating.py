@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fem.parallel import total
+from fem.physics.amplitudes import split
 from fem.physics.forms import Forms
-from fem.physics.levels import split
 from fem.physics.sources.laser import Laser
 from fem.physics.sources.laser.beam import incident
 from fem.physics.sources.laser.monte_carlo.following import Fluence
@@ -91,10 +91,10 @@ def add(forms: Forms, supply: Supply, source: Laser) -> None:
     heating = Heating(forms, supply, source)
     if not heating.is_absorbed:
         raise KeyProblem(supply.key, "nothing absorbs this laser, as it misses every region that has an absorption")
-    peak, level = split(source.peak_irradiance, supply.level)
+    peak, amplitude = split(source.peak_irradiance, supply.amplitude)
     power = forms.domain.constant(peak() * incident(source, forms.setting.body))
     for name, region in forms.regions.items():
-        supply.heat(power * heating.density, region, forms.pointwise.dx(name), level)
+        supply.heat(power * heating.density, region, forms.pointwise.dx(name), amplitude)
     if heating.optics.injuries:
         forms.problem.may_change(heating.density)
         forms.problem.lagged.append(Fluence(forms, supply, heating))

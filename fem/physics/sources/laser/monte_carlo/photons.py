@@ -33,7 +33,7 @@ class Light:
 def photon_count(forms: Forms, source: Laser) -> int:
     """Each halving of the cells halves the noise."""
     coagulates = any(own.tissue.coagulated for own in forms.setting.materials.values())
-    wanted = PHOTONS * (WHILE_COAGULATING if coagulates else 1) * 4 ** (forms.setting.refine + forms.draw.level)
+    wanted = PHOTONS * (WHILE_COAGULATING if coagulates else 1) * 4 ** (forms.setting.refine + forms.draw.refinement)
     return math.ceil((source.photons or min(max(wanted, FEWEST), MOST)) * forms.draw.share)
 
 

@@ -57,12 +57,12 @@ def _sideways(grader: Grader, key: str, cone: Cone, beam: Outline, name: str, po
 def _across(
     grader: Grader, cone: Cone, beam: Outline, name: str, starts: Floats, ends: Floats, decay: float
 ) -> Iterator[Zone]:
-    eye, levels = cone.eye, cone.eye.level(np.concatenate([starts, ends]))
+    eye, levels = cone.eye, cone.eye.layer_coordinate(np.concatenate([starts, ends]))
     first, last = float(levels.min()), float(levels.max())
     # The cornea spans as many levels as all the coats do, whatever its own thickness.
-    per_length = (eye.surface_level - eye.inner_radius) / eye.sizes.cornea if name == "cornea" else 1.0
+    per_length = (eye.surface_coordinate - eye.inner_radius) / eye.sizes.cornea if name == "cornea" else 1.0
     yield from grader.zones([eye.sheet(first, last)], per_length * decay)
-    faces = [eye.sheet(level, level) for level in eye.levels[1:] if first - 1e-9 <= level <= last + 1e-9]
+    faces = [eye.sheet(level, level) for level in eye.layer_bounds[1:] if first - 1e-9 <= level <= last + 1e-9]
     radius = beam.radius * float(cone.width(starts).min())
     size = min(2 * grader.fine.layer * grader.scales[name].quick, decay / 2, 2 * grader.fine.formula * radius)
     yield from grader.zones(faces, per_length * size)
@@ -82,7 +82,7 @@ def zones(grader: Grader, key: str, cone: Cone, beam: Outline) -> Iterator[Zone]
     eye = cone.eye
     for name, starts, ends in _lit(cone, beam.reach):
         decay = sizes.in_depth(grader, cone.attenuations[name])
-        in_wall = eye.level((starts + ends) / 2) > eye.inner_radius
+        in_wall = eye.layer_coordinate((starts + ends) / 2) > eye.inner_radius
         if in_wall.any():
             yield from _across(grader, cone, beam, name, starts[in_wall], ends[in_wall], decay)
             yield from _sideways(grader, key, cone, beam, name, starts[in_wall])

@@ -47,8 +47,8 @@ class Cone:
         cls, eye: Eye, pupil: Floats, aim: Floats, narrowing: float, attenuations: Mapping[str, float]
     ) -> "Cone":
         """`pupil` and `aim` are without z."""
-        depth = eye.centre[-1] + math.sqrt(eye.levels[1 + COATS.index("rpe")] ** 2 - aim @ aim)
-        return cls(eye, np.append(pupil, eye.lens_levels[0]), np.append(aim, depth), narrowing, attenuations)
+        depth = eye.centre[-1] + math.sqrt(eye.layer_bounds[1 + COATS.index("rpe")] ** 2 - aim @ aim)
+        return cls(eye, np.append(pupil, eye.lens_bounds[0]), np.append(aim, depth), narrowing, attenuations)
 
     @cached_property
     def axis(self) -> Floats:

@@ -24,7 +24,7 @@ class _Inputs:
         return True
 
 
-class FreshVector:
+class ReassembledVector:
     def __init__(self, domain: Domain, form: Form) -> None:
         self._form, self._inputs, self._size = domain.compiled(form), _Inputs(form), domain.size
 
@@ -35,17 +35,17 @@ class FreshVector:
         return self._vector
 
 
-class FreshLumped:
+class ReassembledLumped:
     """A matrix of which only the row sums are kept."""
 
     def __init__(self, domain: Domain, row_sums: Form) -> None:
-        self._row_sums = FreshVector(domain, row_sums)
+        self._row_sums = ReassembledVector(domain, row_sums)
 
     def __call__(self) -> Lumped:
         return Lumped(self._row_sums())
 
 
-class FreshMatrix:
+class ReassembledMatrix:
     """One that comes out as it was stays the same object, so that its factors still serve."""
 
     def __init__(self, domain: Domain, form: Form) -> None:

@@ -10,11 +10,11 @@ from matplotlib import style
 
 from fem.case.model import Model
 from fem.report.page import picture, rendered
-from fem.report.plan import results
-from fem.report.plan.scene import Scene
-from fem.report.plan.slices import Slices
 from fem.report.plots import STYLES
 from fem.report.saved import Saved
+from fem.report.treatment import results
+from fem.report.treatment.scene import Scene
+from fem.report.treatment.slices import Slices
 from fem.report.view import View
 from fem.report.wording import length, lengths
 
@@ -36,7 +36,7 @@ def comparison(record: Mapping[str, Any], runs: Mapping[str, tuple[Path, Model]]
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         pictures = {run: picture(Slices(Scene(View(own))).figure) for run, own in saved.items()}
     return rendered(
-        "plan/comparison.html",
+        "treatment/comparison.html",
         title=saved["after"].summary["title"] or "A plan",
         record=record,
         results={run: list(results.headlines(own)) for run, own in saved.items()},

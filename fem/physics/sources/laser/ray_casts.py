@@ -74,7 +74,7 @@ def _joined(fronts: Floats, backs: Floats, gap: float) -> list[tuple[float, floa
     return ranges
 
 
-class Soundings:
+class RayCasts:
     def __init__(
         self, body: ImageBody, centre: Floats, reach: float, optics: Mapping[str, tuple[float, float]]
     ) -> None:

@@ -7,7 +7,7 @@ import scipy
 
 from fem.report.canvas import region_colour
 from fem.report.labels import Labels, covers, voxels_around
-from fem.report.plan.scene import Scene
+from fem.report.treatment.scene import Scene
 from meshes import scans
 from meshes.arrays import Floats, Ints
 from meshes.errors import GeometryError

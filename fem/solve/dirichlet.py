@@ -7,17 +7,17 @@ from fem.solve.problem import Account, Problem
 from meshes.arrays import Floats, Ints
 
 
-class Constraints:
+class DirichletNodes:
     def __init__(self, problem: Problem, active: tuple[bool, ...]) -> None:
         domain = problem.domain
-        self._conditions = [condition for condition, on in zip(problem.fixed, active, strict=True) if on]
+        self._conditions = [condition for condition, on in zip(problem.dirichlet, active, strict=True) if on]
         self._nodes = [np.flatnonzero(condition.nodes) for condition in self._conditions]
         self._counts = sum((condition.nodes for condition in self._conditions), np.zeros(domain.size))
         self.mask = self._counts > 0
         self.owned: Ints = np.flatnonzero(self.mask[: domain.owned])
         # A node on several boundaries has their mean temperature, and they share its heat by their facets there.
         touching = [
-            np.bincount(domain.side_nodes(domain.sides([c.tag])).ravel(), minlength=domain.size)
+            np.bincount(domain.facet_nodes(domain.tagged_facets([c.tag])).ravel(), minlength=domain.size)
             for c in self._conditions
         ]
         facets = np.array([domain.summed(own.astype(float))[self.owned] for own in touching])

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem.report.plan.scene import Scene
+from fem.report.treatment.scene import Scene
 from fem.report.view import TRUE_SCALE
 from fem.report.wording import number, prefixed_unit
 from meshes.arrays import Floats

@@ -36,7 +36,7 @@ RETREAT = 0.25  # of a step in which Newton's method failed, which gives no esti
 
 
 @dataclass(frozen=True)
-class Plan:
+class StepSchedule:
     stops: Floats
     switches: Floats
     step: float | None  # fixed, or adaptive if None
@@ -48,7 +48,7 @@ class Plan:
     is_fixed_by_case: bool  # whether the user chose the steps, which most lagged fields then leave alone
     closes_tightly: bool = True  # whether the last step leaves no heat unbalanced, which only a recorded run needs
 
-    def splitting(self, ends: Floats, pieces: int) -> "Plan":
+    def splitting(self, ends: Floats, pieces: int) -> "StepSchedule":
         """The steps that ended at these times, each cut into equal pieces."""
         stops = np.linspace(np.append(0.0, ends[:-1]), ends, pieces + 1)[1:]
         return replace(
@@ -61,7 +61,7 @@ class Plan:
 
 
 @dataclass
-class StepMemory:
+class StepperState:
     """What the march remembers from step to step. Checkpoints hold it under these names."""
 
     length: float = math.inf
@@ -73,7 +73,7 @@ class StepMemory:
 
 
 @dataclass(frozen=True)
-class _Way:
+class _Attempt:
     """How a step is to be tried."""
 
     length: float
@@ -83,23 +83,23 @@ class _Way:
 
 
 @dataclass(frozen=True)
-class _Tried:
+class _Trial:
     step: Step
     change: float  # of the temperature, since the start
     excess: float  # the estimated error over the tolerance
     factor: float  # by which the estimate would change the length
 
 
-class March:
-    def __init__(self, solver: StageSolver, plan: Plan) -> None:
-        self.solver, self.plan, self.memory = solver, plan, StepMemory()
+class TimeStepper:
+    def __init__(self, solver: StageSolver, schedule: StepSchedule) -> None:
+        self.solver, self.schedule, self.memory = solver, schedule, StepperState()
         self.problem, self.method, self.comm = solver.problem, solver.method, solver.domain.comm
         self.failures = 0  # of steps that were tried, and did not converge
         self._initial: Floats = np.zeros(0)  # the temperature that changes count from
-        self._switches = set(plan.switches.tolist())
-        self._lag = LagControl(self.problem.lagged, plan.lag_slack, plan.is_fixed_by_case)
+        self._switches = set(schedule.switches.tolist())
+        self._lag = LagControl(self.problem.lagged, schedule.lag_slack, schedule.is_fixed_by_case)
         self._limiter = Limiter(solver.operator) if self.method.limits_to_bounds else None
-        self._modal = plan.allows_modes and not solver.options.all and suits_modes(solver.operator)
+        self._modal = schedule.allows_modes and not solver.options.all and suits_modes(solver.operator)
         self._modes: Modes | None = None
         self._user_loads = [UserLoad(group, self.comm) for group in solver.operator.groups if group.vectors]
         self._origin: Floats = np.zeros(0)  # the temperature from which the modes have served
@@ -110,8 +110,8 @@ class March:
 
     def step(self, state: State, until: float) -> Step:
         """Take one step, which ends no later than `until`, and move the problem's own state on with it."""
-        next_stop = float(self.plan.stops[np.searchsorted(self.plan.stops, state.time, side="right")])
-        stop = min([until, next_stop, *(due(state.time) for due in self.problem.appointments)])
+        next_stop = float(self.schedule.stops[np.searchsorted(self.schedule.stops, state.time, side="right")])
+        stop = min([until, next_stop, *(due(state.time) for due in self.problem.breakpoints)])
         self._lag.prepare(Clock(state.time, (state.time + stop) / 2))
         step = self._accepted(state, stop)
         tripped = [event.trip(step) for event in self.problem.events]
@@ -137,7 +137,7 @@ class March:
             snapshot.nodal["origin"] = self._origin
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.memory, self._initial = StepMemory(**snapshot.record["pace"]), snapshot.nodal.pop("initial")
+        self.memory, self._initial = StepperState(**snapshot.record["pace"]), snapshot.nodal.pop("initial")
         self._origin = snapshot.nodal.pop("origin", self._initial)
 
     def _accepted(self, state: State, stop: float) -> Step:
@@ -145,7 +145,7 @@ class March:
             state = replace(state, slope=0.0)
         if self._modal and (self.memory.switched or not self._modes):
             self._prepare_modes(state, stop)
-        way = _Way(self._first_length(state.time, stop))
+        way = _Attempt(self._first_length(state.time, stop))
         while True:
             end = way.end or self._end(state.time, stop, way.length)
             way = replace(way, length=end - state.time, end=None)
@@ -156,22 +156,22 @@ class March:
                 self.failures += 1
                 way = replace(way, length=RETREAT * way.length, trouble=str(failure))
                 continue
-            if (again := self._second_thoughts(attempt, way)) is None:
+            if (again := self._rejected(attempt, way)) is None:
                 self._remember(attempt, way, stop)
                 return self._limited(attempt)
             way = again
 
     def _first_length(self, time: float, stop: float) -> float:
-        plan, memory = self.plan, self.memory
-        length = plan.step or min(memory.length, memory.after_switch if memory.switched else math.inf, stop - time)
+        schedule, memory = self.schedule, self.memory
+        length = schedule.step or min(memory.length, memory.after_switch if memory.switched else math.inf, stop - time)
         if self._modal:
-            length = min(length, plan.stops[-1] / FEWEST_STEPS if self._modes else plan.opening)
-        return min(length, plan.longest(time))
+            length = min(length, schedule.stops[-1] / FEWEST_STEPS if self._modes else schedule.opening)
+        return min(length, schedule.longest(time))
 
     def _end(self, time: float, stop: float, length: float) -> float:
         """Where a step of at most this length ends. Lengths come from a short ladder, so that factors are reused."""
         remaining = stop - time
-        if self.plan.step:
+        if self.schedule.step:
             return stop if remaining < length * (1 + 1e-6) else time + length
         pieces = math.ceil(remaining / length * (1 - 1e-6))
         if pieces <= 3:  # even steps to a near stop, rather than a sliver at the end
@@ -179,16 +179,16 @@ class March:
         reuses_factors = self.solver.operator.linear and not self._modes
         return time + (2.0 ** math.floor(math.log2(length)) if reuses_factors else length)
 
-    def _refuse_to_crawl(self, time: float, stop: float, way: _Way) -> None:
-        lost_in_rounding, pointless = 4e-16 * stop, 1e-8 * self.plan.opening
+    def _refuse_to_crawl(self, time: float, stop: float, way: _Attempt) -> None:
+        lost_in_rounding, pointless = 4e-16 * stop, 1e-8 * self.schedule.opening
         if way.trouble and way.length < max(lost_in_rounding, pointless):
             raise SolverError(f"the solve failed at {time:.6g} s, however short the step: {way.trouble}")
 
-    def _is_opening(self, way: _Way) -> bool:
+    def _is_opening(self, way: _Attempt) -> bool:
         """Whether it is a first step after a switch, and so short that its error is the mesh's."""
-        return self.memory.switched and not self.plan.step and way.length <= self.plan.opening * (1 + 1e-3)
+        return self.memory.switched and not self.schedule.step and way.length <= self.schedule.opening * (1 + 1e-3)
 
-    def _attempt(self, state: State, end: float, way: _Way) -> _Tried:
+    def _attempt(self, state: State, end: float, way: _Attempt) -> _Trial:
         opening = self._is_opening(way)
         if self._modes:
             step, misses = self._modes.advance(state, end, straight=opening)
@@ -197,17 +197,17 @@ class March:
         else:
             scheme = EULER if way.monotone or opening else self.method.scheme
             last, adaptive = (
-                self._modal or (self.plan.closes_tightly and end == self.plan.stops[-1]),
-                not (self.plan.step or opening),
+                self._modal or (self.schedule.closes_tightly and end == self.schedule.stops[-1]),
+                not (self.schedule.step or opening),
             )
             step, misses = advance(self.solver, scheme, state, end, *self._newton_limits(), last, adaptive)
             error, order = self._size(misses, step), scheme.order
         change = peak(self.comm, step.after.temperature - self._initial)
         excess = error / self._tolerance(change) if math.isfinite(change) else 1e9
         allowed = SAFETY * max(excess, 1e-9) ** (-1 / order)
-        return _Tried(step, change, excess, min(allowed, WARY_GROWTH if opening or way.trouble else GROWTH))
+        return _Trial(step, change, excess, min(allowed, WARY_GROWTH if opening or way.trouble else GROWTH))
 
-    def _second_thoughts(self, attempt: _Tried, way: _Way) -> _Way | None:
+    def _rejected(self, attempt: _Trial, way: _Attempt) -> _Attempt | None:
         """How to try a step again, unless it can stand."""
         step = attempt.step
         if attempt.excess > 1:
@@ -215,18 +215,18 @@ class March:
             if self.memory.switched and not self._is_opening(way):
                 # A front that starts from a jump looks the same at every scale, so no shorter try would do either.
                 is_jump = self.method.averages_error and way.trouble
-                length = self.plan.opening if is_jump else max(length, self.plan.opening)
+                length = self.schedule.opening if is_jump else max(length, self.schedule.opening)
             trouble = f"the temperature runs away; it has changed by {attempt.change:.3g} K"
             return replace(way, length=length, trouble=trouble)
-        if self.plan.step and not way.monotone and self._overshoots(step, attempt.change):
+        if self.schedule.step and not way.monotone and self._overshoots(step, attempt.change):
             return replace(way, monotone=True)
-        overruns = [event.overrun(step) for event in self.problem.events]
-        overruns.append(self._lag.cut(step, self.solver.response))
-        if (shares := [share for share in overruns if share]) and way.length > INSTANT * self.plan.opening:
+        cuts = [event.locate(step) for event in self.problem.events]
+        cuts.append(self._lag.cut(step, self.solver.response))
+        if (shares := [share for share in cuts if share]) and way.length > INSTANT * self.schedule.opening:
             return replace(way, end=step.before.time + max(min(shares), DEEPEST_EVENT_CUT) * way.length)
         return None
 
-    def _remember(self, attempt: _Tried, way: _Way, stop: float) -> None:
+    def _remember(self, attempt: _Trial, way: _Attempt, stop: float) -> None:
         memory = self.memory
         # A step cut short by a stop says little against the longer one that was planned.
         cut_short = attempt.step.after.time == stop and attempt.factor > 1 and not (way.trouble or memory.switched)
@@ -236,29 +236,32 @@ class March:
             memory.after_switch = way.length * min(attempt.factor, WARY_GROWTH)
         memory.change, memory.greatest_change = attempt.change, max(attempt.change, memory.greatest_change)
 
-    def _limited(self, attempt: _Tried) -> Step:
+    def _limited(self, attempt: _Trial) -> Step:
         if self._limiter is None:
             return attempt.step
-        return self._limiter(attempt.step, self.solver.constraints(attempt.step.after.clock).mask, attempt.change)
+        return self._limiter(attempt.step, self.solver.dirichlet_nodes(attempt.step.after.clock).mask, attempt.change)
 
     def _prepare_modes(self, state: State, stop: float) -> None:
         """Modes serve until a matrix or the set of fixed nodes changes, and start from a state that obeys those."""
         memory, clock = self.memory, Clock(state.time, (state.time + stop) / 2)
         if not self._follow_user_loads(state, clock):
             return self._give_up_modes()
-        fixed = self.solver.constraints(clock)
-        structure = (self.solver.operator.signature(clock, 0.0), fixed)
+        dirichlet = self.solver.dirichlet_nodes(clock)
+        structure = (self.solver.operator.signature(clock, 0.0), dirichlet)
         if self._structure is None and state.time:
-            self._structure = (self.solver.operator.signature(state.clock, 0.0), self.solver.constraints(state.clock))
+            self._structure = (
+                self.solver.operator.signature(state.clock, 0.0),
+                self.solver.dirichlet_nodes(state.clock),
+            )
         if structure != self._structure:
             self._modes, self._structure, memory.origin_time = None, structure, None
-        if self._modes or peak(self.comm, fixed.impose(state.temperature, clock) - state.temperature) > 1e-9:
+        if self._modes or peak(self.comm, dirichlet.impose(state.temperature, clock) - state.temperature) > 1e-9:
             return
         if memory.origin_time is None:
             memory.origin_time, self._origin = state.time, state.temperature
         # The modes need be right only from a few opening steps on, and are fitted over a decade at least.
-        shortest = 3 * self.plan.opening
-        longest = max(self.plan.stops[-1] - memory.origin_time, 10 * shortest)
+        shortest = 3 * self.schedule.opening
+        longest = max(self.schedule.stops[-1] - memory.origin_time, 10 * shortest)
         try:
             self._modes = Modes(self.solver, self._origin, clock, (shortest, longest), self._user_loads)
         except (TooManyModes, NoSolution):
@@ -277,7 +280,7 @@ class March:
         return True
 
     def _tolerance(self, change: float) -> float:
-        return self.plan.tolerance(max(change, FADED * self.memory.greatest_change))
+        return self.schedule.tolerance(max(change, FADED * self.memory.greatest_change))
 
     def _size(self, error: Floats, step: Step) -> float:
         if not self.method.averages_error:

@@ -11,8 +11,8 @@ from meshes.sizing.field import STEEPEST, SizeField
 from meshes.sizing.zones import Balls, Sizing, Zone
 
 # The accuracy aimed at, in shares of the temperature change.
-ROUGHNESS = 0.004  # which leaves the whole field within about 0.4 %
-ROUGHNESS_BY_A_FRONT = 0.03  # where the front's own error is some 2 %, and far less elsewhere would be wasted
+RECOVERY_ERROR = 0.004  # which leaves the whole field within about 0.4 %
+RECOVERY_ERROR_BY_A_FRONT = 0.03  # where the front's own error is some 2 %, and far less elsewhere would be wasted
 SPAN = 0.11  # across a cell at a front, which leaves temperatures there within about 2 %
 # Beyond a budget of cells, which takes some seconds, their sizes grow by up to LOOSEST.
 BUDGET = 15_000
@@ -35,13 +35,13 @@ ADEQUATE = 1.4  # times the sizes wanted, as from a case much like this one
 
 
 @dataclass(frozen=True)
-class Findings:
+class ErrorIndicators:
     """At each vertex of a survey's mesh."""
 
     points: Floats
     edges: Floats  # their length
     volumes: Floats
-    roughness: Floats  # as a share of the temperature change, away from fronts
+    recovery_error: Floats  # as a share of the temperature change, away from fronts
     spans: Floats  # the share of the change that lies across the cells, where a front does
     heat: Floats  # the change there, as a share of the greatest
     order: int
@@ -50,9 +50,9 @@ class Findings:
 
     def _sizes(self, looser: float) -> Floats:
         """Those that would make the same error everywhere."""
-        allowed = ROUGHNESS_BY_A_FRONT if self.has_front else ROUGHNESS
+        allowed = RECOVERY_ERROR_BY_A_FRONT if self.has_front else RECOVERY_ERROR
         with np.errstate(divide="ignore"):
-            smooth = (allowed / self.roughness) ** (1 / (self.order + 1))
+            smooth = (allowed / self.recovery_error) ** (1 / (self.order + 1))
             ratios = looser * np.minimum(smooth, SPAN * self.order / 2 / self.spans).clip(FINEST)
         return self.edges / EDGE * np.minimum(ratios, np.where(self.heat > HEATED, COARSEST_HEATED, COARSEST))
 
@@ -69,7 +69,7 @@ class Findings:
         # Rounded to steps of 2 %, so that the last digits of a solve do not reach the mesh.
         return 1.02 ** np.rint(np.log(sizes) / np.log(1.02))
 
-    def before_cuts(self, asked: Floats) -> "Findings":
+    def before_cuts(self, asked: Floats) -> "ErrorIndicators":
         """A scan's labels cut cells smaller than they were asked to be, and will cut the next mesh's too."""
         return replace(self, edges=(EDGE * asked).clip(self.edges, MOST_CUT * self.edges))
 
@@ -91,21 +91,21 @@ class Findings:
             return []
         edges = np.concatenate([corner.nodes for corner in corners])
         nearest = KDTree(self.points).query(edges)[1]
-        roughness = self.roughness[nearest].max(axis=1)
-        rough = roughness > ROUGH_CORNER
-        ratios = ((ROUGH_CORNER / roughness[rough]) ** (1 / CORNER_ORDER) / 2).clip(FINEST)
+        recovery_error = self.recovery_error[nearest].max(axis=1)
+        rough = recovery_error > ROUGH_CORNER
+        ratios = ((ROUGH_CORNER / recovery_error[rough]) ** (1 / CORNER_ORDER) / 2).clip(FINEST)
         sizes = self.edges[nearest[rough]].min(axis=1) / EDGE * ratios
         return [Zone(place, size, STEEPEST, singular=True) for place, size in Facets.by_size(edges[rough], 1, sizes)]
 
     def refinement(self, sizing: Sizing) -> float:
         """How much smaller the cells of a sizing are than the survey's, where those made their error."""
-        weights = (self.roughness + self.spans) ** 2 * self.edges
+        weights = (self.recovery_error + self.spans) ** 2 * self.edges
         # Smaller cells at corners gain too little to count as a refinement of second order.
         zones = [zone for zone in sizing.zones if not (zone.singular and isinstance(zone.place, Facets))]
         ratios = np.log(self.edges / EDGE / SizeField(sizing.with_zones(zones))(self.points))
         return float(np.exp(np.average(ratios, weights=weights))) if weights.any() else 1.0
 
-    def is_served_by(self, other: "Findings") -> bool:
+    def is_served_by(self, other: "ErrorIndicators") -> bool:
         """Whether the mesh for other findings would do."""
         theirs = SizeField(Sizing([], balls=[other.balls()]))(self.points)
         cells = (self.heat > HEATED) * self.volumes / self.sizes**3

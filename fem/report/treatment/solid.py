@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from fem.report.plan.histograms import ENOUGH, THIN, UNTREATED
-from fem.report.plan.planes import direction, main_planes
-from fem.report.plan.scene import Needle, Scene
+from fem.report.treatment.histograms import ENOUGH, THIN, UNTREATED
+from fem.report.treatment.planes import direction, main_planes
+from fem.report.treatment.scene import Needle, Scene
 from fem.report.wording import short
 from meshes.arrays import Floats, Ints
 from meshes.bodies.solids import perpendiculars

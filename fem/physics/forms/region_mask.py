@@ -18,7 +18,7 @@ BATCH = 500_000  # pairs of a point and a cell, tested at once
 FLAT = 1e-10  # of the cube of its size: a cell with less volume holds nothing
 
 
-class Territory:
+class RegionMask:
     """Every method is collective."""
 
     def __init__(self, domain: Domain, grid: Map, axes: tuple[str, ...]) -> None:
@@ -32,7 +32,7 @@ class Territory:
     def near_surface(self) -> Mask:
         domain, shape = self.domain, self.grid.shape
         faces = self.grid.frame.indices(
-            self._along_axes(domain.points[domain.side_nodes(domain.outline(self.regions))])
+            self._along_axes(domain.points[domain.facet_nodes(domain.outline(self.regions))])
         )
         first, end = np.ceil(faces.min(axis=1) - REACH), np.floor(faces.max(axis=1) + REACH) + 1
         near = np.zeros(shape, dtype=bool)

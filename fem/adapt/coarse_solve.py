@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem.adapt.findings import HEATED, Findings
 from fem.adapt.first_guess import REACH, asked_zones, grader_for, sizing
+from fem.adapt.indicators import HEATED, ErrorIndicators
 from fem.adapt.walls import walls_near
 from fem.case.model import Model
 from fem.values.tree import POSITION, coordinates
@@ -28,7 +28,7 @@ FAINT = HEATED / 10  # of a source's greatest strength: a wide glow warms more t
 USUAL = 0.95  # of the volume away from the loads: the change that so much of it stays below is the body's own drift
 
 
-def can_be_surveyed(model: Model) -> bool:
+def takes_coarse_solve(model: Model) -> bool:
     """In 1D and 2D cells are too cheap to be worth it, and stretched ones cannot follow sizes in every direction.
 
     What blood carries along makes its error far from where that shows.
@@ -98,28 +98,28 @@ def _under_sources(model: Model, points: Floats) -> Mask:
     return under
 
 
-def _drift(model: Model, findings: Findings) -> Floats | None:
+def _drift(model: Model, indicators: ErrorIndicators) -> Floats | None:
     """The share of the findings' heat that no load made, if that is enough to make all of a scan seem heated."""
     if not _drifts(model):
         return None
-    under = _under_sources(model, findings.points)
-    if not (far := ~(under | _near_loads(model).holds(findings.points))).any():
+    under = _under_sources(model, indicators.points)
+    if not (far := ~(under | _near_loads(model).holds(indicators.points))).any():
         return None
-    drift = np.quantile(findings.heat[far], USUAL, weights=findings.volumes[far], method="inverted_cdf")
+    drift = np.quantile(indicators.heat[far], USUAL, weights=indicators.volumes[far], method="inverted_cdf")
     return drift * ~under if drift > HEATED else None
 
 
-def _followed(model: Model, findings: Findings) -> Vicinity:
+def _followed(model: Model, indicators: ErrorIndicators) -> Vicinity:
     """Where the mesh of a scan follows its labels. A drift hides the fringe of the heat, which lies near the loads."""
-    drift = _drift(model, findings)
+    drift = _drift(model, indicators)
     near = Vicinity(_always_followed(model)) if drift is None else _near_loads(model)
-    balls = [(findings if drift is None else replace(findings, heat=findings.heat - drift)).heated()]
+    balls = [(indicators if drift is None else replace(indicators, heat=indicators.heat - drift)).heated()]
     if model.scan and model.lumens:
         balls += walls_near(model.scan, balls[0], grader_for(model).reach)
     return Vicinity(near.places, [*balls, *near.balls])
 
 
-def survey_sizing(model: Model) -> Sizing:
+def coarse_sizing(model: Model) -> Sizing:
     """The same for any mesh.refine from 0 up, so that finer meshes are graded alike."""
     first, coarser = sizing(model), COARSER_WITH_ICE if model.changes_phase else COARSER
     scale = coarser * max(first.scale, 1.0)
@@ -146,18 +146,18 @@ def survey_sizing(model: Model) -> Sizing:
     return replace(first, heated=Vicinity([(place, grader.reach) for place in places] + _always_followed(model)))
 
 
-def as_asked(model: Model, sizing: Sizing, findings: Findings) -> Findings:
+def as_asked(model: Model, sizing: Sizing, indicators: ErrorIndicators) -> ErrorIndicators:
     """Those of a survey to these sizes, with its cells as Gmsh made them."""
     if not model.body.labels:
-        return findings
+        return indicators
     plain = [zone for zone in sizing.affordable()[0].zones if not isinstance(zone.place, Interface)]
-    return findings.before_cuts(SizeField(sizing.with_zones(plain))(findings.points))
+    return indicators.before_cuts(SizeField(sizing.with_zones(plain))(indicators.points))
 
 
-def measured_sizing(model: Model, findings: Findings) -> Sizing:
+def measured_sizing(model: Model, indicators: ErrorIndicators) -> Sizing:
     """Of the first guess, only what keeps the shapes of the body and of its loads is left."""
     grader, asked = grader_for(model), asked_zones(model)
-    heated = _followed(model, findings) if _follows_heat(model) else None
+    heated = _followed(model, indicators) if _follows_heat(model) else None
     zones = list(grader.outline_zones())
     # A source's pattern may be lost between the points of a cell, and leave no roughness to tell of it.
     patterns = [own for key, own in asked.items() if key in model.varying or key.startswith(("source.", "vessel"))]
@@ -165,6 +165,6 @@ def measured_sizing(model: Model, findings: Findings) -> Sizing:
     # Large cells where a fixed temperature ends let too much heat through, which shifts the whole field.
     rims = [zone for key, own in asked.items() if key.startswith("boundary.") for zone in own]
     zones += [replace(zone, size=RIMS * zone.size, growth=FAR_GROWTH, firm=True) for zone in rims if zone.singular]
-    zones += findings.along_corners(grader.corners())
-    measured = replace(sizing(model), zones=zones, balls=[findings.balls()], heated=heated, from_walls=FROM_WALLS)
-    return measured if findings.has_front else replace(measured, facets=FACETS_WITHOUT_A_FRONT)
+    zones += indicators.along_corners(grader.corners())
+    measured = replace(sizing(model), zones=zones, balls=[indicators.balls()], heated=heated, from_walls=FROM_WALLS)
+    return measured if indicators.has_front else replace(measured, facets=FACETS_WITHOUT_A_FRONT)

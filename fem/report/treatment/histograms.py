@@ -10,8 +10,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from fem.report import fields
 from fem.report.canvas import LINES, chart, room, sheet
-from fem.report.plan.exposure import at_least, samples
-from fem.report.plan.scene import Scene
+from fem.report.treatment.exposure import at_least, samples
+from fem.report.treatment.scene import Scene
 from fem.report.view import UNIFORM
 from fem.report.wording import length, number, prefixed_unit, volume_unit
 from meshes.arrays import Floats

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fem.adapt.findings import Findings
+from fem.adapt.indicators import ErrorIndicators
 from fem.measures.measure import Measure, RunView
-from fem.measures.roughness import Patches
+from fem.measures.recovery import Patches
 from fem.solve.states import State, Step
 from meshes.arrays import Floats, Mask
 
@@ -13,7 +13,7 @@ MOST_LOOKS = 100  # over a run, besides those at the times that the case lists
 STILL = 1e-6  # K: a change that is only rounding
 
 
-class Survey(Measure):
+class IndicatorMeasure(Measure):
     """Watches a run on one rank, at its outputs and just before its switches."""
 
     def __init__(self, run: RunView, switches: Floats) -> None:
@@ -49,19 +49,19 @@ class Survey(Measure):
     def _look(self, temperature: Floats, listed: bool) -> None:
         patches, front = self._patches, self._at_front(temperature)[:, None]
         gradients = patches.gradients(temperature)
-        roughness = np.sqrt(patches.mean(patches.squared_roughness(gradients) * ~front))
+        recovery_error = np.sqrt(patches.mean(patches.squared_recovery_error(gradients) * ~front))
         # A vertex that the front only grazes counts for less.
         spans = patches.mean((gradients**2).sum(axis=2) * patches.lengths**2 * front)
         spans = np.sqrt(spans / np.maximum(patches.mean(1.0 * front), 0.5))
         area = float(self.domain.cell_volumes @ (front / patches.lengths)[:, 0])
-        self._looks.append((roughness, spans, float(np.ptp(temperature)), area, listed))
+        self._looks.append((recovery_error, spans, float(np.ptp(temperature)), area, listed))
 
-    def findings(self) -> Findings:
+    def indicators(self) -> ErrorIndicators:
         patches, start = self._patches, self.run.formulation.initial
         lowest, highest = self.nodal["min_temperature"], self.nodal["max_temperature"]
         for temperature in (start, lowest, highest):  # lesions lie in the extremes, and so does all between outputs
             self._look(temperature, listed=False)
-        roughness, spans, changes, areas, listed = map(np.array, zip(*self._looks, strict=True))
+        recovery_error, spans, changes, areas, listed = map(np.array, zip(*self._looks, strict=True))
         greatest = max(changes.max(), STILL)
         # A small front on the way to a large one needs only the cells that the large one does, unless it is asked for.
         weights = np.where(listed | (areas.max() == 0), 1.0, np.sqrt(areas / max(areas.max(), 1e-300)))
@@ -69,11 +69,11 @@ class Survey(Measure):
         scales = np.maximum(changes, FADED * greatest) / np.maximum(weights, FADED)
         rest = self.run.mean_start
         heat = np.maximum(highest - rest, rest - lowest)[patches.vertices]
-        return Findings(
+        return ErrorIndicators(
             points=self.domain.points[patches.vertices],
             edges=patches.mean(patches.lengths),
             volumes=np.bincount(patches.nodes[:, :4].ravel(), self.domain.cell_volumes.repeat(4) / 4)[patches.vertices],
-            roughness=(roughness / scales[:, None]).max(axis=0),
+            recovery_error=(recovery_error / scales[:, None]).max(axis=0),
             spans=(spans * weights[:, None]).max(axis=0) / greatest,
             heat=heat / max(heat.max(), STILL),
             order=self.domain.order,

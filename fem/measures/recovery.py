@@ -49,7 +49,7 @@ class Patches:
         along = np.einsum("dvn,cn->cvd", self._slopes, temperature[self.nodes], optimize=True)
         return np.einsum("cvxd,cvd->cvx", self._inverses, along)
 
-    def squared_roughness(self, gradients: Floats) -> Floats:
+    def squared_recovery_error(self, gradients: Floats) -> Floats:
         """At each cell's corners, in K². It is taken along the edges, as cells may be stretched."""
         means = [self._mean_by(own, self._by_tissue)[self._by_tissue] for own in gradients.transpose(2, 0, 1)]
         return (((gradients - np.stack(means, axis=2)) @ self._edges.swapaxes(1, 2)) ** 2).mean(axis=2)
@@ -71,7 +71,7 @@ def _inverted(matrices: Floats) -> Floats:
         return np.linalg.pinv(matrices)
 
 
-class ProbeRoughness(Measure):
+class ProbeIndicators(Measure):
     """At each output time. The difference between two meshes may vanish at a point by chance, but this does not."""
 
     stored_as = "ProbeRoughness"
@@ -89,7 +89,7 @@ class ProbeRoughness(Measure):
     def record(self, state: State) -> None:
         patches, found = self._patches, np.zeros(len(self.run.probes.names))
         if len(self._held):
-            squares = patches.mean(patches.squared_roughness(patches.gradients(state.temperature)))
+            squares = patches.mean(patches.squared_recovery_error(patches.gradients(state.temperature)))
             found[self._held] = np.sqrt(squares[self._vertices].mean(axis=1))
         self.log("at probes", greatest(self.comm, found))
 
@@ -97,7 +97,7 @@ class ProbeRoughness(Measure):
         return {name: self.history("at probes", number) for number, name in enumerate(self.run.probes.names)}
 
 
-def roughest(domain: Domain, temperatures: list[Floats], least: float) -> tuple[float, Floats] | None:
+def largest_recovery_error(domain: Domain, temperatures: list[Floats], least: float) -> tuple[float, Floats] | None:
     """Gives the greatest roughness of some fields, in K, and its place; or None if it is below `least`. Collective."""
     found: list[tuple[float, list[float]]] = []
     for temperature in temperatures:
@@ -105,8 +105,10 @@ def roughest(domain: Domain, temperatures: list[Floats], least: float) -> tuple[
         steep = np.ptp(temperature[domain.cell_nodes], axis=1) > least
         patches = _around(domain, domain.cell_nodes[steep, : domain.dim + 1])
         if len(patches.nodes):
-            roughness = np.sqrt(patches.mean(patches.squared_roughness(patches.gradients(temperature))))
-            found.append((float(roughness.max()), domain.points[patches.vertices[roughness.argmax()]].tolist()))
+            recovery_error = np.sqrt(patches.mean(patches.squared_recovery_error(patches.gradients(temperature))))
+            found.append(
+                (float(recovery_error.max()), domain.points[patches.vertices[recovery_error.argmax()]].tolist())
+            )
     most, place = max((pair for pairs in domain.comm.allgather(found) for pair in pairs), default=(0.0, []))
     return (most, np.array(place[: domain.dim])) if most > least else None
 

@@ -15,7 +15,7 @@ _study_folder: ContextVar[Path | None] = ContextVar("study_folder", default=None
 
 
 @contextmanager
-def held(output: str | PathLike[str] | None, comm: Comm) -> Iterator[None]:
+def locked(output: str | PathLike[str] | None, comm: Comm) -> Iterator[None]:
     """The first rank holds the lock, as it alone writes. A study's own run shares the study's."""
     if output is None or Path(output).absolute() == _study_folder.get():
         yield
@@ -28,7 +28,7 @@ def held(output: str | PathLike[str] | None, comm: Comm) -> Iterator[None]:
         lock.release()
 
 
-def holds_output[**Given, Answer](study: Callable[Given, Answer]) -> Callable[Given, Answer]:
+def locks_output[**Given, Answer](study: Callable[Given, Answer]) -> Callable[Given, Answer]:
     """Hold the folder of a study that has the parameters `output` and `comm`."""
 
     @wraps(study)
@@ -36,7 +36,7 @@ def holds_output[**Given, Answer](study: Callable[Given, Answer]) -> Callable[Gi
         given = inspect.signature(study).bind(*args, **kwargs)
         given.apply_defaults()
         output = given.arguments["output"]
-        with held(output, given.arguments["comm"]):
+        with locked(output, given.arguments["comm"]):
             before = _study_folder.set(None if output is None else Path(output).absolute())
             try:
                 return study(*args, **kwargs)

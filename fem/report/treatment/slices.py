@@ -14,11 +14,11 @@ from matplotlib.patheffects import withStroke
 from fem.report import fields
 from fem.report.canvas import DPI, WIDTH, Keys, NotebookFigure, legend, legend_height
 from fem.report.labels import smoothed
-from fem.report.plan.backdrop import Backdrop, tint
-from fem.report.plan.planes import Plane, along_gap, direction, main_planes
-from fem.report.plan.results import condition
-from fem.report.plan.scene import NEEDLE, SPARED, TARGET, Needle, Scene
 from fem.report.sampling import Sampler, cut, sampler
+from fem.report.treatment.backdrop import Backdrop, tint
+from fem.report.treatment.planes import Plane, along_gap, direction, main_planes
+from fem.report.treatment.results import condition
+from fem.report.treatment.scene import NEEDLE, SPARED, TARGET, Needle, Scene
 from fem.report.view import Window
 from fem.report.wording import length, number, short
 from meshes.arrays import Floats, Ints
