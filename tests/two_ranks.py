@@ -80,6 +80,9 @@ def _serve():
 
     from fem.cli import main
 
+    # Through a pipe of its own, a warning could arrive after the last line, and pass for the next command's.
+    os.dup2(sys.stdout.fileno(), sys.stderr.fileno())
+    sys.stdout.reconfigure(line_buffering=True)
     while True:
         if world.rank == 0:
             world.send(request := sys.stdin.readline(), 1)

@@ -56,9 +56,9 @@ def facet_quadrature(domain: Domain, facets: Ints) -> tuple[Floats, Floats, Floa
     dim = domain.dim
     on_facet, weights = basix.make_quadrature(CELLS[dim - 1], domain.degree)
     vertices = np.vstack([np.zeros(dim), np.eye(dim)])
-    facets = np.array([np.delete(vertices, number, axis=0) for number in range(dim + 1)])
-    edges = facets[:, 1:] - facets[:, :1]
-    inside = facets[:, :1] + on_facet @ edges
+    reference_facets = np.array([np.delete(vertices, number, axis=0) for number in range(dim + 1)])
+    edges = reference_facets[:, 1:] - reference_facets[:, :1]
+    inside = reference_facets[:, :1] + on_facet @ edges
     corners, degree = cell_points(domain, facets[:, 0])
     mapped = np.array([basis(dim, degree, at) for at in inside])[facets[:, 1]] @ corners[:, None]
     tangents = np.einsum("sed,sdqx->sqex", edges[facets[:, 1]], mapped[:, 1:])

@@ -144,8 +144,8 @@ class Domain:
 
     def facet_numbers(self, facets: Ints) -> Ints:
         """Return DOLFINx's numbers of the facets that some sides are."""
-        facets = self.mesh.topology.connectivity(self.dim, self.dim - 1).array.reshape(-1, self.dim + 1)
-        return facets[facets[:, 0], facets[:, 1]]
+        by_cell = self.mesh.topology.connectivity(self.dim, self.dim - 1).array.reshape(-1, self.dim + 1)
+        return by_cell[facets[:, 0], facets[:, 1]]
 
     def cells(self, regions: Sequence[str] | None = None) -> Ints:
         tags = range(len(self.regions)) if regions is None else [self.regions.index(name) for name in regions]

@@ -188,6 +188,7 @@ def test_copies_are_spread_and_driven_as_the_first_needle_is():
 
 def trial(margin, outside=1.0, spared=0.0, coverage=1.0, crossed=()):
     results = {"margin": {"least": 1e-3 * margin}, "volume_outside": 1e-6 * outside, "coverage": coverage}
+    results["sleeve"] = {"volume": 0.0, "share": 0.0}
     return Trial(0, np.zeros(0), {}, {"treatment": results | {"spared": {"bowel": {"volume": spared}}}}, list(crossed))
 
 

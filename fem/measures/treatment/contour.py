@@ -91,8 +91,8 @@ def _simplices(dim: int, divisions: int) -> tuple[Ints, list[Ints]]:
     solid[inverted, :2] = solid[inverted, 1::-1]
     facets = []
     for number in range(dim + 1):
-        facets = [piece[on] for piece in solid if (on := weights[piece, number] == 0).sum() == dim]
-        facets.append(np.array([own[_facing(points[own], points[own[0]] - 1 / (dim + 1))] for own in facets]))
+        faces = [piece[on] for piece in solid if (on := weights[piece, number] == 0).sum() == dim]
+        facets.append(np.array([face[_facing(points[face], points[face[0]] - 1 / (dim + 1))] for face in faces]))
     return solid, facets
 
 

@@ -168,7 +168,7 @@ def test_evaporation_takes_its_latent_heat():
     water = {"tissue.body.evaporation.latent_heat": "1.5 GJ/m^3"}
     summary = solve(heated(1e8) | water | MIDDLE | read_at(2, 10.02, 20))
     assert temperatures(summary)[0] == pytest.approx([87, 100, 37 + (2e9 - 1.5e9) / C], abs=1e-3)
-    assert not summary["warnings"]
+    assert ["reaches 162 °C" in warning for warning in summary["warnings"]] == [True]
 
 
 def test_a_boiling_front_follows_stefan():
