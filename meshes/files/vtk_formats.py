@@ -142,7 +142,8 @@ def triangles(path: Path) -> list[tuple[str, Floats]]:
         raise GeometryError("it holds no triangles")
     corners = _points(data)[_array(data.GetPolys().GetConnectivityArray()).reshape(-1, 3)]
     solids = data.GetCellData().GetArray("STLSolidLabeling")
-    if path.suffix.lower() != ".stl" or solids is None:
+    # VTK 9.7.0 leaves the labels empty for a binary file whose header starts with "solid", as some CAD programs' do.
+    if path.suffix.lower() != ".stl" or solids is None or not solids.GetNumberOfTuples():
         return [("", corners)]
     header, numbers = reader.GetHeader() or "", _array(solids).astype(int)
     names = (header.decode("cp1252", errors="replace") if isinstance(header, bytes) else header).split("\n")
