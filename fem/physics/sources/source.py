@@ -1,4 +1,4 @@
-"""What a kind of `[[source]]` says of itself, beyond what every load does."""
+"""The base class of every kind of `[[source]]`."""
 
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
@@ -35,7 +35,7 @@ class Source(Load):
 
     @property
     def is_random(self) -> bool:
-        """Whether its heat has noise, as it samples by `forms.draw`."""
+        """Whether its heat has statistical noise, from sampling with `forms.draw`."""
         return False
 
     def strengths(self) -> dict[str, tuple[Value, int]]:
@@ -43,18 +43,19 @@ class Source(Load):
         return {key: (value, 1) for key in keys if (value := getattr(self, key, None))}
 
     def is_local(self, setting: Setting) -> bool:
-        """Whether the cells that grow from its own zones are small enough for all that its heat reaches."""
+        """Return whether the cells graded from its zones are small enough everywhere that its heat reaches."""
         return False
 
     def seams(self, setting: Setting) -> list[tuple[Floats, float]]:
-        """The lateral centre and the radius of columns along z, which the edges of cells should follow."""
+        """Return the lateral centre and the radius of each column along z that the cells' edges should follow."""
         return []
 
     def coarseness(self, setting: Setting, body: "FileBody", fine: Fineness, key: str) -> dict[str, float]:
-        """How many times too large the cells of a user's mesh are for it, by the words for where."""
+        """Return how many times too large the cells of a user's mesh are, keyed by a phrase that says where."""
         return {}
 
     def require_properties(self, setting: Setting, purpose: str, may_follow: frozenset[str]) -> None:
+        """Raise a `KeyProblem` if a tissue lacks a key of `needs`, or it follows a variable not in `may_follow`."""
         for name, material in setting.materials.items():
             for key in self.needs:
                 value, path = getattr(material.tissue, key), f"tissue.{name}.{key}"

@@ -28,9 +28,9 @@ def mm(*point):
 
 
 def shares(summary):
-    """Of the forward 10 W at the last output: deposited, reflected and escaped."""
-    own = summary["sources"]["antenna"]
-    return np.array([own["power"][-1] / 10, own["reflected_share"][-1], own["escaped_share"][-1]])
+    """Return the deposited, reflected and escaped shares of the forward 10 W, at the last output."""
+    antenna = summary["sources"]["antenna"]
+    return np.array([antenna["power"][-1] / 10, antenna["reflected_share"][-1], antenna["escaped_share"][-1]])
 
 
 def warned(summary, words):

@@ -18,11 +18,11 @@ FREQUENCY, INNER, BORE, PLUG, FEED = 2.45e9, 0.5e-3, 1.5e-3, 0.012, 0.024
 OMEGA = 2 * math.pi * FREQUENCY
 SIGMA, PTFE = 1.69, 2.03
 LIVER = 43.03 - 1j * SIGMA / (OMEGA * epsilon_0)
-FEED_K, PLUG_K = (OMEGA / speed_of_light * np.sqrt(own) for own in (PTFE, LIVER))
+FEED_K, PLUG_K = (OMEGA / speed_of_light * np.sqrt(permittivity) for permittivity in (PTFE, LIVER))
 
 
 def line(cells, plug, shorted):
-    """A cable whose last 12 mm are filled with `plug`, and end in metal or at the grid's edge."""
+    """Return a cable whose last 12 mm are filled with `plug`, and end in metal or at the grid's edge."""
     z = np.linspace(0, PLUG + FEED, 3 * cells + 1)
     grid = Grid(np.array([0, INNER, 1e-3, BORE, 2e-3]), np.append(-1e-3, z) if shorted else z)
     r, z = grid.middles
@@ -31,7 +31,7 @@ def line(cells, plug, shorted):
 
 
 def reflection_of(load):
-    """Of the current, at the mouth, from a load whose impedance is in units of an empty line's."""
+    """Return the current's reflection at the mouth, from a load whose impedance is in units of an empty line's."""
     feed = 1 / math.sqrt(PTFE)
     return (feed - load) / (feed + load) * np.exp(-2j * FEED_K * FEED)
 
@@ -53,7 +53,7 @@ def test_the_reflection_of_a_shorted_lossy_line_converges_at_fourth_order():
 def test_a_wave_in_a_lossy_line_heats_as_the_exact_one():
     solved, shares = line(32, LIVER, shorted=False), field.gauss(2)[0]
     entering = 1 - abs(reflection_of(1 / np.sqrt(LIVER))) ** 2
-    r, z = (own[1:3, :32] for own in solved.grid.within(shares))
+    r, z = (axis[1:3, :32] for axis in solved.grid.within(shares))
     impedance = math.sqrt(mu_0 / epsilon_0) / np.sqrt(LIVER)
     squared_current = entering / (math.pi * impedance.real * math.log(BORE / INNER))  # of r Hφ
     exact = SIGMA / 2 * abs(impedance) ** 2 * squared_current / r**2 * np.exp(2 * PLUG_K.imag * (PLUG - z))
@@ -74,8 +74,8 @@ def test_the_power_balances_wherever_the_grid_ends():
     near, far = antenna(0.04), antenna(0.08)
     assert near.radiated > 10 * far.radiated > 0
     assert near.reflected == pytest.approx(far.reflected, abs=1e-3)
-    for own in (near, far):
-        assert own.reflected + own.absorbed().sum() + own.radiated == pytest.approx(1, abs=1e-8)
+    for solved in (near, far):
+        assert solved.reflected + solved.absorbed().sum() + solved.radiated == pytest.approx(1, abs=1e-8)
 
 
 def test_a_field_that_does_not_balance_is_refused():

@@ -28,7 +28,7 @@ def at_rest(air, lateral=1):
 
 
 def absorbing(**per_cm):
-    return {f"tissue.{name}": {"like": name, "absorption": f"{own} 1/cm"} for name, own in per_cm.items()}
+    return {f"tissue.{name}": {"like": name, "absorption": f"{mu} 1/cm"} for name, mu in per_cm.items()}
 
 
 # Saigre et al. 2024: the apex, the front and back of the lens, and the retina.
@@ -41,8 +41,8 @@ def test_a_3d_eye_has_the_volumes_and_temperatures_of_an_axisymmetric_one():
     flat = solve(at_rest(25), EYE)
     solid = solve(at_rest(25, lateral=2) | {"geometry.coordinates": "3d", "mesh.refine": -0.5}, EYE)
     assert temperatures(solid) == pytest.approx(temperatures(flat), abs=0.02)
-    for name, own in flat["regions"].items():
-        assert solid["regions"][name]["volume"] == pytest.approx(own["volume"], rel=0.005)
+    for name, region in flat["regions"].items():
+        assert solid["regions"][name]["volume"] == pytest.approx(region["volume"], rel=0.005)
 
 
 @pytest.mark.parametrize(
@@ -53,8 +53,8 @@ def test_a_3d_eye_has_the_volumes_and_temperatures_of_an_axisymmetric_one():
     ],
 )
 def test_the_regions_have_the_volumes_of_their_shapes(changes):
-    case = at_rest(25) | {f"geometry.{key}": own for key, own in changes.items()}
-    volumes = {name: 1e9 * own["volume"] for name, own in solve(case, EYE)["regions"].items()}
+    case = at_rest(25) | {f"geometry.{key}": value for key, value in changes.items()}
+    volumes = {name: 1e9 * region["volume"] for name, region in solve(case, EYE)["regions"].items()}
     lens, rpe, front = (4.2, 0.004, 3.36) if changes else (3.63, 0.01, 3.81)
 
     def cap(height, radius):
@@ -90,7 +90,7 @@ def test_each_medium_takes_its_share_of_an_infrared_beam():
     per_cm = {"cornea": 6.0, "aqueous": 3.0, "lens": 2.0, "vitreous": 0.5}
     faces, middles = np.array([0, 1, 3.81, 7.44, 24.2]), np.array([0.5, 2.4, 5.6, 12.0])
     beam = BEAM | {"profile": "gaussian", "diameter": "2 mm", "power": "1 W"}
-    media = {f"tissue.{name}": WATER | {"absorption": f"{own} 1/cm"} for name, own in per_cm.items()}
+    media = {f"tissue.{name}": WATER | {"absorption": f"{mu} 1/cm"} for name, mu in per_cm.items()}
     probes = probes_at([[0, z * 1e-3] for z in middles])
     summary = solve(media | {"source": [beam], "probes": probes} | read_at(2e-3), EYE)
     mu = np.array(list(per_cm.values())) / 10
@@ -178,5 +178,5 @@ def test_the_demo_heats_front_and_back_with_what_water_leaves():
     summary = fem.run(fem.load(ROOT / "demos/eye-laser.toml", {"mesh.refine": -1, "output.every": "2 s"})).summary
     depth = 0.15 * (24.6 - 3.63) + 0.12 * 3.63 + 3 * 0.01 + 1.5 * 0.49 + 0.15
     assert summary["sources"]["laser"]["absorbed_share"] == pytest.approx(0.975 * (1 - np.exp(-depth)), abs=1e-3)
-    assert all(own["max_temperature"] > 42 for own in summary["probes"].values())
+    assert all(probe["max_temperature"] > 42 for probe in summary["probes"].values())
     assert not summary["warnings"]

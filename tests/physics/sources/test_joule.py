@@ -17,7 +17,7 @@ def layers(*conductivities):
     return {
         "geometry.layers": [{"name": f"layer{n}", "thickness": "10 mm"} for n in range(len(conductivities))],
         "tissue": {
-            f"layer{n}": tissue | {"electrical_conductivity": f"{own} S/m"} for n, own in enumerate(conductivities)
+            f"layer{n}": tissue | {"electrical_conductivity": f"{sigma} S/m"} for n, sigma in enumerate(conductivities)
         },
     }
 

@@ -92,7 +92,7 @@ def test_penetrating_radiation(absorption):
 def test_planar_beam():
     """A Gaussian strip, absorbed so weakly that it is a plane source across x."""
     x, beam = np.array([0, 1e-3]), laser("gaussian", 2e-3, irradiance="1e8 W/m^2", center=["2 mm"])
-    changes = {"tissue.body.absorption": "0.1 1/m", "probes": probes_at([(2e-3 + own, 5e-3) for own in x])}
+    changes = {"tissue.body.absorption": "0.1 1/m", "probes": probes_at([(2e-3 + offset, 5e-3) for offset in x])}
     summary = solve(wide("planar", "30 mm") | beam | changes | read_at(1, 10))
     source = {"dimensions": 1, "radius": 1e-3 / np.sqrt(2), "power_density": 1e7 * np.exp(-5e-4)}
     wanted = exact.gaussian_source(distance=x[:, None], time=[1, 10], **source, **MEDIUM)

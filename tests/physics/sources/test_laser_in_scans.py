@@ -42,7 +42,7 @@ def test_layers_in_a_scan_heat_as_they_do_around_an_axis():
 
 
 def test_small_cells_lie_only_where_the_light_enters_a_ball():
-    """Off its middle, where its surface is 8 mm behind its foremost point."""
+    """The beam enters off the ball's middle, where its surface is 8 mm behind its foremost point."""
     distance = np.linalg.norm(np.indices((50, 50, 50)) - 24, axis=0)
     dark = {"tissue.near.absorption": "100 1/cm", "source.0.diameter": "0.5 mm"}
     model = model_of(make_case(scan(np.digitize(distance, [12, 20]).choose([2, 1, 0]), 0.04, 0.024) | dark, LAYERS))
@@ -57,7 +57,7 @@ def test_diffusion_in_a_thin_shell_gets_a_warning():
     shell = scan(np.digitize(distance, [17, 20]).choose([2, 1, 0]), 0.024, 0.024)
     model = model_of(make_case(shell | {"tissue": {"near": turbid, "far": turbid}}, LAYERS))
     assert model.body.thickness_of("near") == pytest.approx(3e-3, rel=0.15)
-    assert any('transport lengths across "near";' in own for own in model.warnings)
+    assert any('transport lengths across "near";' in warning for warning in model.warnings)
 
 
 def test_the_thickness_of_a_strip_in_a_mesh_file():

@@ -84,7 +84,7 @@ def test_a_layer_in_other_coordinates(coordinates, axes, area):
 
 
 def _radii(dim, count=30):
-    """In millimetres, about the middle of the voxels."""
+    """Return the distances in millimetres from the middle of the voxels."""
     return np.linalg.norm(np.indices([count] * dim) - (count - 1) / 2, axis=0)
 
 

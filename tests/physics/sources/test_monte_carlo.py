@@ -28,18 +28,18 @@ HELD_CORE = {"boundary": [{"on": "core", "temperature": "37 degC"}]}
 
 
 def tissue(absorption, scattering=0, anisotropy=0, index=1):
-    """Coefficients are per cm."""
+    """Return a tissue whose coefficients are given per cm."""
     optics = {"absorption": f"{absorption} 1/cm", "scattering": f"{scattering} 1/cm", "anisotropy": anisotropy}
     return THERMAL | optics | {"refractive_index": index}
 
 
 def laser(**keys):
-    own = {"kind": "laser", "irradiance": "1 W/cm^2", "transport": "monte-carlo", "photons": 100_000} | keys
-    return {"source": [{key: value for key, value in own.items() if value is not None}]}
+    source = {"kind": "laser", "irradiance": "1 W/cm^2", "transport": "monte-carlo", "photons": 100_000} | keys
+    return {"source": [{key: value for key, value in source.items() if value is not None}]}
 
 
 def solve(changes):
-    """The summary and the shares, which must account for all the light."""
+    """Return the summary and the shares, which must account for all the light."""
     summary = solve_with_errors(changes)
     shares = [summary["sources"]["0"][key] for key in SHARES]
     assert sum(shares) == approx(1, abs=1e-12)
@@ -78,7 +78,7 @@ def test_a_slab_that_does_not_scatter_obeys_beer_and_fresnel(absorption):
     assert shares[:2] == approx([0.1 + 0.9 * r + entering * r * t**2 * (1 - r), entering * t * (1 - r)], abs=1e-3)
     rise = integrate.quad(lambda z: mu * (np.exp(-mu * z) + r * t**2 * np.exp(mu * z)) * (0.01 - z), 0, 0.01)[0]
     assert temperatures(summary)[0, 0] - 37 == approx(1e4 * entering * rise / 0.5, rel=2e-3)
-    assert any("on top of Fresnel" in own for own in summary["warnings"])
+    assert any("on top of Fresnel" in warning for warning in summary["warnings"])
 
 
 @pytest.mark.parametrize("coordinates", ["axisymmetric", "3d"])
@@ -100,15 +100,15 @@ def test_a_ball_refracts_and_reflects_as_geometrical_optics_says(coordinates):
 def test_the_error_bar_holds_the_noise():
     changes = HELD_CORE | {"tissue.body": tissue(10, 90, 0, 1.5), "probes.top": ["0 m"]}
     runs = [solve(changes | laser(photons=2000, seed=seed))[0] for seed in range(10)]
-    tops = np.array([temperatures(own)[0, 0] for own in runs])
-    bars = np.array([own["error"]["probes"]["top"]["temperature"][0] for own in runs])
+    tops = np.array([temperatures(run)[0, 0] for run in runs])
+    bars = np.array([run["error"]["probes"]["top"]["temperature"][0] for run in runs])
     assert 2 * tops.std() < bars.mean() < 8 * tops.std()
     assert sum(abs(o["sources"]["0"][SHARES[0]] - 0.26) < o["error"]["sources"]["0"][SHARES[0]] for o in runs) >= 9
 
 
 def test_the_count_follows_the_accuracy():
     changes = HELD_CORE | {"tissue.body": tissue(3)} | laser(photons=None)
-    counts = [solve(changes | {"mesh.refine": own})[0]["sources"]["0"]["photons"] for own in (-3, -2)]
+    counts = [solve(changes | {"mesh.refine": refinement})[0]["sources"]["0"]["photons"] for refinement in (-3, -2)]
     assert counts[1] == 4 * counts[0]
 
 
@@ -118,7 +118,7 @@ def test_a_needle_takes_the_light_that_strikes_it():
     beam = laser(profile="flat", diameter="2 mm", photons=20_000) | {"mesh.refine": -1}
     summary, shares = solve(HELD_CORE | geometry | {"tissue.body": tissue(1)} | beam)
     assert shares == approx([0, 0.75 / np.e, 0.75 * (1 - 1 / np.e), 0.25], abs=0.003)
-    assert any("strikes a needle" in own for own in summary["warnings"])
+    assert any("strikes a needle" in warning for warning in summary["warnings"])
 
 
 # At a constant temperature Ω = t / 1 s everywhere, and a faint beam shows the absorption as it changes.
@@ -160,7 +160,7 @@ def test_two_ranks_follow_the_same_photons():
 def test_beers_law_by_choice_leaves_scattering_out():
     summary, shares = solve(HELD_CORE | {"tissue.body": tissue(1, 50)} | laser(transport="beer", photons=None))
     assert shares == approx([0, 1 / np.e, 1 - 1 / np.e, 0], abs=1e-6)
-    assert any("leaves out the scattering" in own for own in summary["warnings"])
+    assert any("leaves out the scattering" in warning for warning in summary["warnings"])
 
 
 def test_diffusion_agrees_with_photons_where_it_holds():
@@ -181,7 +181,7 @@ def test_diffusion_agrees_with_photons_where_it_holds():
 )
 def test_warnings_of_diffusion(changes, words):
     beam = laser(transport=None, photons=None, profile="flat", diameter="1 mm")
-    assert any(words in own for own in model_of(make_case(HELD_CORE | changes | beam)).warnings)
+    assert any(words in warning for warning in model_of(make_case(HELD_CORE | changes | beam)).warnings)
 
 
 @pytest.mark.parametrize(

@@ -41,11 +41,11 @@ def shells(voltage, limit, pause, end, count=120, step=1e-3):
     centres, volumes = np.sqrt(faces[1:] * faces[:-1]), 4 * np.pi / 3 * np.diff(faces**3)
     shapes, links = -np.diff(1 / faces) / (4 * np.pi), -4 * np.pi * K / np.diff(1 / centres)
     wall = 4 * np.pi / (1 / (COOLING * RADIUS**2) + (1 / RADIUS - 1 / centres[0]) / K)
-    levels = np.array([0.0, 99, 101, 1000])
-    enthalpies, table = C * levels + LATENT * (levels > 100), np.transpose(ROWS)
-    held, pauses, energy = np.full(count, 37 * C), [], 0.0
+    knots = np.array([0.0, 99, 101, 1000])
+    enthalpies, table = C * knots + LATENT * (knots > 100), np.transpose(ROWS)
+    enthalpy, pauses, energy = np.full(count, 37 * C), [], 0.0
     for time in np.arange(0, end, step):
-        T = np.interp(held, enthalpies, levels)
+        T = np.interp(enthalpy, enthalpies, knots)
         flows = np.concatenate([[wall * (10 - T[0])], -links * np.diff(T), [0]])
         gain, resistances = -np.diff(flows), shapes / np.interp(T, *table)
         if not pauses or time >= pauses[-1] + pause:
@@ -54,7 +54,7 @@ def shells(voltage, limit, pause, end, count=120, step=1e-3):
             else:
                 gain += (voltage / whole) ** 2 * resistances
                 energy += step * voltage**2 / whole
-        held += step * gain / volumes
+        enthalpy += step * gain / volumes
     return pauses, energy, np.interp(6e-3, centres, T)
 
 
@@ -151,10 +151,10 @@ def test_needles_in_turn_together_and_as_a_pair_obey_one_network():
         for turn, wiring in enumerate(wirings)
     ]
     summary = solve(NEEDLES | {"source": sources, "mesh.refine": -1} | read_at(40))
-    first, second, pair, both = resistances = [own["resistance"][0] for own in summary["sources"].values()]
+    first, second, pair, both = resistances = [source["resistance"][0] for source in summary["sources"].values()]
     # An idle needle that was earthed would make these Z − M² / Z.
     assert [first, second] == pytest.approx([pair / 4 + both] * 2, rel=0.02)
-    energies = [own["energy"] for own in summary["sources"].values()]
+    energies = [source["energy"] for source in summary["sources"].values()]
     assert energies == pytest.approx(10 * 30**2 / np.array(resistances), rel=1e-3)
     assert not warned(summary, "on together")
 

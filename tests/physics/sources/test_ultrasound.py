@@ -48,8 +48,8 @@ UNIFORM = {
 
 @pytest.mark.parametrize("attenuation", ["10 Np/m/MHz", "0.868589 dB/cm/MHz", "0.868589 dB/(cm MHz)"])
 def test_heat_and_exposure_of_a_uniform_pressure(attenuation):
-    own = SOFT | {"attenuation": attenuation, "attenuation_exponent": 1.5, "absorbed_share": 0.9}
-    summary = solve({"tissue.brain": own}, UNIFORM)
+    tissue = SOFT | {"attenuation": attenuation, "attenuation_exponent": 1.5, "absorbed_share": 0.9}
+    summary = solve({"tissue.brain": tissue}, UNIFORM)
     rate = 0.9 * 10 * 2**1.5 * 0.3e6**2 / 1.5e6 / 4e6
     dose = ((1 - 4.0**-6) / np.log(4) + (2 ** (20 * rate - 6) - 1) / np.log(2)) / rate / 60
     assert summary["exposure"]["regions"]["brain"] == {
@@ -99,7 +99,7 @@ def test_a_map_gives_each_tissue_the_heat_of_its_own_voxels(ranks):
 def test_a_mesh_file_heats_as_the_layers_that_it_copies_on_one_rank_or_two():
     r, z = np.meshgrid(0.03 * np.linspace(0, 1, 21) ** 2, np.linspace(0, 0.03, 25), indexing="ij")
     at = np.arange(r.size).reshape(r.shape)
-    a, b, c, d = (own.ravel() for own in (at[:-1, :-1], at[1:, :-1], at[1:, 1:], at[:-1, 1:]))
+    a, b, c, d = (corner.ravel() for corner in (at[:-1, :-1], at[1:, :-1], at[1:, 1:], at[:-1, 1:]))
     cells = np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d])])
     meshio.write("block.vtu", meshio.Mesh(np.column_stack([r.ravel(), z.ravel(), 0 * z.ravel()]), {"triangle": cells}))
     liver = SOFT | {"sound_speed": "1590 m/s", "density": "1080 kg/m^3"}
@@ -135,7 +135,7 @@ def test_pulses_share_one_field_and_the_report_gives_the_limits(monkeypatch):
 )
 def test_warnings(changes, words):
     summary = solve(changes | {"time.end": "0.1 s", "mesh.refine": -1}, BOWL)
-    assert all(warned(summary, own) for own in words)
+    assert all(warned(summary, word) for word in words)
 
 
 @pytest.mark.parametrize(

@@ -22,9 +22,9 @@ SKIN, FAT, LIVER = Medium(1624, 1109, 10.0, 10.0), Medium(1440, 911, 2.0, 2.0), 
 
 
 def block(thicknesses, dim=3, half=0.06):
-    names, levels = stacked([(f"layer{n}", own) for n, own in enumerate(thicknesses)], 0.0)
+    names, bounds = stacked([(f"layer{n}", thickness) for n, thickness in enumerate(thicknesses)], 0.0)
     spans = {axis: Span(-half * (dim == 3), half, ("side", "side")) for axis in range(dim - 1)}
-    return Body(("x", "y", "z") if dim == 3 else ("r", "z"), (dim - 1,), names, levels, ("a", "b"), 0, spans)
+    return Body(("x", "y", "z") if dim == 3 else ("r", "z"), (dim - 1,), names, bounds, ("a", "b"), 0, spans)
 
 
 def ball(radius, dim):
@@ -38,12 +38,12 @@ def turned(tilt):
 
 def beam(body, media, focus, tilt=0):
     apex = focus - RADIUS * turned(tilt)[:, 2]
-    own = [0, 2] if body.dim == 2 else [0, 1, 2]
-    return beam_of(body, Bowl.between(apex[own], focus[own], APERTURE, FREQUENCY), (*media, WATER), "source", None)
+    axes = [0, 2] if body.dim == 2 else [0, 1, 2]
+    return beam_of(body, Bowl.between(apex[axes], focus[axes], APERTURE, FREQUENCY), (*media, WATER), "source", None)
 
 
 def face(focus, tilt):
-    """Points of it, and their areas."""
+    """Return points of the bowl's face, and their areas."""
     nodes, weights = np.polynomial.legendre.leggauss(40)
     polar, around = np.meshgrid((nodes + 1) * HALF_ANGLE / 2, np.arange(120) * np.pi / 60)
     rays = np.stack([np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)], axis=-1)
@@ -58,14 +58,14 @@ def rayleigh(points, focus, tilt):
 
 
 def plane_waves(points, focus, tilt, thicknesses, media):
-    """In the last layer: each plane wave of each point of the face, with its own transmission at each face."""
+    """Sum in the last layer each plane wave of each point of the bowl, with its transmission at each interface."""
     nodes, weights = np.polynomial.legendre.leggauss(90)
-    polar, around = (own.ravel() for own in np.meshgrid((nodes + 1) * 0.61, np.arange(120) * np.pi / 60))
+    polar, around = (grid.ravel() for grid in np.meshgrid((nodes + 1) * 0.61, np.arange(120) * np.pi / 60))
     k = OMEGA / 1500
     waves = k * np.stack([np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)], axis=1)
     sources, areas = face(focus, tilt)
     parts = np.array_split((waves @ (sources - focus).T).astype(np.float32), 20)
-    spectrum = np.concatenate([np.cos(own) @ areas - 1j * (np.sin(own) @ areas) for own in parts])
+    spectrum = np.concatenate([np.cos(part) @ areas - 1j * (np.sin(part) @ areas) for part in parts])
     spectrum *= OMEGA * 1000 * SPEED * k * np.sin(polar) * np.tile(weights, 120) * 0.61 * np.pi / 60 / (4 * np.pi**2)
     spectrum *= np.exp(-1j * waves[:, 2] * focus[2])
     before = waves[:, 2] / 1000

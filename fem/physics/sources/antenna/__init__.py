@@ -36,10 +36,10 @@ def _mm(length: float) -> str:
 class Cable(Section):
     """A lossless coaxial cable."""
 
-    inner_diameter: Length = Field(description="Of the inner conductor")
-    dielectric_diameter: Length = Field(description="Which is the outer conductor's bore")
-    outer_diameter: Length = Field(description="Of the outer conductor")
-    permittivity: Permittivity = Field(description="Of the dielectric, relative")
+    inner_diameter: Length = Field(description="The diameter of the inner conductor")
+    dielectric_diameter: Length = Field(description="The dielectric's diameter, which is the outer conductor's bore")
+    outer_diameter: Length = Field(description="The outside diameter of the outer conductor")
+    permittivity: Permittivity = Field(description="The relative permittivity of the dielectric")
 
     @model_validator(mode="after")
     def _nested(self) -> Self:
@@ -65,10 +65,10 @@ class Antenna(Source):
     needle: str = Field(description="The name of a `[[geometry.needle]]`, whose surface is the catheter's")
     frequency: Annotated[float, fixed(kind("a frequency", "2.45 GHz", "1/s"), POSITIVE)]
     power: Annotated[Value, varying(kind("a power", "30 W", "W"), NOT_NEGATIVE)] = Field(
-        description="Forward, in the cable"
+        description="The forward power in the cable"
     )
     cable: Cable
-    catheter_permittivity: Permittivity = Field(description="Relative")
+    catheter_permittivity: Permittivity = Field(description="The relative permittivity of the catheter")
     slots: list[Slot] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -118,8 +118,8 @@ class Antenna(Source):
         for (name, material), key in product(setting.materials.items(), self.needs):
             if "t" in getattr(material.tissue, key).variables:
                 raise KeyProblem("", f"for an antenna, tissue.{name}.{key} may not follow time; use T or position")
-        conductivities = [own.tissue.electrical_conductivity for own in setting.materials.values()]
-        if all(own and own.is_zero for own in conductivities):
+        conductivities = [material.tissue.electrical_conductivity for material in setting.materials.values()]
+        if all(sigma and sigma.is_zero for sigma in conductivities):
             raise KeyProblem("", "nothing absorbs the antenna's power, as every electrical_conductivity is 0")
 
     def _check_fit(self, setting: Setting, layout: Layout) -> None:
@@ -143,9 +143,14 @@ class Antenna(Source):
                 )
 
     def _reach(self, setting: Setting, layout: Layout) -> float:
-        """How far from the slots the field is strong, in the tissue beside them."""
-        regions = {own for _, far in layout.slots for own in layout.track.regions_around(setting.body, far) if own >= 0}
-        waves = [wavenumber_in(setting, setting.body.regions[own], self.frequency) for own in regions]
+        """Return how far from the slots the field is strong, in the tissue beside them."""
+        regions = {
+            region
+            for _, far in layout.slots
+            for region in layout.track.regions_around(setting.body, far)
+            if region >= 0
+        }
+        waves = [wavenumber_in(setting, setting.body.regions[region], self.frequency) for region in regions]
         return max(1 / max(-k.imag / NEIGHBOURLY, k.real / (2 * math.pi * WAVELENGTHS)) for k in waves)
 
     def _warn_of_neighbours(self, setting: Setting, others: list[str]) -> None:
@@ -171,7 +176,7 @@ class Antenna(Source):
         return True
 
     def zones(self, grader: Grader, key: str) -> Iterator[Zone]:
-        """The heat is steepest at the slots and at the metal's end, and a wave runs back along the shaft."""
+        """Yield small cells at the slots and the metal's end, and along the shaft, where a wave runs back."""
         layout = self.layout(grader.setting)
         track, last = layout.track, max(far for _, far in layout.slots)
         size = 2 * track.radius * grader.fine.wall

@@ -30,14 +30,14 @@ IMBALANCE = 1e-6  # of the forward power: rounding leaves a thousand times less
 
 
 def gauss(count: int) -> tuple[Floats, Floats]:
-    """Points and weights between 0 and 1."""
+    """Return the points and weights of Gauss's rule on [0, 1]."""
     points, weights = np.polynomial.legendre.leggauss(count)
     return (points + 1) / 2, weights / 2
 
 
 @dataclass(frozen=True)
 class Field:
-    """For a forward power of 1 W."""
+    """An antenna's field for a forward power of 1 W."""
 
     grid: Grid
     wavenumber: float  # in free space
@@ -51,18 +51,18 @@ class Field:
         return abs(self.reflection) ** 2
 
     def intensity(self, shares: Floats) -> Floats:
-        """ωε₀ |E|² / 2 at the points of `Grid.within`. Times σ / ωε₀ it is the heat."""
+        """Return ωε₀ |E|² / 2 at the points of `Grid.within`. Times σ / ωε₀ it is the heat."""
         x, grid = shares[:, None], self.grid
         values = np.hstack([(1 - x) * (1 - 2 * x), 4 * x * (1 - x), x * (2 * x - 1)])
-        slopes = np.hstack([4 * x - 3, 4 - 8 * x, 4 * x - 1])
+        derivatives = np.hstack([4 * x - 3, 4 - 8 * x, 4 * x - 1])
         cells = np.lib.stride_tricks.sliding_window_view(self.u, (3, 3))[::2, ::2]
-        along_r = slopes @ cells @ values.T / np.diff(grid.r)[:, None, None, None]
-        along_z = values @ cells @ slopes.T / np.diff(grid.z)[None, :, None, None]
+        along_r = derivatives @ cells @ values.T / np.diff(grid.r)[:, None, None, None]
+        along_z = values @ cells @ derivatives.T / np.diff(grid.z)[None, :, None, None]
         curl = (np.abs(along_r) ** 2 + np.abs(along_z) ** 2) / grid.within(shares)[0] ** 2
         return IMPEDANCE / (2 * self.wavenumber) * curl / np.abs(self.permittivity[..., None, None]) ** 2
 
     def exposure(self) -> Floats:
-        """The integral of the intensity over each cell's ring."""
+        """Return the integral of the intensity over each cell's ring."""
         (shares, weights), grid = gauss(POINTS), self.grid
         rings = 2 * np.pi * grid.within(shares)[0] * self.intensity(shares)
         return rings @ weights @ weights * np.outer(np.diff(grid.r), np.diff(grid.z))
@@ -72,13 +72,13 @@ class Field:
 
 
 class FieldSolver:
-    """Each rank has its own, as the grid is small. The dielectric at the greatest z is where the cable is fed."""
+    """A serial solver, which each rank repeats as the grid is small. The cable is fed at the greatest z."""
 
     def __init__(self, grid: Grid, parts: Ints, frequency: float) -> None:
         self.grid, self._wavenumber = grid, free_wavenumber(frequency)
         self._is_metal = parts == Part.METAL
         mesh, self._cells = _mesh(grid, parts)
-        space, constants = (dolfinx.fem.functionspace(mesh, own) for own in (("Lagrange", 2), ("DG", 0)))
+        space, constants = (dolfinx.fem.functionspace(mesh, element) for element in (("Lagrange", 2), ("DG", 0)))
         self._slots = constants.dofmap.list[:, 0]
         self._stiffness, self._mass, self._absorber = (dolfinx.fem.Function(constants) for _ in range(3))
         u, v, r = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.SpatialCoordinate(mesh)[0]
@@ -105,12 +105,13 @@ class FieldSolver:
 
     def solve(self, permittivity: Complexes) -> Field:
         permittivity = np.where(self._is_metal, 1, permittivity)  # so that nothing is absorbed there
-        k, own = self._wavenumber, permittivity.ravel()[self._cells]
-        inside = self._matrix(self._inside, {self._stiffness: 1 / own, self._mass: k**2})
+        k, in_cells = self._wavenumber, permittivity.ravel()[self._cells]
+        inside = self._matrix(self._inside, {self._stiffness: 1 / in_cells, self._mass: k**2})
         # A wave that leaves has ∂u/∂n = −jk u. With these matrices, ū M u is the power that it carries away.
         to_power = math.pi * IMPEDANCE / (1j * k)
         edge, port = (
-            to_power * self._matrix(form, {self._absorber: 1j * k / np.sqrt(own)}) for form in (self._open, self._port)
+            to_power * self._matrix(form, {self._absorber: 1j * k / np.sqrt(in_cells)})
+            for form in (self._open, self._port)
         )
         mouth = port @ np.ones(len(self._free))
         forward = 1 / math.sqrt(mouth.sum().real)  # the u of a wave of 1 W
@@ -136,7 +137,7 @@ def check_balance(field: Field) -> None:
 
 
 def _mesh(grid: Grid, parts: Ints) -> tuple[Any, Ints]:
-    """Of all but the metal, with each cell's number in the flattened grid."""
+    """Return a mesh of all but the metal, and each cell's number in the flattened grid."""
     (i, j), row = np.nonzero(parts != Part.METAL), len(grid.z)
     used, cells = np.unique((i * row + j)[:, None] + [0, row, 1, row + 1], return_inverse=True)
     points = np.column_stack([grid.r[used // row], grid.z[used % row]])
@@ -146,6 +147,7 @@ def _mesh(grid: Grid, parts: Ints) -> tuple[Any, Ints]:
 
 
 def _edges(mesh: Any, grid: Grid, parts: Ints) -> Any:
+    """Return the tags of the facets on the grid's edge, `OPEN` or `PORT`."""
     mesh.topology.create_connectivity(1, 2)
     facets = dolfinx.mesh.exterior_facet_indices(mesh.topology)
     r, z = dolfinx.mesh.compute_midpoints(mesh, 1, facets).T[:2]

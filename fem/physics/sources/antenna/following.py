@@ -22,7 +22,7 @@ LEAST_WARMING = 0.5  # K: a step that warms less is not cut, or a jump in a tabl
 
 
 class AntennaField(DriftingField):
-    """Its one input is the temperature, and its drift that of the permittivity, averaged with the field's energy."""
+    """The lagged field. Its input is the temperature, and its drift the permittivity's, weighted by |E|²."""
 
     tolerance, longest_step = 0.01, 2.0
 
@@ -31,7 +31,7 @@ class AntennaField(DriftingField):
         self._name = f"{supply.key}.field_temperature"
         super().__init__(forms.domain.comm, self.inputs(heating.temperature))
         self.acts_in_steady_state = forms.setting.starts_steady and supply.on(STEADY)
-        self._last_tried, self._last_gap, self._relaxation = heating.temperature, np.zeros(forms.domain.size), 1.0
+        self._last_trial, self._last_gap, self._relaxation = heating.temperature, np.zeros(forms.domain.size), 1.0
 
     def inputs(self, temperature: Floats, trial: Step | None = None) -> Inputs:
         return {self._name: temperature}
@@ -47,7 +47,7 @@ class AntennaField(DriftingField):
         return self._supply.on(clock)
 
     def start(self, temperature: Floats, kept: Mapping[str, Floats]) -> None:
-        """The field that a steady solve has settled on stays, so that the results are of the field that made them."""
+        """Keep the field that a steady solve has settled on, so that the results are of the field that made them."""
         is_settled = self.acts_in_steady_state and self.drift(self.inputs(temperature), self.computed_for) <= SETTLED
         super().start(self._heating.temperature if is_settled else temperature, kept)
 
@@ -60,7 +60,7 @@ class AntennaField(DriftingField):
         if not (self.acts_in_steady_state and self._forms.problem.is_settling):
             return
         temperature = self._forms.T.x.array
-        is_new = peak(self.comm, temperature - self._last_tried) > 0
+        is_new = peak(self.comm, temperature - self._last_trial) > 0
         if not is_new or self.drift(self.inputs(temperature), self.computed_for) <= SETTLED:
             return
         gap, owned = temperature - self._heating.temperature, self._forms.domain.owned
@@ -68,5 +68,5 @@ class AntennaField(DriftingField):
         product, square = total(self.comm, [last @ change, change @ change])
         if product:
             self._relaxation = float(np.clip(-self._relaxation * product / square, LEAST_RELAXATION, 1.0))
-        self._last_tried, self._last_gap = temperature.copy(), gap
+        self._last_trial, self._last_gap = temperature.copy(), gap
         self.update(self.inputs(self._heating.temperature + self._relaxation * gap))

@@ -27,7 +27,7 @@ Mark = tuple[float, float]  # where a line must lie, and the size of the cells b
 
 @dataclass(frozen=True)
 class Grid:
-    """Arrays over its cells are indexed by r, then z."""
+    """A tensor-product grid, whose arrays over cells are indexed by r, then z."""
 
     r: Floats
     z: Floats
@@ -37,7 +37,7 @@ class Grid:
         return len(self.r) - 1, len(self.z) - 1
 
     def within(self, shares: Floats) -> tuple[Floats, Floats]:
-        """The r and z of a square of points in each cell, with two more indices for the point."""
+        """Return the r and z of a square of points in each cell, with two more indices for the point."""
         r, z = (lines[:-1, None] + np.diff(lines)[:, None] * shares for lines in (self.r, self.z))
         full_r, full_z = np.broadcast_arrays(r[:, None, :, None], z[None, :, None, :])
         return full_r, full_z
@@ -48,17 +48,18 @@ class Grid:
         return r[..., 0, 0], z[..., 0, 0]
 
     def holds(self, r: Floats, z: Floats) -> Ints:
+        """Return the indices of the points that lie inside the grid."""
         return np.flatnonzero((r < self.r[-1]) & (self.z[0] < z) & (z < self.z[-1]))
 
     def locate(self, r: Floats, z: Floats) -> tuple[Ints, Floats, Floats]:
-        """Each point's cell, counted through the flattened grid, and how far across it the point lies in r and z."""
+        """Return each point's cell in the flattened grid, and how far across it the point lies in r and z."""
         places = [np.interp(at, lines, np.arange(len(lines))) for at, lines in ((r, self.r), (z, self.z))]
-        i, j = (np.minimum(own.astype(int), count - 1) for own, count in zip(places, self.shape, strict=True))
+        i, j = (np.minimum(place.astype(int), count - 1) for place, count in zip(places, self.shape, strict=True))
         return i * self.shape[1] + j, places[0] - i, places[1] - j
 
 
 def _lines(marks: list[Mark], largest: float, scale: float) -> Floats:
-    """Through every mark, with cells that grow away from each."""
+    """Return grid lines through every mark, with cells that grow away from each."""
     at, sizes = np.array(sorted(marks)).T
     lines = [at[:1]]
     for start, end in pairwise(at[np.append(True, np.diff(at) > SAME_LINE)]):
@@ -71,7 +72,7 @@ def _lines(marks: list[Mark], largest: float, scale: float) -> Floats:
 
 
 def around(layout: Layout, reach: float, wavelength: float, scale: float = 1.0, faces: tuple[float, ...] = ()) -> Grid:
-    """To `reach` beyond the tip, the wall and the last slot. `faces` are the z of any layers square to the needle."""
+    """Return a grid to `reach` beyond the tip, wall and last slot, with lines at the z of the layers' `faces`."""
     track, edges = layout.track, [edge for slot in layout.slots for edge in slot]
     sharp = AT_EDGES * min(layout.outer - layout.bore, *(far - near for near, far in layout.slots))
     wall, largest, last = AT_THE_WALL * track.radius, wavelength / PER_WAVELENGTH, max(edges) + reach
@@ -90,7 +91,7 @@ def grid_for(setting: Setting, layout: Layout, frequency: float, key: str) -> Gr
     wavelength = 2 * math.pi / max(inside, *map(abs, waves))
     reach = 1 / max(min(-k.imag for k in waves) / DECAYS, 1 / (MOST_WAVELENGTHS * wavelength))
     along = [axis for axis in range(body.dim) if math.isclose(abs(track.back[axis]), 1)]
-    faces = tuple((level - track.tip[axis]) * track.back[axis] for axis in along for level in body.levels_along(axis))
+    faces = tuple((face - track.tip[axis]) * track.back[axis] for axis in along for face in body.levels_along(axis))
     grid = around(layout, reach, wavelength, 2.0 ** -max(setting.refine, 0), faces)
     if (cells := math.prod(grid.shape)) > MOST_CELLS:
         raise KeyProblem(

@@ -22,16 +22,16 @@ MOST_REFLECTED = 0.5  # of the forward power: several times what a usable antenn
 
 
 class Heating:
-    """All is for a forward power of 1 W."""
+    """The heat that an antenna deposits for a forward power of 1 W."""
 
     def __init__(self, forms: Forms, key: str, source: Antenna) -> None:
         self._forms, self._key, layout = forms, key, source.layout(forms.setting)
         grid = grid_for(forms.setting, layout, source.frequency, key)
         parts = layout.part_at(*grid.middles)
         self._solver = together(forms.domain.comm, lambda: FieldSolver(grid, parts, source.frequency))
-        self._own_permittivity = layout.permittivities(parts).astype(complex)
+        self._antenna_permittivity = layout.permittivities(parts).astype(complex)
         self.tissue = Surroundings(forms, layout.track, grid, parts, source.frequency)
-        r, z = layout.track.own_coordinates(self.tissue.points)
+        r, z = layout.track.local_coordinates(self.tissue.points)
         r = np.maximum(r, layout.track.radius_at(z) * (1 + 1e-9))  # flat facets cut a little into the needle
         self._reached = grid.holds(r, z)
         self._cells, *self._shares = grid.locate(r[self._reached], z[self._reached])
@@ -39,10 +39,10 @@ class Heating:
         self.solve(forms.T.x.array)
 
     def solve(self, temperature: Floats) -> None:
-        """E has no part around the axis, so the tissues of a ring are side by side in it, and their mean acts."""
+        """Solve the field and deposit its heat. A ring acts with its mean permittivity, as E has no azimuthal part."""
         rings, self.temperature = self.tissue.rings, temperature.copy()
         self._samples = self.tissue.at_samples(temperature)
-        permittivity = self._own_permittivity.copy()
+        permittivity = self._antenna_permittivity.copy()
         permittivity.flat[rings] = self._samples.mean(axis=1)
         self._field = self._solver.solve(permittivity)
         self._exposure = self._field.exposure().flat[rings]
@@ -57,31 +57,31 @@ class Heating:
         heat *= self._scaling
 
     def _loss_at_points(self) -> Floats:
-        """Each point's own σ / ωε₀, within those of its ring: just across a face, E may be many times as strong."""
-        least, most = np.zeros((2, self._own_permittivity.size))
+        """Return σ / ωε₀ at each point, clipped to its ring's range: just across a face, E may be far stronger."""
+        least, most = np.zeros((2, self._antenna_permittivity.size))
         losses = -self._samples.imag
         least[self.tissue.rings], most[self.tissue.rings] = losses.min(axis=1), losses.max(axis=1)
-        own = -self.tissue.at_points(self.temperature, self._reached).imag
-        return np.fmin(np.fmax(own, least[self._cells]), most[self._cells])
+        loss = -self.tissue.at_points(self.temperature, self._reached).imag
+        return np.fmin(np.fmax(loss, least[self._cells]), most[self._cells])
 
     def _intensity_at_points(self) -> Floats:
-        """Bilinear through each cell's four Gauss points, where the gradient of a quadratic is at its best."""
+        """Interpolate the intensity between each cell's four Gauss points, where the gradient is most accurate."""
         known = gauss(2)[0]
         values = self._field.intensity(known).reshape(-1, 2, 2)[self._cells]
-        across, along = ((own - known[0]) / (known[1] - known[0]) for own in self._shares)
+        across, along = ((share - known[0]) / (known[1] - known[0]) for share in self._shares)
         ends = values[:, 0] + across[:, None] * (values[:, 1] - values[:, 0])
         return np.maximum(ends[:, 0] + along * (ends[:, 1] - ends[:, 0]), 0)
 
     def _departure(self, first: Complexes, second: Complexes) -> float:
-        """Between two permittivities, as a share, averaged with |E|²: of the whole, or of the loss if that is more."""
+        """Return the relative difference of two permittivities, or of their losses if greater, weighted by |E|²."""
         shares = []
         for part in (np.asarray, np.imag):
-            gap, *sizes = (self._exposure @ np.abs(part(own)).mean(axis=1) for own in (first - second, first, second))
+            gap, *sizes = (self._exposure @ np.abs(part(side)).mean(axis=1) for side in (first - second, first, second))
             shares.append(float(gap / max(sizes)) if gap else 0.0)
         return max(shares)
 
     def moved(self, temperature: Floats, since: Floats | None = None) -> float:
-        """How far the tissue's values have, since another temperature or else since the last solve."""
+        """Return the permittivity's relative change since another temperature, or else since the last solve."""
         before = self._samples if since is None else self.tissue.at_samples(since)
         return self._departure(self.tissue.at_samples(temperature), before)
 
@@ -122,7 +122,7 @@ def add(forms: Forms, supply: Supply, source: Antenna) -> None:
     for name, region in forms.regions.items():
         supply.heat(forms.value(power) * heating.density, region, forms.pointwise.dx(name), amplitude)
     supply.readings = heating.readings
-    values = [getattr(own.tissue, key) for own in forms.setting.materials.values() for key in source.needs]
+    values = [getattr(material.tissue, key) for material in forms.setting.materials.values() for key in source.needs]
     if any("T" in value.variables for value in values):
         field, problem = AntennaField(forms, supply, heating), forms.problem
         problem.changing[heating.density] = field.settle

@@ -65,17 +65,17 @@ class Track:
         return self.radius * (np.sqrt(share * (2 - share)) if self.is_round else share)
 
     def widens_to(self, radius: float) -> float:
-        """The z at which its tip has this radius."""
+        """Return the z at which its tip has this radius."""
         share = min(radius / self.radius, 1.0)
         return self.nose * (1 - math.sqrt(1 - share**2) if self.is_round else share)
 
     def points(self, r: Floats, z: Floats, angle: Floats) -> Floats:
-        """In the body's coordinates. An axisymmetric body has no use for the angle."""
+        """Return the body's coordinates of points given about the needle. An axisymmetric body ignores the angle."""
         across = perpendiculars(self.back)
         aside = np.stack([np.cos(angle), np.sin(angle)], axis=-1) @ across if len(across) == 2 else np.abs(across[0])
         return self.tip + z[..., None] * self.back + r[..., None] * aside
 
-    def own_coordinates(self, points: Floats) -> tuple[Floats, Floats]:
+    def local_coordinates(self, points: Floats) -> tuple[Floats, Floats]:
         z = (points - self.tip) @ self.back
         return np.linalg.norm(points - self.tip - z[..., None] * self.back, axis=-1), z
 
@@ -84,8 +84,8 @@ class Track:
         return body.region_at(self.points(np.full(AROUND, SKIM * self.radius), np.full(AROUND, z), angles))
 
     def gap_to(self, points: Iterable[Floats]) -> float:
-        """From its axis to the nearest of them."""
-        r, z = self.own_coordinates(np.array(list(points)))
+        """Return the distance from its axis to the nearest of the points."""
+        r, z = self.local_coordinates(np.array(list(points)))
         return float(np.hypot(r, np.minimum(z, 0)).min())
 
     def walls(self, near: float, far: float) -> list[Place]:
@@ -104,13 +104,13 @@ class Layout:
 
     @property
     def end(self) -> float:
-        """Of the metal: one catheter wall short of the tip, or further back where the tip is too narrow for it."""
+        """The z where the metal ends: one catheter wall behind the tip, or more where the tip is too narrow."""
         wall = max(self.track.radius - self.outer, 0.0)
         return max(wall, self.track.widens_to(self.outer + LEAST_COVER * wall))
 
     @property
     def short(self) -> float:
-        """The inner face of the cap, which is as thick as the outer conductor."""
+        """The z of the inner face of the shorting cap, which is as thick as the outer conductor."""
         return self.end + self.outer - self.bore
 
     def part_at(self, r: Floats, z: Floats) -> Ints:
@@ -122,6 +122,6 @@ class Layout:
         return parts
 
     def permittivities(self, parts: Ints) -> Floats:
-        """Of the antenna's own parts, and 1 elsewhere."""
-        own = [parts == Part.DIELECTRIC, parts == Part.CATHETER]
-        return np.select(own, [self.cable_permittivity, self.catheter_permittivity], 1.0)
+        """Return the permittivity of the dielectric and the catheter, and 1 for the other parts."""
+        insulators = [parts == Part.DIELECTRIC, parts == Part.CATHETER]
+        return np.select(insulators, [self.cable_permittivity, self.catheter_permittivity], 1.0)

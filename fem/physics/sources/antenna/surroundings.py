@@ -15,12 +15,13 @@ from meshes.arrays import Floats, Ints
 SIDE = 4  # samples along each side of a cell, each at an angle of its own
 # A magic square: the samples of any row, column or quarter of a cell are spread around the axis.
 ANGLES = 2 * np.pi / SIDE**2 * np.array([[0, 7, 9, 14], [11, 12, 2, 5], [6, 1, 15, 8], [13, 10, 4, 3]])
-LEAST_PERMITTIVITY = 1e-3  # where a formula leaves its range in a step that is only tried
+LEAST_PERMITTIVITY = 1e-3  # where a formula leaves its range in a trial step
 
 
 class Surroundings:
-    """*Points* are this rank's quadrature points of the thermal mesh. *Samples* are in the rings, on every rank.
+    """The tissue's permittivity at points and at samples.
 
+    *Points* are this rank's quadrature points of the thermal mesh. *Samples* are in the rings, on every rank.
     A sample has the temperature of the nearest point. Outside the tissue it has that point's properties too, so that
     waves leave without reflection.
     """
@@ -30,7 +31,7 @@ class Surroundings:
         self.points, self.slots = forms.pointwise.points(domain.cells())
         self._regions = domain.cell_tags.repeat(len(self.points) // max(len(domain.cell_tags), 1))
         self.rings = np.flatnonzero(parts == Part.TISSUE)
-        r, z = (own.reshape(-1, SIDE**2)[self.rings] for own in grid.within((np.arange(SIDE) + 0.5) / SIDE))
+        r, z = (axis.reshape(-1, SIDE**2)[self.rings] for axis in grid.within((np.arange(SIDE) + 0.5) / SIDE))
         samples = track.points(r, z, ANGLES.ravel()).reshape(-1, domain.dim)
         self._find_nearest(samples)
         body = forms.setting.body
@@ -57,16 +58,18 @@ class Surroundings:
         return self._forms.problem.bounded(self._forms.pointwise.values(temperature))
 
     def at_samples(self, temperature: Floats) -> Complexes:
-        """The complex permittivity, with a row for each ring."""
-        own = self._permittivity(self._samples, self._sample_regions, self._from_nearest(self._at_points(temperature)))
-        if not (is_finite := np.isfinite(own)).all():
+        """Return the complex permittivity at the samples, with a row for each ring."""
+        permittivity = self._permittivity(
+            self._samples, self._sample_regions, self._from_nearest(self._at_points(temperature))
+        )
+        if not (is_finite := np.isfinite(permittivity)).all():
             name = self._forms.domain.regions[self._sample_regions[is_finite.argmin()]]
             raise KeyProblem(
                 f"tissue.{name}",
                 "its permittivity or electrical_conductivity is not a number somewhere around the antenna; "
                 "give values for every place and every temperature that is reached",
             )
-        return own.reshape(self.in_tissue.shape)
+        return permittivity.reshape(self.in_tissue.shape)
 
     def at_points(self, temperature: Floats, chosen: Ints) -> Complexes:
         return self._permittivity(self.points[chosen], self._regions[chosen], self._at_points(temperature)[chosen])
@@ -74,10 +77,10 @@ class Surroundings:
     def _permittivity(self, places: Floats, regions: Ints, temperatures: Floats) -> Complexes:
         domain, result = self._forms.domain, np.zeros(len(places), dtype=complex)
         for number, name in enumerate(domain.regions):
-            own, tissue = regions == number, self._forms.setting.materials[name].tissue
+            inside, tissue = regions == number, self._forms.setting.materials[name].tissue
             assert tissue.permittivity
             assert tissue.electrical_conductivity
-            at = {"T": temperatures[own], **coordinates(places[own], domain.axes, domain.spherical)}
+            at = {"T": temperatures[inside], **coordinates(places[inside], domain.axes, domain.spherical)}
             permittivity = np.maximum(tissue.permittivity(**at), LEAST_PERMITTIVITY)
-            result[own] = lossy(permittivity, np.maximum(tissue.electrical_conductivity(**at), 0), self._frequency)
+            result[inside] = lossy(permittivity, np.maximum(tissue.electrical_conductivity(**at), 0), self._frequency)
         return result

@@ -18,15 +18,15 @@ def free_wavenumber(frequency: float) -> float:
 
 
 def lossy(permittivity: Any, conductivity: Any, frequency: float) -> Any:
-    """The complex relative permittivity."""
+    """Return the complex relative permittivity."""
     return permittivity - 1j * conductivity * IMPEDANCE / free_wavenumber(frequency)
 
 
 def wavenumber_in(setting: Setting, region: str, frequency: float) -> complex:
-    """With the greatest values that the region is likely to have, so that of its shortest wave."""
+    """Return the wavenumber of a region's shortest wave, from the greatest values that it is likely to have."""
     tissue = setting.materials[region].tissue
     assert tissue.permittivity
     assert tissue.electrical_conductivity
-    values = (sampled(setting, own)[1] for own in (tissue.permittivity, tissue.electrical_conductivity))
+    values = (sampled(setting, value)[1] for value in (tissue.permittivity, tissue.electrical_conductivity))
     permittivity, conductivity = values
     return complex(free_wavenumber(frequency) * np.sqrt(lossy(permittivity, conductivity, frequency)))

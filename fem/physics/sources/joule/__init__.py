@@ -32,9 +32,9 @@ Resistance = Annotated[Value, varying(kind("a resistance", "120 ohm", "ohm", "oh
 class Pause(Section):
     """The generator stops for a while whenever the resistance is high."""
 
-    resistance: Resistance | None = Field(None, description="Above which it stops")
-    rise: Resistance | None = Field(None, description="Or by how much it may exceed the lowest so far")
-    duration: Duration = Field(description="Of each pause")
+    resistance: Resistance | None = Field(None, description="The resistance above which it stops")
+    rise: Resistance | None = Field(None, description="Or the rise above the lowest resistance so far")
+    duration: Duration = Field(description="The length of each pause")
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:
@@ -58,12 +58,14 @@ class Joule(Source):
 
     kind: Literal["joule"]
     voltages: dict[str, Annotated[Value, varying(kind("a voltage", "40 V", "V"))]] = Field(
-        description="By boundary, RMS or direct"
+        description="Each electrode's voltage, RMS or direct, by the name of its boundary"
     )
     current: Annotated[Value, varying(kind("a current", "0.5 A", "A", "A/m", "A/m^2"), NOT_NEGATIVE)] | None = Field(
         None, description="Scale the voltages to this current"
     )
-    power: Annotated[Value, varying(POWER, NOT_NEGATIVE)] | None = Field(None, description="Or to this power")
+    power: Annotated[Value, varying(POWER, NOT_NEGATIVE)] | None = Field(
+        None, description="Or scale them to this power"
+    )
     pause: Pause | None = None
 
     def check(self, setting: Setting) -> None:
@@ -78,12 +80,12 @@ class Joule(Source):
             if value.variables - {"t"}:
                 raise KeyProblem(f"voltages.{name}", "may follow time, but not temperature or position")
         self.require_properties(setting, "a current", POSITION | {"T", "t"})
-        conductivities = [own.tissue.electrical_conductivity for own in setting.materials.values()]
-        if all(own and own.is_zero for own in conductivities):
+        conductivities = [material.tissue.electrical_conductivity for material in setting.materials.values()]
+        if all(sigma and sigma.is_zero for sigma in conductivities):
             raise KeyProblem("", "no current flows, as every electrical_conductivity is 0")
         if self.pause and not setting.end:
             raise KeyProblem("pause", "a steady case cannot pause; add [time], or remove it")
-        if self.pause and not any(own and own.variables & {"T", "t"} for own in conductivities):
+        if self.pause and not any(sigma and sigma.variables & {"T", "t"} for sigma in conductivities):
             raise KeyProblem("pause", "the resistance never changes, as no electrical_conductivity follows temperature")
         self._warn_of_earthing(setting)
 
@@ -109,7 +111,7 @@ class Joule(Source):
         return 0.0, span(setting, asked)[1] if asked else math.inf
 
     def _boiling_at(self, setting: Setting) -> list[str]:
-        """The small electrodes, where tissue can boil. A face that takes their current back heats next to nothing."""
+        """Return the small electrodes, at which tissue can boil. A wide return electrode heats next to nothing."""
         boils = any(material.tissue.evaporation for material in setting.materials.values())
         return [name for name in self.voltages if boils and name in setting.body.narrow_boundaries]
 
@@ -131,8 +133,8 @@ class Joule(Source):
         if self.power or self.current:
             return {"power": (self.power, 1)} if self.power else {"current": (self.current or Value.of(0.0), 2)}
         live = {f"voltages.{name}": (value, 2) for name, value in self.voltages.items() if not value.is_zero}
-        # Several live electrodes have no mean of their own each, as their phases matter.
-        return live if len(live) == 1 or not any(own.variables for own, _ in live.values()) else {}
+        # Several live electrodes cannot each be averaged alone, as their phases matter.
+        return live if len(live) == 1 or not any(voltage.variables for voltage, _ in live.values()) else {}
 
     def with_strength(self, key: str, value: Value) -> Self:
         if key.startswith("voltages."):

@@ -24,7 +24,11 @@ INSULATOR = 1e-10  # of the greatest conductivity, so that the potential is defi
 
 
 def conductivities(setting: Setting) -> dict[str, Value]:
-    return {name: sigma for name, own in setting.materials.items() if (sigma := own.tissue.electrical_conductivity)}
+    return {
+        name: sigma
+        for name, material in setting.materials.items()
+        if (sigma := material.tissue.electrical_conductivity)
+    }
 
 
 def least_conductivity(setting: Setting) -> float:
@@ -33,7 +37,7 @@ def least_conductivity(setting: Setting) -> float:
 
 @dataclass(frozen=True)
 class Reading:
-    """At the voltages as they are written, before any scaling."""
+    """What a generator reads at the voltages as they are written, before any scaling."""
 
     voltage: float
     current: float
@@ -48,23 +52,23 @@ class Circuit:
     def __init__(
         self, forms: Forms, supply: Supply, source: Joule, sigma: dict[str, Expression], dx: WeightedMeasure
     ) -> None:
-        """`sigma` is each region's conductivity, and `dx` covers them all."""
+        """Set up the potential. `sigma` is each region's conductivity, and `dx` covers them all."""
         self.forms, self.domain, self.source, self.on, self.sigma = forms, forms.domain, source, supply.amplitude, sigma
         domain = self.domain
         self._electrodes = [domain.boundary_nodes(domain.boundaries[name]) for name in source.voltages]
         self._touching = np.sum(self._electrodes, axis=0)
         self._refuse_short_circuits(supply.key)
-        whole = sum(domain.indicator([name]) * own for name, own in sigma.items())
+        whole = sum(domain.indicator([name]) * value for name, value in sigma.items())
         bilinear = whole * dot(grad(ufl.TrialFunction(domain.space)), grad(domain.test)) * dx
         self.potential = AuxiliaryField(domain, "electric potential", bilinear, self._touching > 0)
         self._asked = Signal(source.power or (source.current or Value.of(0.0)) ** 2)
 
     def _refuse_short_circuits(self, key: str) -> None:
-        """Where unequal voltages meet, the current grows without bound as the mesh is refined."""
+        """Raise a `KeyProblem` if unequal voltages touch, as the current would grow without bound on refinement."""
         voltages, instants = self.source.voltages, np.linspace(0, self.forms.setting.end, INSTANTS)
-        for (first, own), (second, other) in combinations(zip(voltages, self._electrodes, strict=True), 2):
+        for (first, nodes), (second, other) in combinations(zip(voltages, self._electrodes, strict=True), 2):
             unequal = np.any(voltages[first](t=instants) != voltages[second](t=instants))
-            if unequal and total(self.domain.comm, (own & other).sum()):
+            if unequal and total(self.domain.comm, (nodes & other).sum()):
                 raise KeyProblem(
                     f"{key}.voltages",
                     f'"{first}" touches "{second}" at another voltage, which is a short circuit; leave a gap between '
@@ -75,7 +79,7 @@ class Circuit:
         return [float(voltage(t=time)) for voltage in self.source.voltages.values()]
 
     def solve(self, voltages: list[float], reduction: float = 1e-8) -> Reading:
-        """With the conductivity that the potential was last assembled with."""
+        """Solve the potential, with the conductivity that it was last assembled with."""
         comm, owned = self.domain.comm, self.domain.owned
         given = np.dot(voltages, self._electrodes) / np.maximum(self._touching, 1)
         inflow = self.potential.solve(given, reduction=reduction)
@@ -87,7 +91,7 @@ class Circuit:
         return Reading(span, power / span if len(set(voltages)) == 2 else float(currents.clip(0).sum()), power)
 
     def amplitude(self, clock: Clock, reading: Reading) -> float:
-        """The square of the factor that takes the voltages to the current or power asked for."""
+        """Return the square of the factor that takes the voltages to the current or power asked for."""
         source, on = self.source, self.on(clock)
         if on and source.power and reading.power > 0:
             return on * max(self._asked(clock), 0.0) / reading.power
@@ -96,7 +100,7 @@ class Circuit:
         return on
 
     def readings(self, clock: Clock, reading: Reading, constant: bool) -> dict[str, float | None]:
-        """Only a `constant` resistance is known while the source is off."""
+        """Return the scaled readings. Only a `constant` resistance is known while the source is off."""
         factor = math.sqrt(self.amplitude(clock, reading))
         resistance = reading.resistance if factor or constant else None
         return {"voltage": factor * reading.voltage, "current": factor * reading.current, "resistance": resistance}

@@ -41,12 +41,12 @@ STEEP = 0.1  # of the conductivity in a kelvin: five times the rise of warm tiss
 
 
 def suits_nodes(forms: Forms) -> bool:
-    variables = {name for own in conductivities(forms.setting).values() for name in own.variables}
+    variables = {name for sigma in conductivities(forms.setting).values() for name in sigma.variables}
     return forms.lumped and bool(forms.setting.end) and variables == {"T"}
 
 
 def _collapse(sigma: Value) -> Floats:
-    """The rows of a table between which it changes steeply."""
+    """Return the temperatures of a table's rows between which the conductivity changes steeply."""
     rows = np.unique(sigma.rows("T"))
     values = sigma(T=rows) + 0 * rows
     steep = np.abs(np.diff(values)) > STEEP * np.diff(rows) * np.minimum(values[1:], values[:-1])
@@ -54,7 +54,7 @@ def _collapse(sigma: Value) -> Floats:
 
 
 def _dx(domain: Domain, regions: list[str] | None = None) -> WeightedMeasure:
-    """The same points for the potential and for the heat, whose powers then agree."""
+    """Return a measure with the same points for the potential and for the heat, whose powers then agree."""
     if domain.order == 1:
         return domain.dx(regions, 1 + domain.power)
     # FFCx would take points in each eighth of a cell, and only for the heat. In 3D the fewest will do.
@@ -65,12 +65,12 @@ def _dx(domain: Domain, regions: list[str] | None = None) -> WeightedMeasure:
 
 
 class _Conductor:
-    """One region's part."""
+    """One region's conductivity and electric field, at the nodes."""
 
     def __init__(self, forms: Forms, region: Region, sigma: Value) -> None:
         domain, self.curve = forms.domain, curve(sigma)
-        self.now = forms.following(region, self.curve)  # σ at the temperature being tried
-        self.resistivity = dolfinx.fem.Function(domain.monotone_space)  # 1 / σ at that of the potential
+        self.now = forms.following(region, self.curve)  # σ at the trial temperature
+        self.resistivity = dolfinx.fem.Function(domain.monotone_space)  # 1 / σ as the potential was solved
         self.field_squared = np.zeros(domain.size)  # at each node, |J|² / σ² with the mean of |J|² around it
         self.volumes = domain.summed(domain.load(domain.constant(1.0) * region.v * forms.dx(region)))
         if len(kinks := _collapse(sigma)):
@@ -101,7 +101,7 @@ class NodalHeating(LaggedField):
         )
         values = conductivities(forms.setting)
         parts = {name: _Conductor(forms, region, values[name]) for name, region in forms.regions.items()}
-        sigma = {name: 1 / own.resistivity for name, own in parts.items()}
+        sigma = {name: 1 / part.resistivity for name, part in parts.items()}
         self.circuit = Circuit(forms, supply, source, sigma, _dx(domain))
         V, amplitude = (
             self.circuit.potential.function,
@@ -110,9 +110,9 @@ class NodalHeating(LaggedField):
         square, test = dot(grad(V), grad(V)), ufl.TestFunction(domain.monotone_space)
         self._parts = list(parts.values())
         self._currents = [domain.compiled(sigma[name] ** 2 * square * test * _dx(domain, [name])) for name in parts]
-        for (name, own), region in zip(parts.items(), forms.regions.values(), strict=True):
-            gain = own.now * region.v * forms.dx(region)
-            forms.add(("sources", supply.key), gain, amplitude, lumped=True, scale=own.field_squared)
+        for (name, part), region in zip(parts.items(), forms.regions.values(), strict=True):
+            gain = part.now * region.v * forms.dx(region)
+            forms.add(("sources", supply.key), gain, amplitude, lumped=True, scale=part.field_squared)
             supply.heating.append((sigma[name] * square, _dx(domain, [name]), amplitude))
         self._start = forms.T.x.array.copy()  # of the step
         self._assembled_at: Floats | None = None
@@ -124,17 +124,17 @@ class NodalHeating(LaggedField):
 
     def _solved(self, temperature: Floats, voltages: list[float]) -> _Field:
         domain, potential = self._forms.domain, self.circuit.potential
-        sigmas = [np.maximum(own.curve(temperature)[0], self._least) for own in self._parts]
+        sigmas = [np.maximum(part.curve(temperature)[0], self._least) for part in self._parts]
         reduction = FIRST_SOLVE if self._assembled_at is None else LATER_SOLVES
         if temperature is not self._assembled_at:
-            for own, sigma in zip(self._parts, sigmas, strict=True):
-                own.resistivity.x.array[:] = 1 / sigma
+            for part, sigma in zip(self._parts, sigmas, strict=True):
+                part.resistivity.x.array[:] = 1 / sigma
             potential.assemble()
             self._assembled_at = temperature
         reading, squares = self.circuit.solve(voltages, reduction), []
-        for own, form, sigma in zip(self._parts, self._currents, sigmas, strict=True):
+        for part, form, sigma in zip(self._parts, self._currents, sigmas, strict=True):
             dolfinx.fem.assemble_vector(shares := np.zeros(domain.size), form)
-            mean = np.divide(domain.summed(shares), own.volumes, out=np.zeros(domain.owned), where=own.volumes > 0)
+            mean = np.divide(domain.summed(shares), part.volumes, out=np.zeros(domain.owned), where=part.volumes > 0)
             squares.append(domain.with_ghosts(mean) / sigma**2)
         return _Field(temperature, voltages, reading, potential.function.x.array.copy(), sigmas, squares)
 
@@ -149,13 +149,15 @@ class NodalHeating(LaggedField):
 
     def _keep(self, field: _Field) -> None:
         self._kept, self.circuit.potential.function.x.array[:] = field, field.potential
-        for own, sigma, square in zip(self._parts, field.sigmas, field.squares, strict=True):
-            own.resistivity.x.array[:], own.field_squared[:] = 1 / sigma, square
+        for part, sigma, square in zip(self._parts, field.sigmas, field.squares, strict=True):
+            part.resistivity.x.array[:], part.field_squared[:] = 1 / sigma, square
 
     def _power(self, sigmas: list[Floats]) -> float:
-        """Of the kept field, at other conductivities."""
+        """Return the power of the kept field at other conductivities."""
         domain, parts = self._forms.domain, zip(self._parts, sigmas, strict=True)
-        return float(total(domain.comm, sum(own.volumes @ (own.field_squared * s)[: domain.owned] for own, s in parts)))
+        return float(
+            total(domain.comm, sum(part.volumes @ (part.field_squared * s)[: domain.owned] for part, s in parts))
+        )
 
     def _update(self, clock: Clock) -> None:
         if not self.circuit.on(clock):
@@ -168,7 +170,7 @@ class NodalHeating(LaggedField):
             self._keep(field)
         self._reading = first = field.reading
         if (self.circuit.source.power or self.circuit.source.current) and first.power > 0:
-            power = self._power([own.now.x.array for own in self._parts])
+            power = self._power([part.now.x.array for part in self._parts])
             self._reading = Reading(first.voltage, first.current * power / first.power, power)
 
     def amplitude(self, clock: Clock) -> float:

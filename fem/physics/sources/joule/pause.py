@@ -13,7 +13,7 @@ BRIEF = 1e-3  # of a pause: a step this short need not be cut, as a resistance t
 
 
 class Pauser:
-    """An event. What it remembers is in the supply, which checkpoints hold."""
+    """The event that pauses a generator. It keeps its state in the supply, which checkpoints hold."""
 
     def __init__(
         self, supply: Supply, pause: Pause, resistance: Callable[[State], float | None], warn: Callable[[str], None]

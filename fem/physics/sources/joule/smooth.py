@@ -25,7 +25,7 @@ class SmoothHeating:
         values, least = conductivities(forms.setting), domain.constant(least_conductivity(forms.setting))
         # The temperature that the potential was last solved at. Newton's Jacobian leaves that dependence out.
         self._seen = domain.function()
-        sigma = {name: ufl.max_value(forms.value(own, self._seen), least) for name, own in values.items()}
+        sigma = {name: ufl.max_value(forms.value(value, self._seen), least) for name, value in values.items()}
         self._follows = {variable for value in values.values() for variable in value.variables & {"T", "t"}}
         self.circuit = Circuit(forms, supply, source, sigma, domain.dx())
         self._solved_for: Any = None

@@ -38,10 +38,12 @@ class Laser(Source):
     is_absorbed = True
 
     kind: Literal["laser"]
-    profile: Literal["flat", "gaussian"] | None = Field(None, description="Not needed in 1D")
+    profile: Literal["flat", "gaussian"] | None = Field(
+        None, description="How the irradiance varies across the beam; not needed in 1D"
+    )
     diameter: Length | None = Field(None, description="At 1/e² when Gaussian; a strip's width when planar")
     power: Annotated[Value, varying(kind("a power", "10 mW", "W"), NOT_NEGATIVE)] | None = Field(
-        None, description="Of the whole beam; or give `irradiance`"
+        None, description="The whole beam's power; or give `irradiance`"
     )
     irradiance: Irradiance | None = Field(None, description="At the centre; the only choice in 1D and planar cases")
     center: Point | None = Field(None, description="Where the beam's axis crosses the surface; any z has no effect")
@@ -55,20 +57,20 @@ class Laser(Source):
         None, description="By default diffusion if any tissue scatters, and else Beer's law"
     )
     photons: int | None = Field(None, ge=1000, le=10**12, description="By default, as many as the accuracy needs")
-    seed: int | None = Field(None, ge=0, description="Of the photons' random numbers; 0 by default")
+    seed: int | None = Field(None, ge=0, description="The seed of the photons' random numbers; 0 by default")
 
     @property
     def is_random(self) -> bool:
         return self.transport == "monte-carlo"
 
     def materials(self, setting: Setting) -> dict[str, Material]:
-        """As its transport sees them."""
+        """Return the materials as its transport sees them: Beer's law ignores scattering."""
         if self.transport == "beer":
-            return {name: replace(own, scattering=ZERO) for name, own in setting.materials.items()}
+            return {name: replace(material, scattering=ZERO) for name, material in setting.materials.items()}
         return setting.materials
 
     def centre(self, body: Anatomy) -> Floats:
-        """Without z."""
+        """Return the lateral coordinates of the beam's axis."""
         given = self.center or [0.0] * body.dim
         return point("center", given + [0.0] * (len(given) == body.dim - 1), body.axes)[:-1]
 
@@ -111,7 +113,7 @@ class Laser(Source):
         self._warn_of_depth(setting)
 
     def _warn_of_depth(self, setting: Setting) -> None:
-        """A centre within the tissue is likely meant as where the light starts. A z of 0 only fills the list."""
+        """Warn of a centre within the tissue, likely meant as where the light starts. A z of 0 only fills the list."""
         body = setting.body
         if not self.center or len(self.center) < body.dim or not (depth := self.center[-1]):
             return
@@ -146,7 +148,7 @@ class Laser(Source):
         return path_of(self, grader.setting).zones(grader, key)
 
     def coarseness(self, setting: Setting, body: "FileBody", fine: Fineness, key: str) -> dict[str, float]:
-        """The first absorbing cell on the beam's axis, over the beam's radius or the depth of absorption."""
+        """Compare the first absorbing cell on the beam's axis with the beam's radius and the depth of absorption."""
         absorption = np.array([sampled(setting, setting.materials[name].absorption)[1] for name in body.regions])
         if not len(cells := np.flatnonzero(absorption[body.mesh.tags] > 0)):
             return {}

@@ -34,14 +34,14 @@ def _reach(source: Laser) -> float:
 
 
 def _profile(source: Laser, offsets: Floats, gap: float = 0.0) -> Floats:
-    """`gap` is the distance to the nearest point. A beam that would slip between the points is widened to that."""
+    """Return the relative irradiance. A beam that would miss the nearest point, `gap` away, is widened to it."""
     # The 1.001 puts that point within the rim, not on it.
     squares = (offsets**2).sum(axis=1) / source.radius**2 - max(1.001 * (gap / source.radius) ** 2 - 1, 0)
     return np.exp(-2 * squares) if source.profile == "gaussian" else 1.0 * (squares <= 1)
 
 
 def _rays(source: Laser, body: Anatomy) -> tuple[Floats, float]:
-    """Rays over the body that each carry the same power, and that power for a peak irradiance of 1."""
+    """Return rays over the body that each carry the same power, and that power for a peak irradiance of 1."""
     centre, radius, count = source.centre(body), source.radius, RAYS[body.dim]
     low, high = (corner[:-1] - centre for corner in body.bounds())
     even = (np.arange(count) + 0.5) / count
@@ -66,7 +66,7 @@ def _rays(source: Laser, body: Anatomy) -> tuple[Floats, float]:
 
 
 def _rays_over(source: Laser, body: Anatomy, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Rays spread evenly over a box, and the power of each for a peak irradiance of 1."""
+    """Return rays spread evenly over a box, and the power of each for a peak irradiance of 1."""
     count = RAYS[body.dim]
     shares = np.column_stack([(np.arange(count) + 0.5) / count, np.arange(count) * (math.sqrt(5) - 1) / 2 % 1])
     rays = low + (high - low).clip(0) * shares[:, : body.dim - 1]
@@ -75,7 +75,7 @@ def _rays_over(source: Laser, body: Anatomy, low: Floats, high: Floats) -> tuple
 
 
 def _power_in(forms: Forms, source: Laser, tracer: RayTracer, name: str, corners: Floats) -> float:
-    """What a region stops of rays of its own, over the part of its box that the beam reaches."""
+    """Return the power that a region stops, from rays over the part of its box that the beam reaches."""
     domain, body = forms.domain, forms.setting.body
     centre, reach = source.centre(body), _reach(source)
     low = np.maximum(-greatest(domain.comm, -corners.min(axis=(0, 1), initial=np.inf)), centre - reach)
@@ -91,7 +91,9 @@ def _gap(forms: Forms, offsets: Floats) -> float:
 
 def parallel(forms: Forms, source: Laser, materials: dict[str, Material]) -> Iterator[Lit]:
     domain, body = forms.domain, forms.setting.body
-    tracer = RayTracer(domain, {name: own.absorption + own.scattering for name, own in materials.items()})
+    tracer = RayTracer(
+        domain, {name: material.absorption + material.scattering for name, material in materials.items()}
+    )
     rays, ray_power = _rays(source, body)
     stopped, centre = tracer.stopped(rays), source.centre(body)
     for name in materials:
@@ -99,10 +101,10 @@ def parallel(forms: Forms, source: Laser, materials: dict[str, Material]) -> Ite
         lit = np.linalg.norm(centre - centre.clip(corners.min(axis=1), corners.max(axis=1)), axis=1) <= _reach(source)
         points, slots = forms.pointwise.points(cells[lit])
         offsets = points[:, :-1] - centre
-        own = stopped[:, domain.regions.index(name)]
-        power = ray_power * float(own.sum())
+        in_region = stopped[:, domain.regions.index(name)]
+        power = ray_power * float(in_region.sum())
         # A region that few of the beam's rays meet gets rays of its own.
-        if body.dim > 1 and np.count_nonzero(own) < 0.5 * len(rays):
+        if body.dim > 1 and np.count_nonzero(in_region) < 0.5 * len(rays):
             power = _power_in(forms, source, tracer, name, corners)
         yield name, slots, _profile(source, offsets, _gap(forms, offsets)) * tracer.transmitted(points), power
 
@@ -121,7 +123,7 @@ def converging(forms: Forms, source: Laser, materials: dict[str, Material], cone
 
 
 def _beam(forms: Forms, key: str, source: Laser, materials: dict[str, Material]) -> Expression:
-    """E for a peak of 1 W/m² past the surface, scaled so that each region takes the power that rays find in it."""
+    """Return E for a peak of 1 W/m² past the surface, scaled so that each region takes the power that rays find."""
     at = forms.pointwise
     E, taken, misplaced = at.function(), 0.0, 0.0
     for name, slots, values, power in path_of(source, forms.setting).lit(forms, materials):
@@ -140,17 +142,17 @@ def _beam(forms: Forms, key: str, source: Laser, materials: dict[str, Material])
 def add(forms: Forms, supply: Supply, source: Laser) -> None:
     key, domain, body, at = supply.key, forms.domain, forms.setting.body, forms.pointwise
     materials = {
-        name: own
-        for name, own in source.materials(forms.setting).items()
-        if not (own.absorption + own.scattering).is_zero
+        name: material
+        for name, material in source.materials(forms.setting).items()
+        if not (material.absorption + material.scattering).is_zero
     }
     peak, amplitude = split(source.peak_irradiance, supply.amplitude)
     E = _beam(forms, key, source, materials)
-    scatters = any(not own.scattering.is_zero for own in materials.values())
+    scatters = any(not material.scattering.is_zero for material in materials.values())
     diffuse = diffuse_light(forms, at, materials, E, source.refractive_index) if scatters else None
     fluence = E if diffuse is None else E + diffuse
     absorbed, entering = 0.0, 1 - source.reflectance
-    for name, material in ((name, own) for name, own in materials.items() if not own.absorption.is_zero):
+    for name, material in ((name, material) for name, material in materials.items() if not material.absorption.is_zero):
         Q = forms.value(material.absorption) * fluence
         absorbed += domain.integral(Q, at.dx(name))
         supply.heat(domain.constant(entering * peak()) * Q, forms.regions[name], at.dx(name), amplitude)
@@ -164,7 +166,7 @@ def add(forms: Forms, supply: Supply, source: Laser) -> None:
 def _leaving(
     forms: Forms, source: Laser, materials: dict[str, Material], diffuse: Expression, absorbed: float
 ) -> dict[str, float]:
-    """The shares that are not absorbed. What is left of the beam itself counts as transmitted."""
+    """Return the shares that are not absorbed. What is left of the beam itself counts as transmitted."""
     scale = (1 - source.reflectance) / incident(source, forms.setting.body)
     back, aside = (0.0, 0.0) if diffuse is None else escaping(forms, list(materials), diffuse, source.refractive_index)
     reflected = source.reflectance + scale * back
@@ -173,7 +175,7 @@ def _leaving(
 
 
 def incident(source: Laser, body: Anatomy) -> float:
-    """The whole beam's power for a peak irradiance of 1."""
+    """Return the whole beam's power for a peak irradiance of 1."""
     gaussian = source.profile == "gaussian"
     if body.dim == 2 and body.axes[0] == "x":
         return source.radius * (math.sqrt(math.pi / 2) if gaussian else 2)

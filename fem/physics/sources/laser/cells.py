@@ -75,7 +75,7 @@ class BeamCells:
 
 
 class InLayers(BeamCells):
-    """Layers and tumors lie at known depths."""
+    """The cells of a beam in a built-in body, whose layers and tumors lie at known depths."""
 
     def zones(self) -> Iterator[Zone]:
         body = self.grader.body
@@ -87,7 +87,7 @@ class InLayers(BeamCells):
             yield from self.on_faces(name, attenuation, [self._crossed(face) for face in body.faces_of(name)])
 
     def _crossed(self, face: Place) -> Place:
-        """Of a level face, return only the part that the beam crosses."""
+        """Return the part of a horizontal face that the beam crosses, or any other face whole."""
         if face.across != (self.grader.body.dim - 1,):
             return face
         low, high = (np.append(self.centre + side * self.radius, face.low[-1]).clip(*face.bounds()) for side in (-1, 1))
@@ -96,7 +96,7 @@ class InLayers(BeamCells):
 
 @dataclass(frozen=True)
 class InScan(BeamCells):
-    """A scan's regions lie at any depth, and most of their faces get no light."""
+    """The cells of a beam in a scan, whose regions lie at any depth and whose faces are mostly dark."""
 
     scan: ImageBody
 
@@ -112,7 +112,7 @@ class InScan(BeamCells):
                 yield from self.on_the_axis(lit, attenuation)
             for lit in ray_casts.lit(name, sizes.DECAYS / attenuation):
                 yield from self.in_the_spot(name, lit)
-            # Photons place heat within large cells, so the survey will do.
+            # Photons place heat within large cells, so the coarse solve will do.
             if not self.source.is_random:
                 faces = [face for depths in ray_casts.faces(name) for face in self._lit_faces(name, depths)]
                 if ray_casts.misses(name):  # a dark tissue may yet take much from the beam's fringe
@@ -132,7 +132,7 @@ class InScan(BeamCells):
 
 @dataclass(frozen=True)
 class InScript(BeamCells):
-    """A script's regions have any shape, so their depths are taken where the beam crosses their faces."""
+    """The cells of a beam in a script's body, whose depths are taken where the beam crosses the regions' faces."""
 
     outline: ScriptBody
 

@@ -27,7 +27,7 @@ class Stretches:
 
 
 def _rays(body: ImageBody, centre: Floats, reach: float) -> tuple[Floats, float]:
-    """Over the part of the beam that is above the scan, the nearest to its axis first; and their spacing."""
+    """Return rays over the part of the beam above the scan, the nearest to its axis first, and their spacing."""
     low, high = (corner[:-1] for corner in body.bounds())
     first, last = ((centre + side * reach).clip(low, high) for side in (-1, 1))
     width = float((last - first).max())
@@ -39,7 +39,7 @@ def _rays(body: ImageBody, centre: Floats, reach: float) -> tuple[Floats, float]
 
 
 def _stretches(body: ImageBody, rays: Floats) -> Stretches:
-    """By the smooth labels, which the mesh will follow: light may end well within a voxel."""
+    """Split rays by the smooth labels, which the mesh will follow: light may end well within a voxel."""
     image, (low, high) = body.image, (corner[-1] for corner in body.bounds())
     count = int(np.ceil(2 * (high - low) / image.frame.spacing.min()))
     step = (high - low) / count
@@ -64,7 +64,7 @@ def _stretches(body: ImageBody, rays: Floats) -> Stretches:
 
 
 def _joined(fronts: Floats, backs: Floats, gap: float) -> list[tuple[float, float]]:
-    """Ranges that hold the given ones, with at least a gap between them."""
+    """Merge ranges that overlap or lie less than a gap apart."""
     ranges: list[tuple[float, float]] = []
     for front, back in sorted(zip(fronts.tolist(), backs.tolist(), strict=True)):
         if ranges and front < ranges[-1][1] + gap:
@@ -78,7 +78,7 @@ class RayCasts:
     def __init__(
         self, body: ImageBody, centre: Floats, reach: float, optics: Mapping[str, tuple[float, float]]
     ) -> None:
-        """`optics` has each region's absorption, and the rate at which light fades in it."""
+        """Cast the rays. `optics` has each region's absorption, and the rate at which light fades in it."""
         self._body, (rays, spacing) = body, _rays(body, centre, reach)
         self._parts = parts = _stretches(body, rays)
         absorption, fading = np.array([optics[name] for name in body.regions])[parts.region].T
@@ -100,13 +100,13 @@ class RayCasts:
         return not self._in(name).any()
 
     def lit(self, name: str, depth: float, on_axis: bool = False) -> list[tuple[float, float]]:
-        """The ranges of z in which light has entered a region, and has gone no further than a depth in it."""
+        """Return the ranges of z in which light has entered a region, and has gone no further than a depth in it."""
         parts = self._parts
-        own = self._in(name) & self._entered & ((parts.ray == 0) | (not on_axis))
-        return _joined(parts.front[own], np.minimum(parts.back, parts.front + depth)[own], self._gap)
+        chosen = self._in(name) & self._entered & ((parts.ray == 0) | (not on_axis))
+        return _joined(parts.front[chosen], np.minimum(parts.back, parts.front + depth)[chosen], self._gap)
 
     def faces(self, name: str) -> list[tuple[float, float]]:
-        """The ranges of z in which light crosses the faces of a region."""
-        own = self._in(name)
-        crossings = np.append(self._parts.front[own & self._entered], self._parts.back[own & self._left])
+        """Return the ranges of z in which light crosses the faces of a region."""
+        inside = self._in(name)
+        crossings = np.append(self._parts.front[inside & self._entered], self._parts.back[inside & self._left])
         return _joined(crossings, crossings, self._gap)

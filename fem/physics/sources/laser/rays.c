@@ -4,7 +4,7 @@
 
 static const double SLACK = 1e-6; /* of a shadow's size: the caller decides on the rays at its edges */
 
-/* How many of some sorted numbers, a stride apart, are below a limit. */
+/* Return how many of some sorted numbers, a stride apart, are below a limit. */
 static int below(const double *numbers, int stride, int count, double limit) {
     int first = 0;
     while (first < count) {

@@ -5,5 +5,5 @@ typedef struct {
     const double *lefts; /* the least x of each strip */
 } Strips;
 
-/* Pairs of a triangle and a point that may lie in it. Gives their number, even if that is more than there is room for. */
+/* Find pairs of a triangle and a point that may lie in it. Return their number, even if it exceeds `room`. */
 long pairs(const Strips *strips, int count, const double *triangles, long room, int *found);

@@ -18,21 +18,21 @@ CROSSINGS = 50  # of each ray, for which there is room at first
 
 
 def _faces(domain: Domain, region: str) -> tuple[Floats, Floats]:
-    """A region's outline as flat simplices, and whether rays enter (1) or leave (−1) through each."""
-    dim, sides = domain.dim, domain.outline([region])
-    corners, degree = cell_points(domain, sides[:, 0])
+    """Return a region's outline as flat simplices, and whether rays enter (1) or leave (−1) through each."""
+    dim, facets = domain.dim, domain.outline([region])
+    corners, degree = cell_points(domain, facets[:, 0])
     divisions = 4 if degree == 2 else 1
     on_facet = lattice(dim - 1, divisions) if dim > 1 else np.zeros((1, 0))
-    shares = np.column_stack([1 - on_facet.sum(axis=1), on_facet])
+    barycentric = np.column_stack([1 - on_facet.sum(axis=1), on_facet])
     vertices = np.vstack([np.zeros(dim), np.eye(dim)])
-    opposite = sides[:, 1] if dim > 1 else 1 - sides[:, 1]
-    maps = np.array([basis(dim, degree, shares @ np.delete(vertices, n, axis=0))[0] for n in range(dim + 1)])
+    opposite = facets[:, 1] if dim > 1 else 1 - facets[:, 1]
+    maps = np.array([basis(dim, degree, barycentric @ np.delete(vertices, n, axis=0))[0] for n in range(dim + 1)])
     faces = (maps[opposite] @ corners)[:, pieces(dim - 1, divisions) if dim > 1 else [[0]]]
     # The cell lies on the side of the facet where its remaining vertex is.
     flat = corners[
-        np.arange(len(sides))[:, None], np.array([np.delete(np.arange(dim + 1), n) for n in range(dim + 1)])[opposite]
+        np.arange(len(facets))[:, None], np.array([np.delete(np.arange(dim + 1), n) for n in range(dim + 1)])[opposite]
     ]
-    inward = corners[np.arange(len(sides)), opposite][:, None] - flat[:, :1]
+    inward = corners[np.arange(len(facets)), opposite][:, None] - flat[:, :1]
     handed = np.sign(np.linalg.det(np.concatenate([flat[:, 1:] - flat[:, :1], inward], axis=1)))
     turned = (
         np.sign(np.linalg.det(np.diff(lattice(dim - 1, divisions)[pieces(dim - 1, divisions)], axis=1)))
@@ -47,7 +47,7 @@ def _faces(domain: Domain, region: str) -> tuple[Floats, Floats]:
 
 
 def _in_intervals(points: Floats, ends: Floats) -> tuple[Ints, Ints]:
-    """Pairs of an interval and a point that may lie in it."""
+    """Return pairs of an interval and a point that may lie in it."""
     order, rounding = np.argsort(points), 1e-9 * np.ptp(ends, axis=1)
     first, end = points[order].searchsorted([ends.min(axis=1) - rounding, ends.max(axis=1) + rounding])
     counts = end - first
@@ -55,7 +55,7 @@ def _in_intervals(points: Floats, ends: Floats) -> tuple[Ints, Ints]:
 
 
 def _in_triangles(points: Floats, corners: Floats) -> tuple[Ints, Ints]:
-    """Pairs of a triangle and a point that may lie in it."""
+    """Return pairs of a triangle and a point that may lie in it."""
     c, order, width = native(__file__), np.argsort(points[:, 0]), math.isqrt(len(points)) + 1
     lefts = points[order[::width], 0]
     order = order[np.lexsort([points[order, 1], np.arange(len(points)) // width])]
@@ -81,7 +81,7 @@ class RayTracer:
         self._inverses = np.linalg.inv(self._faces[:, 1:, :-1] - self._faces[:, :1, :-1])
 
     def _hits(self, rays: Floats, deepest: float) -> tuple[Ints, Floats, Ints]:
-        """Each crossing's ray, depth and face."""
+        """Return the ray, the depth and the face of each crossing."""
         faces = self._faces
         if not rays.shape[1]:
             return np.zeros(len(faces), dtype=int), faces[:, 0, 0], np.arange(len(faces))
@@ -89,24 +89,24 @@ class RayTracer:
         shadows = faces[near, :, :-1]
         face, ray = _in_triangles(rays, shadows) if rays.shape[1] > 1 else _in_intervals(rays[:, 0], shadows[..., 0])
         face = near[face]
-        shares = np.einsum("hx,hxs->sh", rays[ray] - faces[face, 0, :-1], self._inverses[face], order="C")
-        inside = (shares >= 0).all(axis=0) & (shares.sum(axis=0) <= 1)
+        local = np.einsum("hx,hxs->sh", rays[ray] - faces[face, 0, :-1], self._inverses[face], order="C")
+        inside = (local >= 0).all(axis=0) & (local.sum(axis=0) <= 1)
         face, heights = face[inside], faces[face[inside], :, -1]
-        return ray[inside], heights[:, 0] + (shares.T[inside] * (heights[:, 1:] - heights[:, :1])).sum(axis=1), face
+        return ray[inside], heights[:, 0] + (local.T[inside] * (heights[:, 1:] - heights[:, :1])).sum(axis=1), face
 
     def _optical(self, tags: Ints, rays: Floats, start: Floats, end: Floats) -> Floats:
-        """∫ μ dz over stretches that each lie in one region."""
+        """Return ∫ μ dz over stretches that each lie in one region."""
         depths = np.zeros(len(tags))
         for tag, value in self.attenuation.items():
-            own = np.flatnonzero(tags == tag)
+            inside = np.flatnonzero(tags == tag)
             # A formula may vary much along a stretch, which spans a whole region.
             for share, weight in zip(*np.polynomial.legendre.leggauss(24 if value.variables else 1), strict=True):
-                points = np.column_stack([rays[own], start[own] + (end - start)[own] * (1 + share) / 2])
-                depths[own] += weight / 2 * value(**coordinates(points, self.domain.axes, self.domain.spherical))
+                points = np.column_stack([rays[inside], start[inside] + (end - start)[inside] * (1 + share) / 2])
+                depths[inside] += weight / 2 * value(**coordinates(points, self.domain.axes, self.domain.spherical))
         return depths * (end - start)
 
     def _stretches(self, rays: Floats, deepest: float = math.inf) -> tuple[Ints, Floats, Ints, Floats, Floats]:
-        """From each crossing to the next: the ray, the start, the region, and the optical depth before and within."""
+        """Return the ray, start, region, and optical depth before and within, of each stretch between crossings."""
         ray, depth, face = self._hits(rays, deepest)
         order = np.argsort(ray + 1j * depth, kind="stable")
         order = order[depth[order] <= deepest]
@@ -120,32 +120,32 @@ class RayTracer:
         return ray, depth, tags, before - before[first], within
 
     def transmitted(self, points: Floats) -> Floats:
-        """The share of a ray that gets as far as each point."""
+        """Return the share of a ray that gets as far as each point."""
         if not len(points):
             return np.zeros(0)
         # Points on one ray, but for rounding, share a key.
         keys = np.round(points[:, :-1] / self._size, 12) @ np.array([1, 1j])[: self.domain.dim - 1]
-        _, example, own = np.unique(keys, return_index=True, return_inverse=True)
+        _, example, ray_of = np.unique(keys, return_index=True, return_inverse=True)
         # Most points lie near the surface, and are taken together so that the faces behind them cost nothing.
         by_depth = np.argsort(np.argsort(points[example, -1]))
-        batch, shares = by_depth[own] // BATCH, np.empty(len(points))
+        batch, shares = by_depth[ray_of] // BATCH, np.empty(len(points))
         for number in range(batch.max() + 1):
             chosen = batch == number
-            numbers, ray = np.unique(own[chosen], return_inverse=True)
+            numbers, ray = np.unique(ray_of[chosen], return_inverse=True)
             shares[chosen] = self._transmitted(points[example[numbers], :-1], points[chosen], ray)
         return shares
 
-    def _transmitted(self, rays: Floats, points: Floats, own: Ints) -> Floats:
-        """For points that lie on some rays, whose numbers are `own`."""
+    def _transmitted(self, rays: Floats, points: Floats, ray_of: Ints) -> Floats:
+        """Return the share that reaches each point, given the number of the ray that it lies on."""
         ray, start, tags, before, _ = self._stretches(rays, float(points[:, -1].max()))
         if not len(ray):
             return np.ones(len(points))
-        last = np.searchsorted(ray + 1j * start, own + 1j * points[:, -1]) - 1
+        last = np.searchsorted(ray + 1j * start, ray_of + 1j * points[:, -1]) - 1
         depth = before[last] + self._optical(tags[last], points[:, :-1], start[last], points[:, -1])
-        return np.exp(-np.where((last >= 0) & (ray[last] == own), depth, 0.0))
+        return np.exp(-np.where((last >= 0) & (ray[last] == ray_of), depth, 0.0))
 
     def stopped(self, rays: Floats) -> Floats:
-        """The share of each ray that each region takes out of it."""
+        """Return the share of each ray that each region takes out of it."""
         ray, _, tags, before, within = self._stretches(rays)
         shares, known = np.zeros((len(rays), len(self.domain.regions))), np.isin(tags, list(self.attenuation))
         np.add.at(shares, (ray[known], tags[known]), (-np.exp(-before) * np.expm1(-within))[known])

@@ -7,7 +7,7 @@ GAUSSIAN_REACH = 1.3  # radii, at which a Gaussian beam still has 3 % of its pea
 
 
 def in_depth(grader: Grader, attenuation: float) -> float:
-    """Beer's law holds its shape however short the time, so heat's own reach says nothing of it."""
+    """Return the cell size along a beam. Beer's law keeps its shape at any time, so heat's reach plays no part."""
     return grader.fine.layer / attenuation * (2 if grader.setting.order == 2 else 0.45)  # linear cells must be finer
 
 
@@ -16,6 +16,6 @@ def in_the_spot(grader: Grader, radius: float) -> float:
 
 
 def at_the_edge(grader: Grader, radius: float, quick: float) -> float:
-    """Of a flat beam."""
+    """Return the cell size at the edge of a flat beam."""
     fine = grader.fine
     return max(min(2 * fine.layer * quick, fine.formula * radius / 2), radius * fine.rim)

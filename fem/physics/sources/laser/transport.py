@@ -14,7 +14,7 @@ USE_PHOTONS = 'set transport = "monte-carlo"'
 
 
 def check_transport(source: "Laser", setting: Setting, to_photons: str) -> None:
-    """`to_photons` tells the user how this case could take Monte Carlo instead."""
+    """Refuse or warn of what does not suit the transport. `to_photons` tells how to take Monte Carlo instead."""
     if source.transport == "monte-carlo":
         _check_photons(source, setting)
         return
@@ -24,12 +24,14 @@ def check_transport(source: "Laser", setting: Setting, to_photons: str) -> None:
     for name, material in setting.materials.items():
         if material.tissue.coagulated:
             raise KeyProblem("transport", f"only Monte Carlo can follow tissue.{name}.coagulated; {USE_PHOTONS}")
-    if indexed := [name for name, own in setting.materials.items() if (own.tissue.refractive_index or 1) != 1]:
+    if indexed := [
+        name for name, material in setting.materials.items() if (material.tissue.refractive_index or 1) != 1
+    ]:
         setting.warnings.append(
             f"the refractive_index of {_listed(indexed)} has no effect on a laser by Beer's law or diffusion, which "
             f"takes its own reflectance and refractive_index; or {USE_PHOTONS}"
         )
-    scattering = [name for name, own in setting.materials.items() if not own.scattering.is_zero]
+    scattering = [name for name, material in setting.materials.items() if not material.scattering.is_zero]
     if source.transport == "beer":
         if source.refractive_index != 1:
             raise KeyProblem("refractive_index", "has no effect with Beer's law; give a reflectance instead")
@@ -48,10 +50,10 @@ def _listed(names: list[str]) -> str:
 
 
 def _check_photons(source: "Laser", setting: Setting) -> None:
-    indices = [own.tissue.refractive_index for own in setting.materials.values()]
+    indices = [material.tissue.refractive_index for material in setting.materials.values()]
     if source.refractive_index != 1 and all(indices):
         raise KeyProblem("refractive_index", "has no effect, as every tissue gives its own; remove it")
-    if source.reflectance and any((own or source.refractive_index) != 1 for own in indices):
+    if source.reflectance and any((index or source.refractive_index) != 1 for index in indices):
         setting.warnings.append(
             "a laser's reflectance is lost on top of Fresnel's reflection, which Monte Carlo finds from the "
             "refractive_index; remove it if it stands for the same loss"
@@ -61,7 +63,7 @@ def _check_photons(source: "Laser", setting: Setting) -> None:
 def _warn_of_diffusion(source: "Laser", setting: Setting, remedy: str) -> None:
     absorbing, thin, wide = [], [], []
     for name, material in setting.materials.items():
-        absorption, scattering = (sampled(setting, own)[1] for own in (material.absorption, material.scattering))
+        absorption, scattering = (sampled(setting, value)[1] for value in (material.absorption, material.scattering))
         if not absorption + scattering:
             continue
         least = FEWEST_LENGTHS / (absorption + scattering)

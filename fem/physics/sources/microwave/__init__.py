@@ -31,7 +31,7 @@ class Microwave(Source):
 
     kind: Literal["microwave"]
     frequency: Annotated[float, fixed(kind("a frequency", "10 GHz", "1/s"), POSITIVE)]
-    irradiance: Irradiance = Field(description="Incident")
+    irradiance: Irradiance = Field(description="The incident power per area, before any reflection")
 
     def check(self, setting: Setting) -> None:
         if setting.shape not in ("skin", "retina") or setting.body.solids:
@@ -50,7 +50,7 @@ class Microwave(Source):
         for name, region in forms.regions.items():
             points, slots = at.points(domain.cells([name]))
             Q.x.array[slots] = irradiance() * wave.heating(points[:, -1])
-            share = sum(own for layer, own in zip(wave.layers, wave.absorbed, strict=True) if layer == name)
+            share = sum(absorbed for layer, absorbed in zip(wave.layers, wave.absorbed, strict=True) if layer == name)
             Q.x.array[slots] *= at.correction(Q, name, irradiance() * area * share)
             supply.heat(Q, region, at.dx(name), amplitude)
         supply.facts["absorbed_share"] = float(wave.absorbed.sum())

@@ -13,16 +13,16 @@ PERMITTIVITY = 8.8541878188e-12  # F/m, of a vacuum
 
 
 class PlaneWave:
-    """For an incident irradiance of 1 W/m²."""
+    """The wave in each layer, for an incident irradiance of 1 W/m²."""
 
     def __init__(self, setting: Setting, frequency: float) -> None:
         body = cast(Body, setting.body)
         self.layers, tissues = body.layers, [setting.materials[name].tissue for name in body.layers]
         self.faces, omega = np.array(body.layer_bounds), 2 * np.pi * frequency
         self.sigma = np.array(
-            [own.electrical_conductivity() if own.electrical_conductivity else 0.0 for own in tissues]
+            [tissue.electrical_conductivity() if tissue.electrical_conductivity else 0.0 for tissue in tissues]
         )
-        relative = np.array([own.permittivity() if own.permittivity else 1.0 for own in tissues])
+        relative = np.array([tissue.permittivity() if tissue.permittivity else 1.0 for tissue in tissues])
         index = np.sqrt(relative + 1j * self.sigma / (omega * PERMITTIVITY))
         self.wavenumber = omega * index / LIGHT_SPEED
         crossing = np.exp(1j * self.wavenumber * np.diff(self.faces))
@@ -40,7 +40,7 @@ class PlaneWave:
         self.absorbed: Floats = -np.diff(np.append(entering, leaving))  # by layer
 
     def heating(self, depth: Floats) -> Floats:
-        """σ |E|² / 2."""
+        """Return σ |E|² / 2 at some depths."""
         layer = np.searchsorted(self.faces[1:-1], depth)
         k, front, back = self.wavenumber[layer], self.faces[layer], self.faces[layer + 1]
         waves = np.exp(1j * k * (depth - front)) + self.reflection[layer] * np.exp(1j * k * (2 * back - front - depth))

@@ -36,7 +36,7 @@ class Ultrasound(Source):
     kind: Literal["ultrasound"]
     frequency: Annotated[float, fixed(kind("a frequency", "1 MHz", "1/s"), ULTRASONIC)]
     power: Annotated[Value, varying(kind("a power", "10 W", "W"), NOT_NEGATIVE)] | None = Field(
-        None, description="Acoustic: ½ρc u² times the face's area"
+        None, description="The acoustic power: ½ρc u² times the face's area"
     )
     aperture: Length | None = Field(None, description="The diameter of the bowl's rim")
     apex: Point | None = Field(None, description="The middle of the face")
@@ -89,14 +89,14 @@ class Ultrasound(Source):
         return not self.pressure
 
     def zones(self, grader: Grader, key: str) -> Iterator[Zone]:
-        """A given pressure gets its cells as every map and formula does."""
+        """Yield the cells along a bowl's beam. A given pressure gets its cells as every map and formula does."""
         if not self.pressure:
             from fem.physics.sources.ultrasound.zones import along_beam
 
             yield from along_beam(grader, self.bowl(grader.setting), key)
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
-        """No focus is narrower than half a wavelength."""
+        """Return half a wavelength, as no focus is narrower, or less for a given pressure that is steeper."""
         least = WATER.speed / self.frequency / 2
         if self.pressure:
             least = min(steepest_length(setting, self.pressure) / 2, least)

@@ -34,8 +34,8 @@ class Station(NamedTuple):
 class Beam:
     def __init__(self, body: Anatomy, bowl: Bowl, media: Media, window: Window, locator: Locator) -> None:
         self.bowl, self.window, self._locator = bowl, window, locator
-        self._roots = np.sqrt([own.impedance for own in media])
-        self._absorptions = np.array([own.absorption for own in media])
+        self._roots = np.sqrt([medium.impedance for medium in media])
+        self._absorptions = np.array([medium.absorption for medium in media])
         self._plane: Plane = Disc(window) if window.is_round else Square(window)
         self.stations: list[Station] = []
         self.entering = np.zeros(len(media))  # the power that comes to each region from another
@@ -53,10 +53,10 @@ class Beam:
         self._splines = self._splines[:, :, 0] if window.is_round else self._splines
         for part in self._splines:
             ndimage.spline_filter(part, self._order, output=part, mode="mirror")
-        self.peak_pressure, self.peak_place = max(map(self._refined, self._loudest.values()), key=lambda own: own[0])
+        self.peak_pressure, self.peak_place = max(map(self._refined, self._loudest.values()), key=lambda peak: peak[0])
 
     def _cuts(self, body: Anatomy) -> Floats:
-        """The planes that are kept, and the faces of flat layers between them."""
+        """Return the w of the planes that are kept, and of the faces of flat layers between them."""
         window, planes = self.window, self.window.planes
         if not window.is_layered:
             return planes
@@ -94,7 +94,7 @@ class Beam:
         self.unfollowed += float((wave.powers() * real).sum())
 
     def _share_in_body(self, body: Anatomy) -> Floats | None:
-        """Of each ring, where a round field stands in a square block."""
+        """Return the share of each ring that lies in the body, where a round field stands in a square block."""
         if not self.window.is_round or body.dim == 2:
             return None
         around, (low, high) = (np.arange(64) + 0.5) * np.pi / 32, body.bounds()
@@ -120,7 +120,7 @@ class Beam:
         self.stations.append(Station(window.placed(np.array([*middle, w])), float(radius), float(heat), pressure))
 
     def _refined(self, loudest: tuple[float, Floats]) -> tuple[float, Floats]:
-        """A peak lies between the grid's points."""
+        """Return the pressure and the place of a peak, searched for between the grid's points."""
         place, best = loudest[1], 0.0
         for reach in self.window.spacing * np.array([2, 1, 1 / 3, 1 / 9]):
             points = place + reach * np.array(list(product(np.linspace(-1, 1, 5), repeat=3)))
@@ -131,16 +131,16 @@ class Beam:
         return best, place
 
     def squares(self, points: Floats) -> Floats:
-        """p² / ρc, which is 0 beyond the grid."""
+        """Return p² / ρc at some points, or 0 beyond the grid."""
         window, plane = self.window, self._plane
-        u, v, w = window.own(points).T
+        u, v, w = window.local(points).T
         across = [np.hypot(u, v)] if window.is_round else [u - plane.u[0], v - plane.v[0]]
-        indices = np.array([(w - window.low[2]) / window.step, *(own / window.spacing for own in across)])
-        held: Mask = ((indices.T >= 0) & (np.array(self._splines.shape[1:]) - 1 >= indices.T)).all(axis=1)
+        indices = np.array([(w - window.low[2]) / window.step, *(offset / window.spacing for offset in across)])
+        inside: Mask = ((indices.T >= 0) & (np.array(self._splines.shape[1:]) - 1 >= indices.T)).all(axis=1)
         squares = np.zeros(len(points))
         for part in self._splines:
-            squares[held] += (
-                ndimage.map_coordinates(part, indices[:, held], float, self._order, "mirror", prefilter=False) ** 2
+            squares[inside] += (
+                ndimage.map_coordinates(part, indices[:, inside], float, self._order, "mirror", prefilter=False) ** 2
             )
         return squares
 
@@ -152,9 +152,9 @@ _beams: list[tuple[Anatomy, object, Beam]] = []  # of the last body only, as the
 
 
 def beam_of(body: Anatomy, bowl: Bowl, media: Media, key: str, locate: Callable[[Window], Locator] | None) -> Beam:
-    """`locate` is for a body with fixed cells, which does not say quickly what lies where."""
+    """Return a bowl's beam, cached. `locate` is for a body with fixed cells, which is slow to search."""
     made_of = (*bowl.focus, *bowl.axis, bowl.radius, bowl.aperture, bowl.frequency, media)
-    _beams[:] = [own for own in _beams if own[0] is body]
+    _beams[:] = [entry for entry in _beams if entry[0] is body]
     for _, other, beam in _beams:
         if other == made_of:
             return beam

@@ -23,7 +23,7 @@ MISSES = "the beam misses the body, {extent}; it runs from apex through focus"
 
 
 def in_space(points: Floats) -> Floats:
-    """(r, z) as (x, 0, z)."""
+    """Return points with three coordinates, taking (r, z) as (x, 0, z)."""
     return points if points.shape[-1] == 3 else np.insert(points, 1, 0.0, axis=-1)
 
 
@@ -32,7 +32,7 @@ def in_body(points: Floats, dim: int) -> Floats:
 
 
 def frame_along(direction: Floats) -> Floats:
-    """Three unit vectors as rows, of which the direction is the last."""
+    """Return three orthonormal vectors as rows, of which the direction is the last."""
     first = np.eye(3)[np.abs(direction).argmin()]
     first = first - direction * (first @ direction)
     first /= np.linalg.norm(first)
@@ -49,8 +49,8 @@ class Bowl:
 
     @classmethod
     def between(cls, apex: Floats, focus: Floats, aperture: float, frequency: float) -> "Bowl":
-        for key, own in (("apex", apex), ("focus", focus)):
-            if len(own) == 2 and own[0]:
+        for key, point in (("apex", apex), ("focus", focus)):
+            if len(point) == 2 and point[0]:
                 raise KeyProblem(key, "must lie on the axis, at r = 0; a bowl beside it needs 3d coordinates")
         if not (radius := float(np.linalg.norm(focus - apex))):
             raise KeyProblem("focus", "is the same point as apex; it is the centre of the face's curvature")
@@ -87,22 +87,23 @@ class Bowl:
         return WATER.speed / self.frequency
 
     def rays(self, rings: int = 8, spokes: int = 24) -> Floats:
-        """Directions from points of the face to the focus, by ring from the apex to the rim."""
+        """Return the directions from points of the face to the focus, by ring from the apex to the rim."""
         polar, around = np.meshgrid(
             np.linspace(0, self.half_angle, rings), np.arange(spokes) * 2 * np.pi / spokes, indexing="ij"
         )
-        own = [np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)]
-        return np.stack(own, axis=-1) @ frame_along(self.axis)
+        local = [np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)]
+        return np.stack(local, axis=-1) @ frame_along(self.axis)
 
     def face(self) -> Floats:
-        """Points of it, drawn back by more than rounding."""
+        """Return points of the face, drawn back by more than rounding."""
         return self.focus - self.radius * (self.rays().reshape(-1, 3) + ROUNDING * self.axis)
 
     def in_tissue(self) -> str:
         return IN_TISSUE.format(depth=1000 * self.depth)
 
     def check_place(self, body: Anatomy) -> None:
-        """A stored mesh has no shape yet, and any mesh is slow to search. Those are judged again with the field."""
+        """Raise a `KeyProblem` if the face lies in tissue or the beam misses the body."""
+        # A stored mesh has no shape yet, and any mesh is slow to search. Those are judged again with the field.
         if not body.knows_only_its_box and (body.region_at(in_body(self.face(), body.dim)) >= 0).any():
             raise KeyProblem("apex", self.in_tissue())
         low, high = body.bounds()
@@ -115,7 +116,7 @@ class Bowl:
             raise KeyProblem("focus", MISSES.format(extent=extent_of(body)))
 
     def directivity(self, cosines: Floats) -> Complexes:
-        """ρc u ∫ exp(−i k·r) dS at 1 W, with r from the focus, for plane waves at these cosines to the axis.
+        """Return ρc u ∫ exp(−i k·r) dS at 1 W, with r from the focus, for plane waves at these cosines to the axis.
 
         By Weyl's expansion of Rayleigh's integral, the pressure's spectrum on a plane is this over the cosine to
         that plane's normal.
@@ -131,10 +132,10 @@ class Bowl:
         angles = np.linspace(0, np.pi, 64 + int(6 * phase))  # twelve to a turn of the phase
         table = np.concatenate(
             [
-                np.exp(1j * phase * np.outer(np.cos(own), np.cos(polar)))
-                * j0(phase * np.outer(np.sin(own), np.sin(polar)))
+                np.exp(1j * phase * np.outer(np.cos(chunk), np.cos(polar)))
+                * j0(phase * np.outer(np.sin(chunk), np.sin(polar)))
                 @ weights
-                for own in np.array_split(angles, 1 + len(angles) // 500)
+                for chunk in np.array_split(angles, 1 + len(angles) // 500)
             ]
         )
         return CubicSpline(angles, table)(np.arccos(cosines.clip(-1, 1))) * math.sqrt(2 * WATER.impedance / area)

@@ -19,7 +19,7 @@ EFFECTS = {
 
 
 def of_pressure(forms: Forms, key: str, frequency: float, peak: float, along_path: float) -> None:
-    """`along_path` is the integral of the amplitude on the way to the peak."""
+    """Warn of steepening and cavitation. `along_path` is the integral of the amplitude on the way to the peak."""
     steepening = NONLINEARITY * 2 * math.pi * frequency * along_path / (WATER.impedance * WATER.speed**2)
     if steepening > MOST_STEEPENING:
         forms.warn(

@@ -25,7 +25,7 @@ MOST_CANDIDATES = 200_000  # of the loudest voxels, that are looked for in the t
 
 
 def _cropped(grid: Map) -> Map:
-    """To the box that holds its heat, as the time to lay it on the mesh goes with its volume."""
+    """Crop a map to the box that holds its heat, as the time to lay it on the mesh goes with its volume."""
     first, end = [], []
     for axis, count in enumerate(grid.values.shape):
         sums = np.moveaxis(grid.values, axis, 0).reshape(count, -1).sum(axis=1, dtype=float)
@@ -36,7 +36,7 @@ def _cropped(grid: Map) -> Map:
 
 
 def _squared(pressure: Value) -> Value:
-    """A map is squared voxel by voxel, as to interpolate it first would lose heat at every peak."""
+    """Square a pressure. A map is squared voxel by voxel, as to interpolate first would lose heat at every peak."""
     if not pressure.maps:
         return pressure * pressure
     (node,) = pressure.maps
@@ -45,7 +45,7 @@ def _squared(pressure: Value) -> Value:
 
 
 def _peak(forms: Forms, pressure: Value, at_nodes: Floats) -> float:
-    """Within the body: at the nodes, and at any louder voxel or point between them."""
+    """Return the greatest pressure within the body: at the nodes, or at any voxel or point between them."""
     domain = forms.domain
     peak = float(greatest(domain.comm, at_nodes.max(initial=0.0)))
     if not pressure.maps:
@@ -58,9 +58,9 @@ def _peak(forms: Forms, pressure: Value, at_nodes: Floats) -> float:
     values = node.data.values[tuple(voxels.T)]
     order = np.argsort(-values)
     for first in range(0, len(order), MOST_CANDIDATES):
-        own = order[first : first + MOST_CANDIDATES]
-        if (held := region_mask.holds(voxels[own].astype(float))).any():
-            return scale * float(values[own][held].max())
+        batch = order[first : first + MOST_CANDIDATES]
+        if (inside := region_mask.holds(voxels[batch].astype(float))).any():
+            return scale * float(values[batch][inside].max())
     return peak
 
 
@@ -70,10 +70,13 @@ def add(forms: Forms, supply: Supply, pressure: Value, frequency: float) -> None
     for name, medium in zip(forms.setting.body.regions, media_of(forms.setting, frequency), strict=False):
         groups.setdefault(medium.absorption / medium.impedance, []).append(name)
     for factor, names in groups.items():
-        own = in_regions(forms, key, squared, names)[0] if squared.maps and factor else squared
+        in_group = in_regions(forms, key, squared, names)[0] if squared.maps and factor else squared
         for name in names if factor else ():
             supply.heat(
-                forms.value(own * factor), forms.regions[name], forms.dx(forms.regions[name], own), supply.amplitude
+                forms.value(in_group * factor),
+                forms.regions[name],
+                forms.dx(forms.regions[name], in_group),
+                supply.amplitude,
             )
     at_nodes = pressure(**coordinates(domain.points, domain.axes, domain.spherical)) + np.zeros(domain.size)
     supply.facts["peak_pressure"] = peak = _peak(forms, pressure, at_nodes)

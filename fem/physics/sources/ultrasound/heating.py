@@ -28,7 +28,7 @@ WIDEST_CELL = 3.0  # radii of the focus, for quadratic cells, beyond which they 
 
 
 def _locator(forms: Forms) -> Callable[[Window], Locator] | None:
-    """Every rank gets all the cells of a user's mesh."""
+    """Return what makes a locator from all ranks' cells of a user's mesh, or None for any other body."""
     domain, body = forms.domain, forms.setting.body
     if not body.has_fixed_cells:
         return None
@@ -37,16 +37,16 @@ def _locator(forms: Forms) -> Callable[[Window], Locator] | None:
     if degree > 1:  # the nodes of a curved cell split it into straight ones
         corners = (basis(dim, degree, lattice(dim, 2))[0] @ corners)[:, pieces(dim, 2)].reshape(-1, dim + 1, dim)
         tags = tags.repeat(2**dim)
-    corners, tags = (np.concatenate(domain.comm.allgather(own)) for own in (corners, tags))
+    corners, tags = (np.concatenate(domain.comm.allgather(local)) for local in (corners, tags))
     return partial(Simplices, corners, tags)
 
 
 def _along_path(beam: Beam) -> float:
-    """The integral of the amplitude on the way through the focus."""
+    """Return the integral of the amplitude on the way through the focus."""
     loudest = max(range(len(beam.stations)), key=lambda number: beam.stations[number].pressure)
-    past = [own.pressure < beam.stations[loudest].pressure / 2 for own in beam.stations[loudest:]]
+    past = [station.pressure < beam.stations[loudest].pressure / 2 for station in beam.stations[loudest:]]
     end = loudest + [*past, True].index(True)
-    heights = [(float(own.centre @ beam.window.frame[2]), own.pressure) for own in beam.stations[:end]]
+    heights = [(float(station.centre @ beam.window.frame[2]), station.pressure) for station in beam.stations[:end]]
     within = sum((far - near) * pressure for (near, _), (far, pressure) in pairwise(heights))
     # In the water before it, a converging wave grows as 1 / distance from the focus.
     bowl, first = beam.bowl, beam.stations[0]
@@ -63,7 +63,7 @@ def _warn_of_cells(forms: Forms, key: str, beam: Beam, found: float) -> None:
         )
     if not forms.setting.body.has_fixed_cells:  # its cells were made for the beam
         return
-    focus = max(beam.stations, key=lambda own: own.heat)
+    focus = max(beam.stations, key=lambda station: station.heat)
     corners, centre = cell_points(domain)[0], in_body(focus.centre, domain.dim)
     near = corners[((corners.min(axis=1) <= centre) & (centre <= corners.max(axis=1))).all(axis=1)]
     across = np.ptp(near[..., :1] if domain.dim == 2 else near @ beam.window.frame[:2].T, axis=1).max(axis=1)
@@ -76,17 +76,17 @@ def _warn_of_cells(forms: Forms, key: str, beam: Beam, found: float) -> None:
 
 
 def _at_nodes(forms: Forms, beam: Beam) -> Floats:
-    """Where regions meet, the pressure in that of the higher impedance."""
+    """Return the pressure at the nodes. Where regions meet, it is that of the higher impedance."""
     domain, pressures = forms.domain, np.zeros(forms.domain.size)
     for number, name in enumerate(forms.setting.body.regions):
         nodes = np.flatnonzero(domain.marked(domain.region_nodes([name])))
-        own = beam.pressures(domain.points[nodes], np.full(len(nodes), number))
-        pressures[nodes] = np.maximum(pressures[nodes], own)
+        in_region = beam.pressures(domain.points[nodes], np.full(len(nodes), number))
+        pressures[nodes] = np.maximum(pressures[nodes], in_region)
     return pressures
 
 
 def _deposit(forms: Forms, supply: Supply, beam: Beam, media: Media, power: Value) -> float:
-    """Each point takes the absorption of its own cell. Gives the heat at 1 W."""
+    """Add the heat, with each point taking its cell's absorption, and return the power absorbed of 1 W."""
     domain, pointwise, found = forms.domain, forms.pointwise, 0.0
     density, (strength, amplitude) = pointwise.function(), split(power, supply.amplitude)
     for name, medium in zip(forms.setting.body.regions, media, strict=False):
@@ -108,7 +108,7 @@ def add(forms: Forms, supply: Supply, bowl: Bowl, power: Value) -> None:
     at_nodes = cache(lambda: _at_nodes(forms, beam))
 
     def pressure(clock: Clock) -> Floats:
-        """Within a pulse, where a train acts by its mean."""
+        """Return the pressure at the nodes; that within a pulse, where a train acts by its mean."""
         return at_nodes() * math.sqrt(max(float(power(t=clock.time)), 0) * supply.throttle * supply.on(clock))
 
     supply.fields["pressure"] = pressure

@@ -22,7 +22,7 @@ DIGITS = 3  # of a mixed slab's mean medium, so that many slabs share their fact
 
 
 class Wave:
-    """That of a bowl at 1 W, on the plane that it has got to."""
+    """A bowl's wave at 1 W, on the plane that it has reached."""
 
     def __init__(self, bowl: Bowl, window: Window, plane: Plane, media: Media) -> None:
         self._plane, self._media, self._omega = plane, media, 2 * np.pi * bowl.frequency
@@ -39,9 +39,10 @@ class Wave:
     def _launched(self, bowl: Bowl, window: Window) -> Complexes:
         k, axis, start = self._omega / WATER.speed, window.frame @ bowl.axis, window.low[2]
         # Waves that would come round the wider plane on their way from the face are left out: they miss the window.
-        way = np.abs(window.own(bowl.face())[:, 2] - start).max()
+        distance = np.abs(window.local(bowl.face())[:, 2] - start).max()
         full, none = (
-            min(own, math.atan2(widths * self._plane.width, way)) for own, widths in zip(FADING, (1.2, 2), strict=True)
+            min(angle, math.atan2(widths * self._plane.width, distance))
+            for angle, widths in zip(FADING, (1.2, 2), strict=True)
         )
 
         def spectrum(ku: Floats, kv: Floats) -> Complexes:
@@ -64,30 +65,30 @@ class Wave:
         return np.exp(1j * length * along).astype(self.field.dtype)
 
     def _mean_of(self, regions: Ints, shares: Floats) -> Medium:
-        """Its attenuation is the least, so that no screen amplifies."""
+        """Return a slab's mean medium, but with the least attenuation, so that no screen amplifies."""
         present = np.flatnonzero(np.bincount(regions.ravel() % len(self._media), minlength=len(self._media)))
-        if len({self._media[own][:3] for own in present}) == 1:
+        if len({self._media[region][:3] for region in present}) == 1:
             return self._media[present[0]]
         speed, density = 1 / (shares @ (1 / self._speeds)), shares @ self._densities
-        rounded = (float(f"{own:.{DIGITS}g}") for own in (speed, density))
+        rounded = (float(f"{mean:.{DIGITS}g}") for mean in (speed, density))
         return Medium(next(rounded), next(rounded), float(self._attenuations[present].min()))
 
     def _obliquely(self, before: Medium, after: Medium) -> Floats:
-        """What each plane wave transmits at a flat face, over what it would at normal incidence."""
+        """Return what each plane wave transmits at a flat face, over what it would at normal incidence."""
         first, second = self._cosines(before.speed), self._cosines(after.speed)
         both = before.impedance + after.impedance
         return np.sqrt(first * second) * both / (first * after.impedance + second * before.impedance)
 
     def powers(self) -> Floats:
-        """Through each point's share of the plane."""
+        """Return the power through each point's part of the plane."""
         return (self.field.real**2 + self.field.imag**2) * self._plane.areas / 2
 
     def spilling(self, length: float) -> Floats:
-        """The share of each point's power that the sponge takes."""
+        """Return the share of each point's power that the sponge takes."""
         return -np.expm1(-2 * length * self._sponge)
 
     def cross(self, regions: Ints, length: float, shares: Floats) -> None:
-        """`shares` are those of the power that enter each medium."""
+        """Advance the wave through a slab. `shares` are those of the power that enter each medium."""
         mean, real = self._mean_of(regions, shares), self.field.real.dtype
         cosines, weights = self._cosines(mean.speed).clip(GRAZING), np.abs(self._waves) ** 2
         weights /= weights.sum()
@@ -104,5 +105,5 @@ class Wave:
         self._regions, self._mean = regions, mean
 
     def amplitudes(self) -> Complexes:
-        """p / √ρc, which unlike the pressure of a one-way wave hardly jumps at a face."""
+        """Return p / √ρc, which unlike the pressure of a one-way wave hardly jumps at a face."""
         return self._plane.back(self._waves / np.sqrt(self._cosines(self._mean.speed).clip(GRAZING))) * self._screen

@@ -43,7 +43,9 @@ def _medium(name: str, tissue: Tissue, frequency: float) -> Medium:
     assert tissue.density
     if tissue.density.variables:
         raise KeyProblem("", f"ultrasound needs tissue.{name}.density to be constant")
-    exponent, share = (1.0 if own is None else own for own in (tissue.attenuation_exponent, tissue.absorbed_share))
+    exponent, share = (
+        1.0 if value is None else value for value in (tissue.attenuation_exponent, tissue.absorbed_share)
+    )
     attenuation = (tissue.attenuation or 0.0) * (frequency / 1e6) ** exponent
     return Medium(float(tissue.sound_speed), float(tissue.density()), attenuation, share * attenuation)
 
@@ -53,12 +55,12 @@ def media_of(setting: Setting, frequency: float) -> Media:
 
 
 def words_for(name: str, tissue: Tissue) -> set[str]:
-    """Those in a region's name, and in that of its library entry."""
+    """Return the words in a region's name, and in that of its library entry."""
     return set(re.findall("[a-z]+", f"{name} {tissue.like or ''}".lower()))
 
 
 def hardness(name: str, tissue: Tissue) -> str:
-    """Whether a region is "bone" or "gas"; empty for soft tissue."""
+    """Return "bone" or "gas" for such a region, and "" for soft tissue."""
     speed, words = tissue.sound_speed or WATER.speed, words_for(name, tissue)
     impedance = speed * (tissue.density() if tissue.density else WATER.density)
     if speed > SOFT_SPEEDS[1] or impedance > SOFT_IMPEDANCES[1]:

@@ -16,12 +16,12 @@ WIDER = 3  # times the window: the plane on which a spectrum is first summed, so
 
 
 def _inside(gaps: Floats, window: Window) -> Floats:
-    """How deep into the sponge points lie, from 0 to 1, given their distance from the window's edge."""
+    """Return how deep into the sponge points lie, from 0 to 1, given their distance from the window's edge."""
     return (1 - gaps / window.sponge).clip(0, 1)
 
 
 class Square:
-    """Fourier's transform."""
+    """A rectangular plane, with Fourier's transform."""
 
     def __init__(self, window: Window) -> None:
         self._spacing = spacing = window.spacing
@@ -30,12 +30,12 @@ class Square:
         self.areas = np.full(counts, spacing**2, np.float32)
         self.width = spacing * min(counts)
         self.wavenumbers = np.hypot(*self._waves(1)).astype(np.float32)
-        depths = [_inside(np.minimum(own - own[0], own[-1] - own), window) for own in (self.u, self.v)]
+        depths = [_inside(np.minimum(axis - axis[0], axis[-1] - axis), window) for axis in (self.u, self.v)]
         self.sponge = np.maximum.outer(*depths).astype(np.float32)
         self.kept_shape = tuple(counts)
 
     def _waves(self, wider: int) -> tuple[Floats, ...]:
-        along = (2 * np.pi * fft.fftfreq(wider * len(own), self._spacing) for own in (self.u, self.v))
+        along = (2 * np.pi * fft.fftfreq(wider * len(axis), self._spacing) for axis in (self.u, self.v))
         return tuple(np.meshgrid(*along, indexing="ij"))
 
     def summed(self, spectrum: Spectrum) -> Complexes:
@@ -44,19 +44,19 @@ class Square:
         return field[: len(self.u), : len(self.v)].astype(np.complex64)
 
     def forward(self, field: Complexes) -> Complexes:
-        """Each wave's square is in proportion to its power."""
+        """Return the plane waves of a field, each with a square in proportion to its power."""
         return fft.fft2(field)
 
     def back(self, waves: Complexes) -> Complexes:
         return fft.ifft2(waves)
 
     def kept(self, field: Complexes) -> Complexes:
-        """At evenly spaced points."""
+        """Return a field at evenly spaced points."""
         return field
 
 
 class Disc:
-    """Hankel's transform, on the zeros of J₀. Its fields have one row, along v."""
+    """A round plane, with Hankel's transform on the zeros of J₀. Its fields have one row, along v."""
 
     def __init__(self, window: Window) -> None:
         radius, count = window.radius, math.ceil(window.radius / window.spacing)
@@ -79,7 +79,7 @@ class Disc:
         weights = spectrum(0 * waves, waves) * waves * step / (2 * np.pi)
         waves, weights = waves[weights != 0], weights[weights != 0]
         parts = np.array_split(self.v, 1 + len(self.v) // 100)
-        return np.concatenate([self._times(weights[None], j0(np.outer(waves, own))) for own in parts], axis=1)
+        return np.concatenate([self._times(weights[None], j0(np.outer(waves, part))) for part in parts], axis=1)
 
     @staticmethod
     def _times(row: Complexes, matrix: Floats) -> Complexes:

@@ -18,7 +18,7 @@ MOST_HALVINGS = 3  # of that outline, which then lies within 0.1 % of the radius
 
 
 class Shapes:
-    """Of a body that says quickly what lies at a point."""
+    """The locator of a body that says quickly what lies at a point."""
 
     def __init__(self, body: Anatomy, window: Window) -> None:
         self._body, self._window = body, window
@@ -27,7 +27,7 @@ class Shapes:
         return self._body.region_at(in_body(points, self._body.dim))
 
     def on_plane(self, u: Floats, v: Floats, w: float) -> tuple[Ints, Mask]:
-        """With whether each point is in the body: flat layers go on beyond its sides and its far face."""
+        """Return each point's region and whether it is in the body: flat layers go on past its sides and far face."""
         body, window = self._body, self._window
         across, along, ahead = window.frame
         points = in_body(u[:, None, None] * across + (v[:, None] * along + w * ahead + window.origin), body.dim)
@@ -38,14 +38,14 @@ class Shapes:
         low, high = body.bounds()
         low, high = low + TOUCH * body.size, high - TOUCH * body.size
         (low if ahead[2] > 0 else high)[-1] = -np.inf * ahead[2]
-        held = points.clip(low, high)
-        regions = body.region_at(held if body.solids else held[:1])
+        clipped = points.clip(low, high)
+        regions = body.region_at(clipped if body.solids else clipped[:1])
         regions = np.broadcast_to(regions, len(points)).reshape(shape)
-        return regions, (regions >= 0) & (held == points).all(axis=1).reshape(shape)
+        return regions, (regions >= 0) & (clipped == points).all(axis=1).reshape(shape)
 
 
 def _runs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
-    """Each row's number, with each of the integers in its range."""
+    """Return every integer in each of some ranges, preceded by the number of its range."""
     counts = (end - first).clip(0)
     return np.arange(len(counts)).repeat(counts), np.arange(counts.sum()) - (counts.cumsum() - counts - first).repeat(
         counts
@@ -53,14 +53,14 @@ def _runs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
 
 
 class Simplices:
-    """Of a mesh, whose cells are drawn into each plane line by line."""
+    """The locator of a mesh, whose cells are drawn into each plane line by line."""
 
     def __init__(self, corners: Floats, tags: Ints, window: Window) -> None:
         self._corners, self._tags, self._dim = corners, tags, corners.shape[-1]
-        own = in_body(window.own(corners if self._dim == 3 else np.insert(corners, 1, 0.0, axis=-1)), self._dim)
-        self._low, self._high = own.min(axis=1), own.max(axis=1)
+        local = in_body(window.local(corners if self._dim == 3 else np.insert(corners, 1, 0.0, axis=-1)), self._dim)
+        self._low, self._high = local.min(axis=1), local.max(axis=1)
         # Turns (u, v, w, 1) into barycentric coordinates.
-        self._shares = np.linalg.inv(np.concatenate([own, np.ones((*own.shape[:2], 1))], axis=2))
+        self._to_barycentric = np.linalg.inv(np.concatenate([local, np.ones((*local.shape[:2], 1))], axis=2))
 
     def at(self, points: Floats) -> Ints:
         numbers = np.arange(self._corners[..., 0].size).reshape(-1, self._dim + 1)
@@ -73,9 +73,9 @@ class Simplices:
         if self._dim == 3:
             rows, lines = _runs(u.searchsorted(self._low[cells, 0]), u.searchsorted(self._high[cells, 0], "right"))
             cells = cells[rows]
-        shares = self._shares[cells]
-        slopes = shares[:, -3]
-        offsets = shares[:, -1] + w * shares[:, -2] + u[lines, None] * shares[:, 0] + TOUCH
+        to_barycentric = self._to_barycentric[cells]
+        slopes = to_barycentric[:, -3]
+        offsets = to_barycentric[:, -1] + w * to_barycentric[:, -2] + u[lines, None] * to_barycentric[:, 0] + TOUCH
         with np.errstate(divide="ignore", invalid="ignore"):
             zeros = -offsets / slopes
         first = np.where(slopes > 0, zeros, np.where((slopes == 0) & (offsets < 0), np.inf, -np.inf)).max(axis=1)

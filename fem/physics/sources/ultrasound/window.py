@@ -49,19 +49,19 @@ class Window:
         across = self.radius / self.spacing if self.is_round else np.prod((self.high - self.low)[:2] / self.spacing)
         return float(across * (self.high[2] - self.low[2]) / self.step)
 
-    def own(self, points: Floats) -> Floats:
+    def local(self, points: Floats) -> Floats:
         return (in_space(points) - self.origin) @ self.frame.T
 
-    def placed(self, own: Floats) -> Floats:
-        return own @ self.frame + self.origin
+    def placed(self, local: Floats) -> Floats:
+        return local @ self.frame + self.origin
 
 
 def _layers_normal(body: Anatomy, bowl: Bowl) -> Floats | None:
-    """Of flat layers, if the bowl lies beyond one of their faces and all its rays cross them."""
-    if body.labels or not (levels := body.levels_along(body.dim - 1)):
+    """Return the normal of flat layers, if the bowl lies beyond one of their faces and all its rays cross them."""
+    if body.labels or not (faces := body.levels_along(body.dim - 1)):
         return None
     heights, sign = bowl.face()[:, 2], math.copysign(1, bowl.axis[2])
-    is_clear = heights.max() <= levels[0] if sign > 0 else heights.min() >= levels[-1]
+    is_clear = heights.max() <= faces[0] if sign > 0 else heights.min() >= faces[-1]
     is_steep = math.acos(min(abs(bowl.axis[2]), 1)) + bowl.half_angle > STEEPEST
     return np.array([0, 0, sign]) if is_clear and not is_steep else None
 
@@ -74,7 +74,7 @@ def _corners(body: Anatomy) -> Floats:
 
 
 def _around_cone(body: Anatomy, bowl: Bowl, frame: Floats, beyond: float) -> tuple[Floats, Floats]:
-    """The box around the beam, from where it may first meet tissue to where it last does."""
+    """Return the box around the beam, from where it may first meet tissue to where it last does."""
     corners, rays = (_corners(body) - bowl.focus) @ frame.T, bowl.rays()[-1] @ frame.T
     first = max(corners[:, 2].min(), ((bowl.face() - bowl.focus) @ frame[2]).min())
     last = max(min(corners[:, 2].max(), max(first, 0) + beyond * bowl.radius), first)
@@ -95,7 +95,7 @@ def window_for(body: Anatomy, bowl: Bowl, media: Media) -> Window:
     frame = frame_along(bowl.axis if normal is None else normal)
     is_plain = normal is not None and not body.solids and bool(np.abs(bowl.axis[:2]).max() < 1e-9)
     is_round = body.dim == 2 or is_plain
-    shortest = max(min(own.speed for own in media), SOFT_SPEEDS[0]) / bowl.frequency
+    shortest = max(min(medium.speed for medium in media), SOFT_SPEEDS[0]) / bowl.frequency
     sponge = SPONGE * bowl.wavelength * (2 if is_round else 1)  # a round one focuses its echo on the axis
     for beyond, count in product(BEYOND_FOCUS, (ON_RADIUS, 3.0) if is_round else PER_WAVELENGTH):
         low, high = _around_cone(body, bowl, frame, beyond)

@@ -27,14 +27,16 @@ def _stretches(stations: list[Station], sizes: list[float]) -> Iterator[tuple[li
 def along_beam(grader: Grader, bowl: Bowl, key: str) -> Iterator[Zone]:
     body, dim = grader.body, grader.body.dim
     stations = beam_of(body, bowl, media_of(grader.setting, bowl.frequency), key, None).stations
-    most = max(own.heat for own in stations)
-    stations = [own for own in stations if own.heat > FAINT * most]
+    most = max(station.heat for station in stations)
+    stations = [station for station in stations if station.heat > FAINT * most]
     share = ACROSS[dim] * grader.fine.formula
     # A sliver of tissue that the plane only grazes holds no narrower a pattern than the waves can make.
-    sizes = [share * max(own.radius, bowl.wavelength / 2) * (most / own.heat) ** RELAXING for own in stations]
+    sizes = [
+        share * max(station.radius, bowl.wavelength / 2) * (most / station.heat) ** RELAXING for station in stations
+    ]
     for stretch, size in _stretches(stations, sizes):
         first, last = in_body(np.array([stretch[0].centre, stretch[-1].centre]), dim)
-        radius, sweep = min(own.radius for own in stretch), last - first
+        radius, sweep = min(station.radius for station in stretch), last - first
         yield from grader.zones(
             [Place(first, first, tuple(range(dim)), (0.0, radius), sweep if sweep.any() else None)], size
         )

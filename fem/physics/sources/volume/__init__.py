@@ -30,7 +30,7 @@ class VolumeSource(Source):
     """A given power per volume, or a total power spread evenly."""
 
     kind: Literal["volume"]
-    regions: Names | None = Field(None, alias="in", description="The whole body by default")
+    regions: Names | None = Field(None, alias="in", description="The regions that it heats; the whole body by default")
     power_density: Annotated[Value, varying(POWER_DENSITY)] | None = Field(
         None, description="Per volume, or per mass as an absorption rate (SAR) is"
     )
@@ -60,9 +60,9 @@ class VolumeSource(Source):
             density = self.power / domain.integral(domain.constant(1.0), domain.dx(names))
         densities = mapped(forms, key, density, self.regions) if density.maps else {}
         for region in (forms.regions[name] for name in names):
-            own = per_volume(key, densities.get(region.name, density), region.material.tissue)
-            Q, amplitude = split(own, supply.amplitude)
-            supply.heat(forms.value(Q), region, forms.dx(region, own), amplitude)
+            in_region = per_volume(key, densities.get(region.name, density), region.material.tissue)
+            Q, amplitude = split(in_region, supply.amplitude)
+            supply.heat(forms.value(Q), region, forms.dx(region, in_region), amplitude)
 
     def heat_range(self, setting: Setting, temperatures: tuple[float, float] = ANY_TEMPERATURE) -> tuple[float, float]:
         return span(setting, self._strength, temperatures)

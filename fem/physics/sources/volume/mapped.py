@@ -16,7 +16,7 @@ MOST_SCALING = 0.25  # a mesh that is further from its labels has lost the heate
 
 
 def mapped(forms: Forms, key: str, density: Value, regions: list[str] | None) -> dict[str, Value]:
-    """The power in each region, such that the regions take what their own voxels hold."""
+    """Return each region's power density, such that the regions take what their voxels hold."""
     (node,), taken = density.maps, 0.0
     densities: dict[str, Value] = {}
     groups = _alike(forms, regions or list(forms.regions), per_mass="/kg" in density.unit)
@@ -32,23 +32,23 @@ def mapped(forms: Forms, key: str, density: Value, regions: list[str] | None) ->
 
 
 def in_regions(forms: Forms, key: str, density: Value, regions: list[str]) -> tuple[Value, float]:
-    """A value whose map gives some regions what their own voxels hold, and that map's integral over them."""
+    """Return a value whose map gives some regions what their voxels hold, and that map's integral over them."""
     (node,) = density.maps
-    own = replace(node, data=node.data.within(tuple(regions)))
-    found = forms.domain.integral(forms.value(Value(own)), forms.domain.dx(regions))
-    value = replace(density, node=swapped(density.node, own))
-    if found and (held := _in_labels(forms, own, regions)):
-        if abs(held / found - 1) <= MOST_SCALING:
-            return replace(value, node=(value * (held / found)).node), held
+    restricted = replace(node, data=node.data.within(tuple(regions)))
+    found = forms.domain.integral(forms.value(Value(restricted)), forms.domain.dx(regions))
+    value = replace(density, node=swapped(density.node, restricted))
+    if found and (in_voxels := _in_labels(forms, restricted, regions)):
+        if abs(in_voxels / found - 1) <= MOST_SCALING:
+            return replace(value, node=(value * (in_voxels / found)).node), in_voxels
         forms.warn(
-            f"{key}: the mesh of {', '.join(regions)} takes {found / held:.0%} of what its voxels hold in "
+            f"{key}: the mesh of {', '.join(regions)} takes {found / in_voxels:.0%} of what its voxels hold in "
             f"{node.data.name}; raise mesh.refine"
         )
     return value, found
 
 
 def _alike(forms: Forms, names: list[str], per_mass: bool) -> list[list[str]]:
-    """The regions in which one value of the map is one power per volume."""
+    """Group the regions in which one value of the map is one power per volume."""
     groups: dict[object, list[str]] = {}
     for name in names:
         density = forms.regions[name].material.tissue.density
@@ -58,7 +58,7 @@ def _alike(forms: Forms, names: list[str], per_mass: bool) -> list[list[str]]:
 
 
 def _in_labels(forms: Forms, node: Node, regions: list[str]) -> float | None:
-    """The integral of a map over the voxels of a scan's regions, whose smooth mesh has not quite their volume.
+    """Return a map's integral over the voxels of a scan's regions, whose smooth mesh has not quite their volume.
 
     It is known only where each of the map's voxels is one of the scan's, and no needle or tumor cuts through any.
     """
@@ -69,12 +69,12 @@ def _in_labels(forms: Forms, node: Node, regions: list[str]) -> float | None:
         return None
     if grid.values.min() < 0 < grid.values.max():
         return None
-    numbers, held = [body.regions.index(name) for name in regions], 0.0
+    numbers, summed = [body.regions.index(name) for name in regions], 0.0
     for row, part in enumerate(grid.values):  # a slice at a time, to spare memory
         voxels = np.argwhere(part)
         centres = grid.frame.points(np.column_stack([np.full(len(voxels), row), voxels]))
-        held += part[tuple(voxels.T)][np.isin(body.region_at(centres), numbers)].sum(dtype=float)
-    return held * grid.frame.volume
+        summed += part[tuple(voxels.T)][np.isin(body.region_at(centres), numbers)].sum(dtype=float)
+    return summed * grid.frame.volume
 
 
 def _between_outermost(grid: Map) -> float:

@@ -12,19 +12,19 @@ from meshes.cells.tagged import EDGES
 
 AIR, WALL, AXIS = -1, -2, -3  # what may lie beyond a face, as in photons.c
 ROUNDING = 1e-9  # of a length
-LEAST_VOLUME = 0.5  # of its own, that a cell keeps when its vertices are moved
+LEAST_VOLUME = 0.5  # of its volume, that a cell keeps when its vertices are moved
 
 
 class Cells:
-    """In the mesh's original order, so that nothing depends on the ranks. Face f lies opposite vertex f."""
+    """All cells in the mesh's original order, so that nothing depends on the ranks. Face f lies opposite vertex f."""
 
     def __init__(self, domain: Domain, walls: Sequence[str]) -> None:
-        """`walls` are the boundaries that have no air behind them."""
+        """Gather the mesh. `walls` are the boundaries that have no air behind them."""
         self._comm, dim = domain.comm, domain.dim
         originals = self._comm.allgather(domain.original_cells)
         self._order = np.argsort(np.concatenate(originals))
         self.count, before = len(self._order), sum(map(len, originals[: self._comm.rank]))
-        self.own: Ints = np.argsort(self._order)[before : before + len(domain.original_cells)]  # this rank's cells
+        self.owned: Ints = np.argsort(self._order)[before : before + len(domain.original_cells)]  # this rank's cells
 
         geometry, (shapes, degree) = domain.mesh.geometry, cell_points(domain)
         local_vertices = domain.own_cells(geometry.dofmaps[0])[:, : dim + 1]
@@ -58,20 +58,20 @@ class Cells:
             "top": float(corners[..., -1].min()) - 0.01 * size,
         }
 
-    def whole(self, own: Any) -> Any:
-        """An array over all cells, from each rank's over its own."""
-        return np.concatenate(self._comm.allgather(own))[self._order]
+    def whole(self, local: Any) -> Any:
+        """Gather an array over all cells from each rank's array over its cells."""
+        return np.concatenate(self._comm.allgather(local))[self._order]
 
 
 def _on_walls(domain: Domain, walls: Sequence[str]) -> Mask:
-    sides = domain.tagged_facets([number for number, name in enumerate(domain.boundaries) if name in walls])
+    facets = domain.tagged_facets([number for number, name in enumerate(domain.boundaries) if name in walls])
     marked = np.zeros((len(domain.cell_tags), domain.dim + 1), dtype=bool)
-    marked[sides[:, 0], sides[:, 1] if domain.dim > 1 else 1 - sides[:, 1]] = True
+    marked[facets[:, 0], facets[:, 1] if domain.dim > 1 else 1 - facets[:, 1]] = True
     return marked
 
 
 def _neighbours(faces: Ints) -> Ints:
-    """From the vertices of each face of each cell."""
+    """Return the cell beyond each face of each cell, or `AIR`, given the faces' vertices."""
     keys = np.sort(faces, axis=2).reshape(-1, faces.shape[2])
     order = np.lexsort(keys.T)
     shared = np.flatnonzero((keys[order[1:]] == keys[order[:-1]]).all(axis=1))
@@ -82,6 +82,7 @@ def _neighbours(faces: Ints) -> Ints:
 
 
 def _planes(corners: Floats) -> Floats:
+    """Return the gradient of each barycentric coordinate in each cell, and its value at the origin."""
     gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
     gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
     # Each coordinate is 0 at the next vertex.
@@ -89,7 +90,7 @@ def _planes(corners: Floats) -> Floats:
 
 
 def _evened(shapes: Floats, vertices: Ints, surfaces: Mask, axisymmetric: bool) -> Floats:
-    """The corners of curved cells, moved so that flat faces cut off as much of a region as they add."""
+    """Return the corners of curved cells, moved so that flat faces cut off as much of a region as they add."""
     dim = shapes.shape[2]
     corners, ends = shapes[:, : dim + 1], np.array(EDGES[dim])
     bulges = shapes[:, dim + 1 :] - corners[:, ends].mean(axis=2)
@@ -115,16 +116,16 @@ def _evened(shapes: Floats, vertices: Ints, surfaces: Mask, axisymmetric: bool) 
 
 
 def _normals(shapes: Floats, faces: Ints, degree: int) -> Floats:
-    """Of one face of each cell: inward, at each of the cell's vertices."""
+    """Return the inward normal of one face of each cell, at each of the cell's vertices."""
     dim = shapes.shape[2]
-    slopes = basis(dim, degree, np.vstack([np.zeros(dim), np.eye(dim)]))[1:]
+    derivatives = basis(dim, degree, np.vstack([np.zeros(dim), np.eye(dim)]))[1:]
     inward = np.vstack([-np.ones(dim), np.eye(dim)])[faces]
-    normals = np.einsum("cvxr,cr->cvx", np.linalg.pinv(np.einsum("rvn,cnx->cvrx", slopes, shapes)), inward)
+    normals = np.einsum("cvxr,cr->cvx", np.linalg.pinv(np.einsum("rvn,cnx->cvrx", derivatives, shapes)), inward)
     return normals / np.linalg.norm(normals, axis=2, keepdims=True)
 
 
 def _tree(faces: Floats, margin: float) -> tuple[Floats, Ints]:
-    """The boxes of a complete binary tree, from its root at row 1, and the face in each leaf. Some are in two."""
+    """Return the boxes of a complete binary tree, rooted at row 1, and each leaf's face. Some faces are in two."""
     depth, dim, middles = (len(faces) - 1).bit_length(), faces.shape[2], faces.mean(axis=1)
     leaves = np.arange(2**depth) % len(faces)
     for level in range(depth):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Fluence(DriftingField):
-    """Its inputs are the fractions that the injuries have coagulated.
+    """The lagged fluence, whose inputs are the fractions that the injuries have coagulated.
 
     Its drift is that of the optical coefficients, where the light is bright.
     """

@@ -22,15 +22,15 @@ MOST_LOST = 1e-4  # of the power: well below the noise
 
 
 class Heating:
-    """`density` is for a beam of 1 W."""
+    """The heat that photons deposit, as a `density` for a beam of 1 W."""
 
     def __init__(self, forms: Forms, supply: Supply, source: Laser) -> None:
         self._forms, self._supply, self._reflectance = forms, supply, source.reflectance
         self._photons, self.optics = Photons(forms, supply.key, source), Optics(forms, source)
         domain, (reference, weights) = forms.domain, forms.pointwise.rule
-        shares = np.column_stack([1 - reference.sum(axis=1), reference])
+        barycentric = np.column_stack([1 - reference.sum(axis=1), reference])
         first, second = np.triu_indices(domain.dim + 1)
-        products = shares[:, first] * shares[:, second]
+        products = barycentric[:, first] * barycentric[:, second]
         self._whole = np.where(first == second, 1.0, 2.0)  # the products add up to 1 with these factors
         # Takes a cell's moments to values at its quadrature points that have the same, so that each linear or
         # quadratic test function gets exactly what the photons left on it.
@@ -52,8 +52,8 @@ class Heating:
         # Paths say where the heat goes with less noise than ends do, but only the ends add up exactly.
         along_paths = float((heat @ self._whole).sum())
         scale = entering * fates["absorbed"] / along_paths if along_paths else 0.0
-        self.density.x.array[self._slots] = (scale * heat[cells.own] @ self._spread / self._stretch).ravel()
-        self._brightness = (light.moments[cells.own] @ self._whole) ** 2 / self._volumes
+        self.density.x.array[self._slots] = (scale * heat[cells.owned] @ self._spread / self._stretch).ravel()
+        self._brightness = (light.moments[cells.owned] @ self._whole) ** 2 / self._volumes
         self.is_absorbed = along_paths > 0
         self._supply.facts |= {
             "reflected_share": self._reflectance + entering * fates["reflected"],
@@ -79,10 +79,10 @@ class Heating:
             )
 
     def moved(self, fractions: Mapping[str, Floats], since: Mapping[str, Floats]) -> float:
-        """The change of μa or of μa + μs′, as a share, averaged with the square of the fluence rate."""
+        """Return the relative change of μa or of μa + μs′, weighted by the square of the fluence rate."""
         of_coefficients = np.array([[1, 1], [0, 1], [0, -1]])
-        now, before = (self.optics.coefficients(own) @ of_coefficients for own in (fractions, since))
-        sums = [self._brightness @ own for own in (np.abs(now - before), np.maximum(now, before))]
+        now, before = (self.optics.coefficients(state) @ of_coefficients for state in (fractions, since))
+        sums = [self._brightness @ values for values in (np.abs(now - before), np.maximum(now, before))]
         gaps, sizes = total(self._forms.domain.comm, sums)
         return float(np.divide(gaps, sizes, out=np.zeros(2), where=sizes > 0).max())
 

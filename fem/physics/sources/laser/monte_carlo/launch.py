@@ -13,7 +13,7 @@ STRIDES = np.array([(math.sqrt(5) - 1) / 2, *np.sqrt([2, 3, 7, 11]) % 1])
 
 
 def starts(source: Laser, body: Anatomy, first: int, count: int, shift: Floats) -> tuple[Floats, float]:
-    """A row for each photon, as in photons.h; and the share of the beam that they stand for, as the rest misses."""
+    """Return each photon's row, as in photons.h, and the share of the beam that they stand for: the rest misses."""
     even = (shift + first * STRIDES) % 1 + np.arange(count)[:, None] * STRIDES
     even -= np.floor(even)
     rows, share = np.zeros((count, 6)), 1.0
@@ -34,7 +34,7 @@ def starts(source: Laser, body: Anatomy, first: int, count: int, shift: Floats) 
 
 
 def _across_strip(source: Laser, low: float, high: float, shares: Floats) -> tuple[Floats, float]:
-    """In radii."""
+    """Return the quantiles of a strip's power between two bounds, all in radii, and the share between those."""
     if source.profile == "flat":
         low, high = max(low, -1), min(high, 1)
         return low + (high - low) * shares, (high - low) / 2
@@ -45,7 +45,7 @@ def _across_strip(source: Laser, low: float, high: float, shares: Floats) -> tup
 
 
 def _from_axis(source: Laser, farthest_squared: float, shares: Floats) -> tuple[Floats, float]:
-    """In radii, the circles that hold these shares of the power within the farthest."""
+    """Return the quantiles of a round beam's power within a circle, all in radii, and the share within it."""
     if source.profile == "flat":
         within = min(farthest_squared, 1.0)
         return np.sqrt(within * shares), within

@@ -16,18 +16,20 @@ DIVISIONS = {1: 16, 2: 4, 3: 2}  # of a cell's edges, for the mean of a property
 
 
 class Optics:
-    """Of this rank's cells. The coefficients μa, μs and μs g are those that mix in proportion."""
+    """The optical properties of this rank's cells. The coefficients μa, μs and μs g mix in proportion."""
 
     def __init__(self, forms: Forms, source: Laser) -> None:
         self._domain = domain = forms.domain
         count = len(domain.cell_tags)
         self._native, self._coagulated, self._index = np.zeros((count, 3)), np.zeros((count, 3)), np.ones(count)
-        known = {own.damage.label: own for own in forms.problem.variables if isinstance(own, Injury)}
+        known = {
+            variable.damage.label: variable for variable in forms.problem.variables if isinstance(variable, Injury)
+        }
         self.injuries: dict[str, Injury] = {}  # those that coagulate any tissue
         self._changing: list[tuple[str, Ints]] = []
         for name, material in forms.setting.materials.items():
             tissue, cells = material.tissue, domain.cells([name])
-            values = [own or ZERO for own in (tissue.absorption, tissue.scattering, tissue.anisotropy)]
+            values = [value or ZERO for value in (tissue.absorption, tissue.scattering, tissue.anisotropy)]
             self._index[cells] = tissue.refractive_index or source.refractive_index
             self._native[cells] = self._coagulated[cells] = self._means(cells, *values)
             if after := tissue.coagulated:
@@ -38,15 +40,15 @@ class Optics:
 
     def _means(self, cells: Ints, absorption: Value, scattering: Value, anisotropy: Value) -> Floats:
         domain, values = self._domain, (absorption, scattering, scattering * anisotropy)
-        if not any(own.variables for own in values):
-            return np.array([own() for own in values])
+        if not any(value.variables for value in values):
+            return np.array([value() for value in values])
         reference, weights = even_points(domain, cells, DIVISIONS[domain.dim])
         corners, degree = cell_points(domain, cells)
         at = coordinates(basis(domain.dim, degree, reference)[0] @ corners, domain.axes, domain.spherical)
-        return np.column_stack([(weights * own(**at)).sum(axis=1) for own in values])
+        return np.column_stack([(weights * value(**at)).sum(axis=1) for value in values])
 
     def coefficients(self, fractions: Mapping[str, Floats]) -> Floats:
-        """`fractions` are those that each injury has damaged, at the nodes."""
+        """Return each cell's μa, μs and μs g, given the fraction that each injury has damaged at the nodes."""
         mixed = self._native.copy()
         for label, cells in self._changing:
             share = fractions[label][self._domain.cell_nodes[cells]].mean(axis=1, keepdims=True)
@@ -54,7 +56,7 @@ class Optics:
         return mixed
 
     def rows(self, fractions: Mapping[str, Floats]) -> Floats:
-        """As photons.h takes them."""
+        """Return each cell's row of `optics`, as photons.h takes it."""
         absorption, scattering, forward = self.coefficients(fractions).T
         anisotropy = np.divide(forward, scattering, out=np.zeros_like(forward), where=scattering > 0)
         return np.column_stack([absorption, scattering, anisotropy, self._index])

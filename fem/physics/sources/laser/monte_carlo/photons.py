@@ -23,7 +23,7 @@ FEWEST, MOST = 10_000, 250_000_000  # that the accuracy may ask for: fewer save 
 
 @dataclass(frozen=True)
 class Light:
-    """All is for 1 W that reaches the body."""
+    """Where the photons went, for 1 W that reaches the body."""
 
     moments: Floats  # of each cell's fluence, with each product of two barycentric coordinates
     fates: dict[str, float]
@@ -31,8 +31,8 @@ class Light:
 
 
 def photon_count(forms: Forms, source: Laser) -> int:
-    """Each halving of the cells halves the noise."""
-    coagulates = any(own.tissue.coagulated for own in forms.setting.materials.values())
+    """Return how many photons to follow, such that each halving of the cells halves the noise."""
+    coagulates = any(material.tissue.coagulated for material in forms.setting.materials.values())
     wanted = PHOTONS * (WHILE_COAGULATING if coagulates else 1) * 4 ** (forms.setting.refine + forms.draw.refinement)
     return math.ceil((source.photons or min(max(wanted, FEWEST), MOST)) * forms.draw.share)
 
@@ -48,7 +48,7 @@ class Photons:
         self._shift, self._key = random.random(len(STRIDES)), int(random.integers(2**62))
 
     def follow(self, optics: Floats) -> Light:
-        """`optics` has a row for each cell of the whole mesh, as in photons.h."""
+        """Follow all the photons. `optics` has a row for each cell of the whole mesh, as in photons.h."""
         dim, array, began = self._body.dim, self._native.array, thread_time()
         moments, fates = np.zeros((self.cells.count, math.comb(dim + 2, 2))), np.zeros(len(FATES))
         for first in range(self._comm.rank * BATCH, self.count, self._comm.size * BATCH):

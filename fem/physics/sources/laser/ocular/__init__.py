@@ -52,11 +52,13 @@ class Focused:
             raise KeyProblem("center", "the beam's axis misses the cornea")
         if np.linalg.norm(aim) > (widest := WIDEST_AIM * eye.inner_radius):
             raise KeyProblem("aim", f"must lie within {1e3 * widest:.3g} mm of the axis")
-        attenuations = {name: own.absorption + own.scattering for name, own in source.materials(setting).items()}
-        for name in (name for name, own in attenuations.items() if own.variables):
+        attenuations = {
+            name: material.absorption + material.scattering for name, material in source.materials(setting).items()
+        }
+        for name in (name for name, mu in attenuations.items() if mu.variables):
             raise KeyProblem("", f"a laser in an eye needs the optical properties of tissue.{name} to be constant")
         narrowing = source.spot / (2 * source.radius) if source.spot else 1.0
-        return Cone.through(eye, pupil, aim, narrowing, {name: float(own()) for name, own in attenuations.items()})
+        return Cone.through(eye, pupil, aim, narrowing, {name: float(mu()) for name, mu in attenuations.items()})
 
     def check(self) -> None:
         source, setting = self.source, self.setting
@@ -87,7 +89,7 @@ class Focused:
 
     def heated_lengths(self) -> tuple[float, float]:
         rays = self.cone()
-        lit = {name: own for name, own in rays.attenuations.items() if own}
+        lit = {name: mu for name, mu in rays.attenuations.items() if mu}
         depth = min(1 / max(lit.values()), *(getattr(rays.eye.sizes, name, math.inf) for name in lit))
         return depth, 2 * self.source.radius * (rays.narrowing if set(lit) & {*COATS, "vitreous"} else 1.0)
 

@@ -20,7 +20,7 @@ AROUND = 6  # directions in which they lie, in 3D
 
 @dataclass(frozen=True)
 class Outline:
-    """Of the beam at the cornea."""
+    """The beam's cross-section at the cornea."""
 
     radius: float
     reach: float  # beyond which it is too faint to need cells
@@ -28,28 +28,28 @@ class Outline:
 
 
 def _lit(cone: Cone, reach: float) -> Iterator[tuple[str, Floats, Floats]]:
-    """Each region that takes light, with the start and the end of what the sampled rays heat in it."""
+    """Yield each region that takes light, with the start and the end of what the sampled rays heat in it."""
     angles = np.arange(AROUND) * 2 * np.pi / AROUND
-    ways = np.ones((1, 1)) if cone.eye.dim == 2 else np.column_stack([np.cos(angles), np.sin(angles)])
-    along = cone.followed(reach * np.concatenate([share * ways for share in SAMPLED]))
+    directions = np.ones((1, 1)) if cone.eye.dim == 2 else np.column_stack([np.cos(angles), np.sin(angles)])
+    along = cone.followed(reach * np.concatenate([share * directions for share in SAMPLED]))
     for number, name in enumerate(REGIONS):
-        own = (along.regions == number) & (along.stopped > FAINT)
-        if own.any():
-            starts, ends = along.ends[:, :-1][own], along.ends[:, 1:][own]
-            yield name, starts, starts + (ends - starts) * np.minimum(sizes.DECAYS / along.depths[own], 1)[:, None]
+        lit = (along.regions == number) & (along.stopped > FAINT)
+        if lit.any():
+            starts, ends = along.ends[:, :-1][lit], along.ends[:, 1:][lit]
+            yield name, starts, starts + (ends - starts) * np.minimum(sizes.DECAYS / along.depths[lit], 1)[:, None]
 
 
 def _sideways(grader: Grader, key: str, cone: Cone, beam: Outline, name: str, points: Floats) -> Iterator[Zone]:
-    """Where the beam crosses the wall."""
+    """Yield the cells that resolve the beam's width, where it crosses the eye's wall."""
     lateral, width = tuple(range(cone.eye.dim - 1)), float(cone.width(points).min())
     radius, middle = beam.radius * width, cone.focus + cone.axis * float(((points - cone.focus) @ cone.axis).min())
     spot = Place(middle, middle, lateral, (0.0, beam.reach * width), across=lateral)
     yield from grader.zones([spot], sizes.in_the_spot(grader, radius), f"the spot of {key}")
     if beam.has_edge:
         edge = [
-            replace(own, across=lateral)
-            for own in ring(middle, cone.axis, radius)
-            if own.low[0] >= 0 or cone.eye.dim == 3
+            replace(arc, across=lateral)
+            for arc in ring(middle, cone.axis, radius)
+            if arc.low[0] >= 0 or cone.eye.dim == 3
         ]
         yield from grader.singular(edge, sizes.at_the_edge(grader, radius, grader.scales[name].quick))
 
@@ -57,25 +57,26 @@ def _sideways(grader: Grader, key: str, cone: Cone, beam: Outline, name: str, po
 def _across(
     grader: Grader, cone: Cone, beam: Outline, name: str, starts: Floats, ends: Floats, decay: float
 ) -> Iterator[Zone]:
-    eye, levels = cone.eye, cone.eye.layer_coordinate(np.concatenate([starts, ends]))
-    first, last = float(levels.min()), float(levels.max())
-    # The cornea spans as many levels as all the coats do, whatever its own thickness.
+    """Yield the cells that resolve the absorption through the thickness of the eye's wall."""
+    eye, layers = cone.eye, cone.eye.layer_coordinate(np.concatenate([starts, ends]))
+    first, last = float(layers.min()), float(layers.max())
+    # The cornea spans as much of the layer coordinate as all the coats do, whatever its own thickness.
     per_length = (eye.surface_coordinate - eye.inner_radius) / eye.sizes.cornea if name == "cornea" else 1.0
     yield from grader.zones([eye.sheet(first, last)], per_length * decay)
-    faces = [eye.sheet(level, level) for level in eye.layer_bounds[1:] if first - 1e-9 <= level <= last + 1e-9]
+    faces = [eye.sheet(bound, bound) for bound in eye.layer_bounds[1:] if first - 1e-9 <= bound <= last + 1e-9]
     radius = beam.radius * float(cone.width(starts).min())
     size = min(2 * grader.fine.layer * grader.scales[name].quick, decay / 2, 2 * grader.fine.formula * radius)
     yield from grader.zones(faces, per_length * size)
 
 
 def _within(grader: Grader, cone: Cone, beam: Outline, starts: Floats, ends: Floats, decay: float) -> Iterator[Zone]:
-    """In the interior, a box for each length over which the beam halves."""
+    """Yield a box in the eye's interior for each length over which the beam's width halves."""
     points = np.linspace(starts, ends, 200).reshape(-1, cone.eye.dim)
     halvings = np.floor(np.log2(cone.width(points)))
-    for own in (points[halvings == number] for number in np.unique(halvings)):
+    for group in (points[halvings == number] for number in np.unique(halvings)):
         # Cells that were as fine as those of a spot would fill the whole way to it.
-        size = min(decay, 2 * grader.fine.formula * beam.radius * float(cone.width(own).mean()))
-        yield from grader.zones([Place(own.min(axis=0), own.max(axis=0))], size)
+        size = min(decay, 2 * grader.fine.formula * beam.radius * float(cone.width(group).mean()))
+        yield from grader.zones([Place(group.min(axis=0), group.max(axis=0))], size)
 
 
 def zones(grader: Grader, key: str, cone: Cone, beam: Outline) -> Iterator[Zone]:

@@ -17,7 +17,7 @@ CHUNK = 20_000  # rays that are followed at a time, which bounds the memory
 
 @dataclass(frozen=True)
 class Stretches:
-    """Along each of some rays, the pieces that lie in one region."""
+    """The pieces of some rays that each lie in one region, with a row for each ray."""
 
     ends: Floats  # the points between them
     regions: Ints  # -1 outside the eye
@@ -31,7 +31,7 @@ class Stretches:
 
 @dataclass(frozen=True)
 class Cone:
-    """A ray is known by its *offset*: where it lies in the beam's section at the cornea.
+    """A converging beam. A ray is known by its *offset*: where it lies in the beam's section at the cornea.
 
     Rays run straight to the spot, and from there on side by side, as they do in a flat retina.
     """
@@ -46,7 +46,7 @@ class Cone:
     def through(
         cls, eye: Eye, pupil: Floats, aim: Floats, narrowing: float, attenuations: Mapping[str, float]
     ) -> "Cone":
-        """`pupil` and `aim` are without z."""
+        """Return the cone through a point of the pupil to one on the retina, both given without z."""
         depth = eye.centre[-1] + math.sqrt(eye.layer_bounds[1 + COATS.index("rpe")] ** 2 - aim @ aim)
         return cls(eye, np.append(pupil, eye.lens_bounds[0]), np.append(aim, depth), narrowing, attenuations)
 
@@ -60,39 +60,39 @@ class Cone:
 
     @cached_property
     def length(self) -> float:
-        """From where the axis enters the eye to the focus."""
+        """The distance from where the axis enters the eye to the focus."""
         before = self.focus - 2 * self.eye.size * self.axis
         along = self._stretches(before[None], self.focus[None])
         return float(np.linalg.norm(self.focus - along.ends[0, (along.regions[0] >= 0).argmax()]))
 
     def width(self, points: Floats) -> Floats:
-        """Of the beam beside some points, as a share of that at the cornea."""
+        """Return the beam's width beside some points, as a share of that at the cornea."""
         return self._width((self.focus - points) @ self.axis)
 
     def _width(self, ahead: Floats) -> Floats:
         return self.narrowing + (1 - self.narrowing) * np.maximum(ahead, 0) / self.length
 
     def offsets(self, points: Floats) -> Floats:
-        """Of the rays through some points."""
+        """Return the offsets of the rays through some points."""
         return (points - self.focus) @ self.sideways.T / self.width(points)[:, None]
 
     def _at(self, offsets: Floats, ahead: Floats | float) -> Floats:
-        """The rays' points at some distance before the focus."""
+        """Return the rays' points at some distance before the focus."""
         ahead = np.broadcast_to(ahead, len(offsets))
         return self.focus - np.outer(ahead, self.axis) + self._width(ahead)[:, None] * offsets @ self.sideways
 
     def _stretches(self, starts: Floats, ends: Floats) -> Stretches:
-        shares, way = self.eye.crossings(starts, ends), ends - starts
-        lengths = np.diff(shares) * np.linalg.norm(way, axis=1)[:, None]
+        shares, chords = self.eye.crossings(starts, ends), ends - starts
+        lengths = np.diff(shares) * np.linalg.norm(chords, axis=1)[:, None]
         (rays, _), middles = np.nonzero(lengths), (shares[:, 1:] + shares[:, :-1])[lengths > 0] / 2
         regions = np.full(lengths.shape, -1)
-        regions[lengths > 0] = self.eye.region_at(starts[rays] + middles[:, None] * way[rays])
+        regions[lengths > 0] = self.eye.region_at(starts[rays] + middles[:, None] * chords[rays])
         attenuations = np.array([*(self.attenuations.get(name, 0.0) for name in REGIONS), 0.0])
-        points = starts[:, None] + shares[..., None] * way[:, None]
+        points = starts[:, None] + shares[..., None] * chords[:, None]
         return Stretches(points, regions, np.minimum(attenuations[regions] * lengths, OPAQUE))
 
     def followed(self, offsets: Floats, ahead: Floats | None = None) -> Stretches:
-        """Rays from outside the eye to some distance before the focus, or right through."""
+        """Follow rays from outside the eye to some distance before the focus, or right through."""
         last = np.full(len(offsets), -self.eye.size) if ahead is None else ahead
         # A beam that is askew meets the cornea sooner on one side.
         turns = [self._at(offsets, 1.2 * self.length), self._at(offsets, np.maximum(last, 0)), self._at(offsets, last)]
@@ -104,13 +104,15 @@ class Cone:
         )
 
     def transmitted(self, points: Floats) -> Floats:
-        """The share of a ray that gets as far as each point."""
+        """Return the share of a ray that gets as far as each point."""
         parts = np.array_split(points, len(points) // CHUNK + 1)
-        depths = [self.followed(self.offsets(own), (self.focus - own) @ self.axis).depths.sum(axis=1) for own in parts]
+        depths = [
+            self.followed(self.offsets(part), (self.focus - part) @ self.axis).depths.sum(axis=1) for part in parts
+        ]
         return np.exp(-np.concatenate(depths))
 
     def stopped(self, offsets: Floats) -> dict[str, float]:
-        """How many whole rays each region takes."""
+        """Return how many whole rays each region takes."""
         along = self.followed(offsets)
         taken = np.bincount(along.regions.ravel() + 1, along.stopped.ravel(), len(REGIONS) + 1)
         return dict(zip(REGIONS, taken[1:].tolist(), strict=True))
