@@ -64,14 +64,14 @@ class Case:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> "Case":
-        """A case from the tables of a case file. Paths in it are relative to `folder`."""
+        """Make a case from the tables of a case file. Paths in it are relative to `folder`."""
         return cls(data, Path(folder).resolve(), "case")
 
     def to_dict(self) -> dict[str, Any]:
         return dict(_copied(self._model.data))
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
-        """The case with other values at some dotted keys. `None` removes a key."""
+        """Return the case with other values at some dotted keys. `None` removes a key."""
         return case_of(changed(self._model, changes))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -105,7 +105,7 @@ def case_of(model: Model) -> Case:
 
 
 def changed(model: Model, changes: Mapping[str, Any]) -> Model:
-    """`Case.replace` for the inner code."""
+    """Return a checked model with other values at some dotted keys, as `Case.replace` does for a case."""
     return _checked(_assigned(model.data, changes, model.origin), model.folder, model.origin)
 
 
@@ -124,7 +124,7 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
 
 
 def load_for_meshing(file: Path, changes: Mapping[str, Any]) -> Model:
-    """Reads a case file as `load` does, or one that has a geometry but no tissues and nothing that heats it."""
+    """Read a case file as `load` does, or one that has a geometry but no tissues and nothing that heats it."""
     file = Path(file)
     return model_for_meshing(_assigned(_tables(file), changes, str(file)), file.resolve().parent, str(file))
 

@@ -9,7 +9,7 @@ from meshes.bodies.anatomy import Anatomy
 
 @dataclass(frozen=True)
 class Accuracy:
-    """A plan's answers are volumes and margins, which need less of a front than the temperature at a point does."""
+    """The savings made at a front. Volumes and margins need it less well resolved than a point's temperature does."""
 
     larger_cells: bool
     longer_steps: bool

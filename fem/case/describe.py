@@ -22,7 +22,7 @@ def _text(item: object) -> str:
 
 
 def inputs(model: Model) -> list[tuple[str, str, str]]:
-    """Each input's key, its value with its unit, and its source if it came from the library."""
+    """Return each input's key, its value with its unit, and its source if it came from the library."""
     rows: dict[str, list[str]] = {}
     for key, item in values_in(model.spec):
         if item != "" and not key.startswith(("limits", "format")):

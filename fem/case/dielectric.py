@@ -15,12 +15,14 @@ def fits() -> dict[str, dict[str, Any]]:
 
 
 def hertz(frequency: float) -> str:
-    scale, prefix = next((own for own in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if frequency >= own[0]), (1, ""))
+    scale, prefix = next(
+        (multiple for multiple in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if frequency >= multiple[0]), (1, "")
+    )
     return f"{frequency / scale:.4g} {prefix}Hz"
 
 
 def properties(name: str, frequency: float) -> tuple[float, float]:
-    """The conductivity in S/m, dielectric losses included, and the relative permittivity."""
+    """Return the conductivity in S/m, dielectric losses included, and the relative permittivity."""
     fit, omega = fits()[name], 2 * math.pi * frequency
     relative = fit["limit"] + sum(
         step / (1 + (1j * omega * time) ** (1 - spread)) for step, time, spread in fit["dispersions"]

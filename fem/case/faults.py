@@ -11,7 +11,7 @@ from fem.values.section import KeyProblem
 
 @contextmanager
 def under(key: str) -> Iterator[None]:
-    """Give any fault found within its full key."""
+    """Prefix `key` to the key of any fault in the block, and turn pydantic's errors into `KeyProblem`s."""
     try:
         yield
     except KeyProblem as problem:

@@ -23,7 +23,8 @@ def require_tables(regions: list[str]) -> None:
         return
     close = {name: guesses(name, library.tissues()) for name in missing}
     hints = {
-        name: f"try like = {either(own)}" if own else "the library has nothing like it" for name, own in close.items()
+        name: f"try like = {either(entries)}" if entries else "the library has nothing like it"
+        for name, entries in close.items()
     }
     if len(missing) == 1:
         raise KeyProblem(
@@ -43,7 +44,7 @@ def _lowered(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _like(table: object) -> str | None:
-    """What is no table or no text is left for the tissue's own checks to report."""
+    """Return a table's `like`, or None. A wrong type is left for the tissue's own checks to report."""
     like = _lowered(table).get("like") if isinstance(table, dict) else None
     return like if isinstance(like, str) else None
 
@@ -57,7 +58,7 @@ def _at_frequency(table: dict[str, Any]) -> library.Entry:
 
 
 def _named(table: dict[str, Any]) -> Iterator[library.Entry]:
-    """The entries that a table names, the more specific first."""
+    """Yield the library entries that a table names, the more specific first."""
     for key in library.PHASE_CHANGES:
         if (like := _like(table.get(key))) is not None:
             known = library.phase_changes(key)
@@ -74,10 +75,10 @@ def _named(table: dict[str, Any]) -> Iterator[library.Entry]:
         yield known[library.find(like, known)]
 
 
-def filled(own: Any) -> tuple[Any, Taken]:
-    if not isinstance(own, dict) or not (named := list(_named(_lowered(own)))):
-        return own, {}
-    table, taken = _lowered(own), {}
+def filled(written: Any) -> tuple[Any, Taken]:
+    if not isinstance(written, dict) or not (named := list(_named(_lowered(written)))):
+        return written, {}
+    table, taken = _lowered(written), {}
     for key, item in (pair for entry in named for pair in library.items(entry).items()):
         *section, last = key.split(".")
         target = table
@@ -91,12 +92,12 @@ def filled(own: Any) -> tuple[Any, Taken]:
 
 
 def remarks(taken: Taken) -> list[str]:
-    """The notes that go with the values that a case took."""
+    """Return the notes that go with the values that a case took."""
     keys: dict[str, list[str]] = {}
     for key, item in taken.items():
         if "caution" in item:
             keys.setdefault(f"the library's {item['value']} {item['caution']}", []).append(key)
-    notes = [f"{', '.join(own)}: {caution}" for caution, own in keys.items()]
+    notes = [f"{', '.join(cautioned)}: {caution}" for caution, cautioned in keys.items()]
     if any(item["source"].startswith(itis.SOURCE) for item in taken.values()):
         notes.append(f"this case uses values from: {library.references()[itis.SOURCE]}")
     return notes

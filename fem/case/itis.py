@@ -30,7 +30,7 @@ CAUTIONS = {"Blood": STAND_IN, "Heart Lumen": STAND_IN, "Lung": LUNG, "Lung (Def
 
 
 def plain(name: str) -> str:
-    """A name without its letter case and punctuation: "Bone (Cortical)" is bone_cortical."""
+    """Return a name without its letter case and punctuation: "Bone (Cortical)" is bone_cortical."""
     return "_".join(re.findall(r"[^\W_]+", name.lower()))
 
 

@@ -27,16 +27,16 @@ class _ForToml(GenerateJsonSchema):
         return False
 
     def nullable_schema(self, schema: Any) -> JsonSchemaValue:
-        """TOML has no null: an optional key is left out."""
+        """Drop the null from an optional key's schema, as TOML has none."""
         return self.generate_inner(schema["schema"])
 
     def default_schema(self, schema: Any) -> JsonSchemaValue:
-        own = super().default_schema(schema)
-        if own.get("default") in (None, "", [], {}):
-            own.pop("default", None)
-        elif own.get("type") == ["string"] and own["default"] == 0:
-            own["default"] = f"0 {own['examples'][0].partition(' ')[2]}"  # as a case must write it
-        return own
+        described = super().default_schema(schema)
+        if described.get("default") in (None, "", [], {}):
+            described.pop("default", None)
+        elif described.get("type") == ["string"] and described["default"] == 0:
+            described["default"] = f"0 {described['examples'][0].partition(' ')[2]}"  # as a case must write it
+        return described
 
 
 def _completed(node: Any) -> Any:

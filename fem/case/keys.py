@@ -9,7 +9,7 @@ from fem.values.section import KeyProblem
 
 
 def written(text: Any) -> Any:
-    """A value as it would stand in the file, where the quotes around text are optional."""
+    """Parse text as a TOML value if it is one, so that the quotes around a string are optional."""
     if isinstance(text, str):
         with suppress(tomllib.TOMLDecodeError, RecursionError):
             document = tomllib.loads(f"value = {text}")
@@ -19,9 +19,9 @@ def written(text: Any) -> Any:
 
 
 def slot(holder: Any, part: str, key: str) -> Any:
-    """The index or key under which a list or a table holds one part of a dotted key."""
+    """Return the index or key under which a list or a table holds one part of a dotted key."""
     if isinstance(holder, dict):
-        return part if part in holder else next((own for own in holder if own.lower() == part.lower()), part)
+        return part if part in holder else next((name for name in holder if name.lower() == part.lower()), part)
     if not isinstance(holder, list):
         raise KeyProblem(key, f'"{part}" cannot be looked up in the single value {holder!r}')
     names = {item["name"]: i for i, item in enumerate(holder) if isinstance(item, dict) and "name" in item}

@@ -19,17 +19,17 @@ def _document(file: str = "tissues.toml") -> dict[str, Any]:
 
 
 def entries() -> dict[str, Entry]:
-    """The project's own, which a region with no table takes by its name."""
+    """Return the project's own entries, which a region with no table takes by its name."""
     return {name: entry for name, entry in _document().items() if name != "references"}
 
 
 def tissues() -> dict[str, Entry]:
-    """All that a tissue's `like` may name."""
+    """Return every entry that a tissue's `like` may name."""
     return entries() | itis.entries()
 
 
 def phase_changes(key: str) -> dict[str, Entry]:
-    """All that `like` may name in a tissue's `freezing` or `evaporation`."""
+    """Return every entry that `like` may name in a tissue's `freezing` or `evaporation`."""
     listed = _document("phase_changes.toml")[key]
     return {name: entry for first, entry in listed.items() for name in (first, *entry.get("also", []))}
 
@@ -39,25 +39,25 @@ def references() -> dict[str, str]:
 
 
 def spelt(name: str) -> str:
-    """A name as the library has it."""
+    """Return a name as the library spells it."""
     return ":".join(map(itis.plain, name.split(":")))
 
 
 def find(name: str, known: dict[str, Entry], what: str = "") -> str:
-    """The entry that a `like` means. `what` words the kind of entry for the message, as in "freezing of "."""
+    """Return the name of the entry that a `like` means. `what` words its kind for the message: "freezing of "."""
     if spelt(name) in known:
         return spelt(name)
     # One who asks for an entry of IT'IS is offered those alone.
     offered = [entry for entry in known if entry.startswith(itis.PREFIX)] if ":" in name else []
     close = guesses(name, offered or known)
-    own = ", ".join(entry for entry in known if not entry.startswith(itis.PREFIX))
-    rest = "see `bioheat tissues itis`" if offered else f"choose from {own}"
+    curated = ", ".join(entry for entry in known if not entry.startswith(itis.PREFIX))
+    rest = "see `bioheat tissues itis`" if offered else f"choose from {curated}"
     advice = f"did you mean {either(close)}? Otherwise {rest}" if close else rest
     raise KeyProblem("like", f'the library has no {what}"{name}"; {advice}')
 
 
 def items(entry: Entry, prefix: str = "") -> dict[str, dict[str, Any]]:
-    """An entry's values by dotted key, each a table of its `value`, its `source` and any more that is known."""
+    """Return an entry's values by dotted key, each a table of its `value`, its `source` and any more that is known."""
     found: dict[str, dict[str, Any]] = {}
     for key, item in entry.items():
         if isinstance(item, dict):
@@ -66,5 +66,5 @@ def items(entry: Entry, prefix: str = "") -> dict[str, dict[str, Any]]:
 
 
 def cited(entry: Entry) -> dict[str, tuple[Any, str]]:
-    """An entry's values and their sources, by dotted key."""
+    """Return an entry's values and their sources, by dotted key."""
     return {key: (item["value"], item["source"]) for key, item in items(entry).items()}

@@ -98,10 +98,17 @@ class Model:
         values = [] if self.starts_steady else [self.start]
         if earlier := self.spec.initial.result:
             values = [Value.of(end) for end in earlier.record["range"]]
-        values += [own.arterial_temperature for own in self.materials.values() if not own.perfusion.is_zero]
+        values += [
+            material.arterial_temperature for material in self.materials.values() if not material.perfusion.is_zero
+        ]
         values += [vessel.inlet_temperature for vessel in self.spec.vessel.values() if vessel.inlet_temperature]
         values += [self.blood.temperature for name in self.lumens if not self.spec.vessel[name].inlet_temperature]
-        values += [own.drawn_to for boundary in self.spec.boundary for own in boundary.conditions if own.drawn_to]
+        values += [
+            condition.drawn_to
+            for boundary in self.spec.boundary
+            for condition in boundary.conditions
+            if condition.drawn_to
+        ]
         ends = [end for value in values or [self.start] for end in span(self, value)]
         return min(ends), max(ends)
 
@@ -131,7 +138,7 @@ class Model:
     @cached_property
     def varying(self) -> dict[str, Value]:
         """The formulas, tables and maps, by their keys."""
-        pairs = {name: own.weinbaum_jiji for name, own in self.spec.tissue.items() if own.weinbaum_jiji}
+        pairs = {name: tissue.weinbaum_jiji for name, tissue in self.spec.tissue.items() if tissue.weinbaum_jiji}
         items = [
             *values_in(self.spec),
             *((f"tissue.{n}.weinbaum_jiji.spacing less the radii", p.clearance) for n, p in pairs.items()),
@@ -151,13 +158,13 @@ class Model:
     def boils_by_current(self) -> bool:
         """Whether an electrode may boil tissue, of which none freezes."""
         tissues = self.spec.tissue.values()
-        boils = any(own.evaporation for own in tissues) and not any(own.freezing for own in tissues)
-        return boils and any(own.has_electrodes for own in self.spec.source)
+        boils = any(tissue.evaporation for tissue in tissues) and not any(tissue.freezing for tissue in tissues)
+        return boils and any(source.has_electrodes for source in self.spec.source)
 
     @property
     def carries_a_front(self) -> bool:
         """Whether a latent heat meets a flow, which only linear elements can follow without ripples."""
-        return self.changes_phase and any(own.flow or own.pairs for own in self.materials.values())
+        return self.changes_phase and any(material.flow or material.pairs for material in self.materials.values())
 
     @property
     def order(self) -> int:
@@ -203,8 +210,8 @@ def resolve(written: dict[str, Any], folder: Path, origin: str) -> Model:
             taken |= {f"tissue.{name}.{key}": item for key, item in of_region.items()}
             if name not in tables:
                 notes.append(f'region "{name}" has no [tissue] table, so it takes the library\'s {name.lower()}')
-            own = replace(setting, home=replace(setting.home, regions=(name,)))
-            tissues[name] = Tissue.model_validate(table, context=context | {"setting": own})
+            in_region = replace(setting, home=replace(setting.home, regions=(name,)))
+            tissues[name] = Tissue.model_validate(table, context=context | {"setting": in_region})
             materials[name] = material(tissues[name], spec.blood, body.axes, transient=spec.time is not None)
     spec = spec.model_copy(update={"tissue": tissues})
     model = Model(written, folder, origin, spec, body, materials, taken, context["files"], notes, warnings, data)
@@ -215,7 +222,7 @@ def resolve(written: dict[str, Any], folder: Path, origin: str) -> Model:
 
 
 def _setting(data: dict[str, Any], context: dict[str, Any]) -> MapSetting:
-    """The geometry is read ahead of the rest, as maps are laid in its frame."""
+    """Return what maps are laid in. The geometry is read ahead of the rest of the case for this."""
     try:
         alone = {key: item for key, item in data.items() if key.lower() == "geometry"}
         geometry = Spec.model_validate(alone, context=context).geometry
@@ -232,7 +239,7 @@ def body_of(spec: Spec, tissues: list[str]) -> Built:
 
 
 def _with_lumens(spec: Spec, body: Anatomy, tissues: list[str]) -> Anatomy:
-    """A `[vessel]` table that belongs to no tube takes a label of a scan out of the tissue."""
+    """Return the body with a scan's label as a lumen for each `[vessel]` table that belongs to no tube."""
     tubes = [path.name for path in spec.geometry.vessel]
     labels = list(body.labels)
     lumens = tuple(name for name in spec.vessel if name not in tubes)

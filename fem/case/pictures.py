@@ -12,7 +12,7 @@ from meshes.errors import GeometryError
 
 
 def _scan(name: object, info: ValidationInfo) -> Path:
-    """Only the report reads it, so that a large image costs a run without one nothing."""
+    """Check a scan's path without reading it, so that a large image costs a run with no report nothing."""
     path = located(name, info)
     if not path.exists():
         raise ValueError(f"there is no file {path}")
@@ -50,7 +50,7 @@ class Report(Section):
 
 
 def without_pictures(data: dict[str, Any]) -> dict[str, Any]:
-    """A case's tables as they were written, less these keys."""
+    """Return a case's tables as they were written, less the keys that change only the report."""
 
     def without(table: dict[str, Any], unwanted: str) -> dict[str, Any]:
         return {key: item for key, item in table.items() if key.lower() != unwanted}

@@ -75,14 +75,14 @@ class Mesh(Section):
         "with a `[treatment]`, and `full` without",
     )
     order: int | None = Field(
-        None, ge=1, le=2, description="Of the elements: 2, but 1 with a latent heat in 1D, 2D or a flow"
+        None, ge=1, le=2, description="The elements' degree: 2, but 1 with a latent heat in 1D, 2D or a flow"
     )
 
 
 class Time(Section):
-    """A case without it is steady."""
+    """The length of the run and its steps. A case without this table is steady."""
 
-    end: Duration = Field(description="The run starts at 0")
+    end: Duration = Field(description="When the run ends; it starts at 0")
     step: Duration | None = Field(None, description="A fixed step, shortened only to land on switches and outputs")
     tolerance: TemperatureDifference | None = Field(
         None, description="The error allowed in one adaptive step; by default a share of the temperature change"
@@ -129,11 +129,16 @@ class Initial(Section):
 class Output(Section):
     """When results are recorded, and what more is measured."""
 
-    times: list[Instant] | None = Field(None, min_length=1, description="In rising order; or give `every`")
-    every: Duration | None = Field(None, description="Not counting 0; a fiftieth of `end` by default")
+    times: list[Instant] | None = Field(
+        None, min_length=1, description="The output times, in rising order; or give `every`"
+    )
+    every: Duration | None = Field(None, description="The time between outputs; a fiftieth of `end` by default")
     isotherms: list[Temperature] = Field([], description="Temperatures whose volume and extents are wanted")
     cooling_rate_between: list[Temperature] | None = Field(
-        None, min_length=2, max_length=2, description="0 and −30 °C by default"
+        None,
+        min_length=2,
+        max_length=2,
+        description="The cooling rate is measured between these; 0 and −30 °C by default",
     )
 
     @property

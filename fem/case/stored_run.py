@@ -24,20 +24,20 @@ class StoredRun:
 
         try:
             with h5py.File(self.folder / name, "r", locking=False) as file:
-                if (own := file.attrs["format"]) != FORMAT:
-                    raise ValueError(f"{self.folder / name} has format {own}, not {FORMAT}; upgrade bioheat-fem")
+                if (version := file.attrs["format"]) != FORMAT:
+                    raise ValueError(f"{self.folder / name} has format {version}, not {FORMAT}; upgrade bioheat-fem")
                 yield file
         except (OSError, KeyError):
             raise ValueError(f"{self.folder / name} is missing or damaged; it is written by `bioheat run`") from None
 
     @cached_property
     def record(self) -> dict[str, Any]:
-        """All that is not an array."""
+        """Everything in the checkpoint that is not an array."""
         with self._opened(STATE) as file:
             return dict(json.loads(file["record"][()].tobytes()))
 
     def arrays(self) -> tuple[Any, dict[str, Any]]:
-        """Where each node is, as cell · nodes per cell + its number in that cell, and the fields at the nodes."""
+        """Return each node's place, as cell · nodes per cell + its number in the cell, and the nodal fields."""
         with self._opened(STATE) as file:
             return file["nodes"][()], {name: file[str(number)][()] for number, name in enumerate(self.record["fields"])}
 

@@ -29,7 +29,7 @@ def _words(name: str) -> list[str]:
 
 
 def guesses(name: str, known: Iterable[str]) -> list[str]:
-    """The likeliest first: those that share most words with the name, and then have fewest others."""
+    """Return the likeliest entries first: those that share most words with the name, and have fewest others."""
     entries = {entry: set(_words(entry)) for entry in known}
     synonyms = {word: meant.split() for meant, words in SYNONYMS.items() for word in words.split()}
     vocabulary = sorted({*synonyms, *(word for words in entries.values() for word in words)})

@@ -62,7 +62,7 @@ def value(
 
 
 def _live(live: LiveValue, wanted: QuantityKind, allowed: Range, info: ValidationInfo) -> Value:
-    """It is in the first of the quantity's SI units."""
+    """Return a `Constant` or `Function` as a value, in the first of the quantity's SI units."""
     mesh, axes = (info.context or {}).get("mesh", (None, ()))
     if live.is_function and live.holder.function_space.mesh is not mesh:
         remedy = "interpolate it onto that" if mesh else 'give its mesh as a geometry of kind "dolfinx"'
@@ -91,7 +91,7 @@ def varying(
 
 
 def tensor(wanted: QuantityKind, allowed: Range) -> GetPydanticSchema:
-    """One value, one for each axis, or a matrix."""
+    """Annotate a key that takes one value, one for each axis, or a matrix."""
 
     def parse(data: object, info: ValidationInfo) -> Any:
         if not isinstance(data, list):

@@ -80,7 +80,7 @@ def bounds(value: Value, ranges: Mapping[str, Interval]) -> Interval:
 
 
 def box_ranges(low: Floats, high: Floats, axes: tuple[str, ...], spherical: bool) -> dict[str, Interval]:
-    """The ranges of the position variables over boxes."""
+    """Return the ranges of the position variables over boxes."""
     named = {axis: (low[..., number], high[..., number]) for number, axis in enumerate(axes)}
     if radial := radial_axes(axes, spherical):
         near, far = _absolute((low[..., radial], high[..., radial]))

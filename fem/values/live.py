@@ -12,14 +12,14 @@ from meshes.arrays import Floats, Ints
 
 
 def is_live(item: object) -> bool:
-    """Nobody can hold one before DOLFINx is loaded, so this loads nothing."""
+    """Return whether an item is a DOLFINx `Constant` or `Function`, without importing DOLFINx."""
     library = sys.modules.get("dolfinx.fem")
     return library is not None and isinstance(item, library.Constant | library.Function)
 
 
 @dataclass(frozen=True, eq=False)
 class LiveValue:
-    """One component of it. A stored case has lost its `holder`, and keeps only the range that it had."""
+    """One component of a `Constant` or `Function`. A stored case has no `holder`, only the range that it had."""
 
     holder: Any
     component: tuple[int, ...] = ()
@@ -27,7 +27,7 @@ class LiveValue:
 
     @classmethod
     def of(cls, holder: Any) -> Any:
-        """Return one for a scalar, and lists of them for a vector or a tensor. It is collective."""
+        """Return a `LiveValue` for a scalar, and lists of them for a vector or a tensor. It is collective."""
         parts = np.empty(holder.ufl_shape, dtype=object)
         for component in product(*map(range, holder.ufl_shape)):
             numbers = cls(holder, component).numbers()

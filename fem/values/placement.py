@@ -20,7 +20,7 @@ def point(key: str, entries: list[float], axes: tuple[str, ...]) -> Floats:
 
 
 def meets(body: Anatomy, solid: Solid) -> bool:
-    """Whether a solid and a body share any volume, judged on a lattice over their common box."""
+    """Return whether a solid and a body share any volume, judged on a lattice over their common box."""
     (low, high), (body_low, body_high) = solid.bounds(), body.bounds()
     low, high = np.maximum(low, body_low), np.minimum(high, body_high)
     if (high - low <= 1e-9 * body.size).any():  # they only touch

@@ -70,7 +70,7 @@ class Section(BaseModel):
 
 
 def _is_whole(value: Any) -> bool:
-    """TOML reads a count such as 1e6 as a float."""
+    """Return whether a value is a whole float, as TOML reads a count such as 1e6."""
     return isinstance(value, float) and value.is_integer()
 
 
@@ -80,7 +80,7 @@ def _words(annotation: Any) -> list[str]:
 
 
 def values_in(part: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Every single value below a part of a case, with its dotted key."""
+    """Yield every single value below a part of a case, with its dotted key."""
     if isinstance(part, BaseModel):
         part = {field.alias or name: getattr(part, name) for name, field in type(part).model_fields.items()}
     if isinstance(part, dict | list):
@@ -97,7 +97,7 @@ class Amount(float):
 
 
 def located(name: object, info: ValidationInfo) -> Path:
-    """A file that the case names. It is noted, so that the case can be stored with its inputs."""
+    """Return the path of a file that the case names, and note it so that the case is stored with its inputs."""
     if not isinstance(name, str) or not name:
         raise ValueError("give the file's name in quotes")
     context = info.context or {}

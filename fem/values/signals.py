@@ -32,13 +32,13 @@ def at(node: Node, times: Floats) -> Floats:
 
 
 def means(node: Node, starts: Floats, ends: Floats, points: int = 7) -> Floats:
-    """Over pieces within which it is smooth, by Gauss's rule."""
-    shares, weights = GAUSS[points]
-    return weights / 2 @ at(node, starts + np.outer((1 + shares) / 2, ends - starts))
+    """Return a formula's mean over each piece within which it is smooth, by Gauss quadrature."""
+    abscissae, weights = GAUSS[points]
+    return weights / 2 @ at(node, starts + np.outer((1 + abscissae) / 2, ends - starts))
 
 
 def slope(node: Node) -> float | None:
-    """Of a part that is a straight line in time; None for any other."""
+    """Return the time derivative of a formula that is linear in time, and None for any other."""
     if node.operation in ("variable", "constant"):
         return float(node.operation == "variable")
     if node.operation not in ("+", "-", "*", "/"):
@@ -54,7 +54,7 @@ def slope(node: Node) -> float | None:
 
 
 class _PieceJudge:
-    """Judges pieces by the bounds of every part of a formula, against the range that the part has been seen to take."""
+    """A judge of pieces, by the bounds of each part of a formula against the range that it has been seen to take."""
 
     def __init__(self, root: Node) -> None:
         self.root = root
@@ -62,14 +62,16 @@ class _PieceJudge:
         self._slack: dict[Node, float] = {}
 
     def bounds(self, node: Node, starts: Floats, ends: Floats, found: dict[Node, Interval]) -> Interval:
-        """Of a part and, in `found`, of those within it. No comparison flips within a piece."""
+        """Bound a node over pieces in which no comparison flips, and keep its parts' bounds in `found`."""
         if node not in found:
             if node.operation == "<":
                 found[node] = (at(node, (starts + ends) / 2),) * 2
             elif node.operation in ("variable", "constant"):
                 found[node] = node.evaluate(INTERVALS, {"t": (starts, ends)})
             else:
-                found[node] = INTERVALS[node.operation](*(self.bounds(own, starts, ends, found) for own in node.parts))
+                found[node] = INTERVALS[node.operation](
+                    *(self.bounds(part, starts, ends, found) for part in node.parts)
+                )
         return found[node]
 
     def _range(self, node: Node, middles: Floats) -> tuple[float, float]:
@@ -110,9 +112,9 @@ def _bisected(starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
 
 def _featureless(node: Node, end: float) -> Floats:
     knots = [np.unique(np.concatenate([[0.0, end], jumps(node, end)]))]
-    starts, ends, scrutiny = knots[0][:-1], knots[0][1:], _PieceJudge(node)
+    starts, ends, judge = knots[0][:-1], knots[0][1:], _PieceJudge(node)
     with np.errstate(all="ignore"):
-        while (wide := scrutiny.too_wide(starts, ends) & (ends - starts > NARROWEST * end)).any():
+        while (wide := judge.too_wide(starts, ends) & (ends - starts > NARROWEST * end)).any():
             knots.append((starts[wide] + ends[wide]) / 2)
             starts, ends = _bisected(starts[wide], ends[wide])
     return np.unique(np.concatenate(knots))
@@ -120,7 +122,7 @@ def _featureless(node: Node, end: float) -> Floats:
 
 @lru_cache(maxsize=64)
 def pieces(node: Node, end: float) -> Floats:
-    """Times from 0 to the end, between which a function of time is smooth, and easy to integrate."""
+    """Return times from 0 to the end, between which a function of time is smooth, and easy to integrate."""
     if rows := Value(node).rows("t"):
         return np.unique(np.clip([0.0, end, *rows], 0, end))
     knots = [_featureless(node, end)]
@@ -146,8 +148,10 @@ def _outermost_comparisons(node: Node) -> Iterator[Node]:
 
 
 def jumps(node: Node, end: float) -> Floats:
-    """Within the run: where a table steps, or a comparison that follows time alone flips."""
-    found = np.concatenate([Value(node).steps("t"), *(_flips(own, end) for own in _outermost_comparisons(node))])
+    """Return the times within the run at which a table steps, or a comparison of time alone flips."""
+    found = np.concatenate(
+        [Value(node).steps("t"), *(_flips(comparison, end) for comparison in _outermost_comparisons(node))]
+    )
     return np.unique(found[(found > 0) & (found < end)])
 
 
@@ -156,17 +160,17 @@ def _flips(comparison: Node, end: float) -> Floats:
     gap = Node("-", comparison.parts[::-1])
     if (rate := slope(gap)) is not None:
         return -at(gap, np.zeros(1)) / rate if rate else np.zeros(0)
-    knots, scrutiny = _featureless(gap, end), _PieceJudge(gap)
+    knots, judge = _featureless(gap, end), _PieceJudge(gap)
     starts, ends, brackets, passes = knots[:-1], knots[1:], [], 0
     while len(starts):
         with np.errstate(all="ignore"):
-            low, high = scrutiny.bounds(gap, starts, ends, {})
+            low, high = judge.bounds(gap, starts, ends, {})
         differ = at(comparison, starts) != at(comparison, ends)
         # Ends that differ may have three flips between them, so every piece is halved a few times all the same.
         settled = differ & (passes >= 4)
         brackets.append((starts[settled], ends[settled]))
         undecided = (low <= 0) & (high > 0) & (ends - starts > NARROWEST * end)
-        starts, ends = _bisected(*(own[(differ | undecided) & ~settled] for own in (starts, ends)))
+        starts, ends = _bisected(*(bound[(differ | undecided) & ~settled] for bound in (starts, ends)))
         passes += 1
     starts, ends = map(np.concatenate, zip(*brackets, strict=True))
     before = at(comparison, starts)

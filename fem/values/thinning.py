@@ -52,14 +52,14 @@ def _integrals(times: Floats, values: Floats) -> Floats:
 
 
 def _scatter(times: Floats, values: Floats) -> Floats:
-    """Measures how far each row lies off the line through its neighbours, scaled to be as large as its noise."""
+    """Measure how far each row lies off the line through its neighbours, scaled to be as large as its noise."""
     shares = np.diff(times)[:-1] / np.maximum(times[2:] - times[:-2], 1e-300)
     distances = np.abs(values[1:-1] - (1 - shares) * values[:-2] - shares * values[2:])
     return np.pad(distances / np.sqrt(1 + shares**2 + (1 - shares) ** 2), 1)
 
 
 def _last_digit(values: Floats) -> float:
-    """Finds the step to which a logger has rounded, or 0 if the values show none."""
+    """Find the step to which a logger has rounded, or 0 if the values show none."""
     changes = np.abs(np.diff(values))
     digit = float(changes[changes > 0].min(initial=np.inf))
     is_fine = digit < FINE_DIGIT * np.abs(values).max()
@@ -67,14 +67,14 @@ def _last_digit(values: Floats) -> float:
 
 
 def _noise(values: Floats, scatter: Floats) -> Floats:
-    """Estimates the standard deviation at each row."""
+    """Estimate the standard deviation at each row."""
     blocks = np.pad(scatter, (0, -len(values) % BLOCK), mode="reflect").reshape(-1, BLOCK)
     sigmas = np.quantile(blocks, QUANTILE, axis=1) / NORMAL_QUANTILE
     return np.repeat(sigmas, BLOCK)[: len(values)]
 
 
 class Thinner:
-    """Thins one table, to any tolerance."""
+    """A table that can be thinned to any tolerance."""
 
     def __init__(self, times: Floats, values: Floats, response: Response) -> None:
         self.times, self.values, self._gaps = times, values, np.diff(times)
@@ -100,7 +100,7 @@ class Thinner:
         return at_edges[2:] - at_edges[:-2]
 
     def effect(self, values: Floats, longest: float = np.inf) -> float:
-        """Finds the greatest effect that values at the rows have in any window of at most a given duration."""
+        """Find the greatest effect that values at the rows have in any window of at most a given duration."""
         running, effects = _integrals(self.times, values), [(np.abs(values) * self._row_gains).max()]
         for windows in self._windows:
             is_short = self._across(self.times, windows.edges) <= longest
@@ -108,7 +108,7 @@ class Thinner:
         return float(max(effects))
 
     def _projected(self, knots: Ints) -> Floats:
-        """Gives the least-squares values at the knots. Two knots at one time are free of each other."""
+        """Return the least-squares values at the knots. Two knots at one time are free of each other."""
         from scipy.linalg import solveh_banded
 
         counts, widths = np.diff(knots), np.diff(self.times[knots])
@@ -130,7 +130,7 @@ class Thinner:
         return self.values - line
 
     def _misfits(self, residual: Floats, allowed: list[Floats]) -> Mask:
-        """Marks the rows that are too far off, and those in the middle of windows that are."""
+        """Mark the rows that are too far off, and those in the middle of windows that are."""
         marked, running = np.abs(residual) * self._row_gains > allowed[0], _integrals(self.times, residual)
         for windows, most in zip(self._windows, allowed[1:], strict=True):
             marked[windows.edges[1:-1][np.abs(self._across(running, windows.edges)) * windows.gains > most]] = True
@@ -138,7 +138,7 @@ class Thinner:
 
     @staticmethod
     def _refined(knots: Ints, misfits: Mask) -> Ints:
-        """Halves each piece that holds a misfit. Where none has a row to spare, the cause lies in a neighbour."""
+        """Halve each piece that holds a misfit. Where none has a row to spare, the cause lies in a neighbour."""
         pieces = np.logical_or.reduceat(misfits[:-1], knots[:-1]) | misfits[knots[1:]]
         can_split = np.diff(knots) > 1
         while not (pieces & can_split).any() and not pieces.all():
@@ -146,7 +146,7 @@ class Thinner:
         return np.union1d(knots, ((knots[1:] + knots[:-1]) // 2)[pieces])
 
     def _conserving(self, knots: Ints, fitted: Floats) -> Floats:
-        """Restores the integral, which the projection has until it is clipped to the table's range."""
+        """Restore the integral, which the projection has until it is clipped to the table's range."""
         times, low, high = self.times[knots], self.values.min(), self.values.max()
         room = (fitted - low) * (high - fitted) / (high - low or 1.0)
         missing, capacity = (
@@ -156,7 +156,7 @@ class Thinner:
         return fitted + room * np.clip(missing / capacity, -1, 1) if capacity else fitted
 
     def thinned(self, limits: Limits, keeps_start: bool = False) -> Thinned | None:
-        """Gives a table within the limits, if there is one. With `keeps_start` the first value stays as it is."""
+        """Return a table within the limits, if there is one. With `keeps_start` the first value stays as it is."""
         noises = [self._row_noise, *(windows.noise for windows in self._windows)]
         allowed = [limits.tolerance + np.minimum(noise, limits.noise) for noise in noises]
         steps, corners = np.flatnonzero(self._gaps == 0), self._corners if limits.keeps_corners else self._corners[:0]

@@ -40,8 +40,8 @@ class Node:
 
     @cached_property
     def variables(self) -> frozenset[str]:
-        own = frozenset([self.data] if self.operation == "variable" else [])
-        return own.union(*(part.variables for part in self.parts))
+        named = frozenset([self.data] if self.operation == "variable" else [])
+        return named.union(*(part.variables for part in self.parts))
 
     def evaluate(self, operations: Operations, variables: Mapping[str, Any]) -> Any:
         if self.operation == "variable":
@@ -66,7 +66,7 @@ def table(variable: str, at: Floats, values: Floats) -> Node:
 
 
 def folded(operation: str, *parts: Node) -> Node:
-    """An operation, done at once in floating point if all its parts are constant."""
+    """Return an operation's node, or its result as a constant if all its parts are constant."""
     node = Node(operation, parts)
     if node.variables:
         return node
@@ -82,7 +82,7 @@ def factors_of(node: Node) -> list[Node]:
 
 
 def coordinates(points: Floats, axes: tuple[str, ...], spherical: bool) -> dict[str, Floats]:
-    """The position variables of formulas at some points."""
+    """Return the position variables of formulas at some points."""
     named = {axis: points[..., number] for number, axis in enumerate(axes)}
     if radial := radial_axes(axes, spherical):
         named["r"] = np.linalg.norm(points[..., radial], axis=-1)
@@ -90,7 +90,7 @@ def coordinates(points: Floats, axes: tuple[str, ...], spherical: bool) -> dict[
 
 
 def radial_axes(axes: tuple[str, ...], spherical: bool) -> list[int]:
-    """The axes over which `r` is measured where it is no coordinate itself."""
+    """Return the axes over which `r` is measured where it is no coordinate itself."""
     return [] if "r" in axes else [number for number, axis in enumerate(axes) if spherical or axis != "z"]
 
 
@@ -166,7 +166,7 @@ class Value:
         return Value(folded(function, self.node))
 
     def separated(self) -> tuple["Value", "Value"]:
-        """Two factors, of which the first depends on time alone."""
+        """Split the value into two factors, of which the first depends on time alone."""
         timed, rest = Value.of(1.0), Value.of(1.0)
         for factor in factors_of(self.node):
             if factor.variables == {"t"}:
@@ -189,27 +189,27 @@ class Value:
         return cast(LiveValue, self.node.data)
 
     def at_rest(self, extreme: int = 1) -> "Value":
-        """Return it with each live value in it held at its least (0) or its greatest (1), for judging scales."""
+        """Return it with each live value replaced by its least (0) or its greatest (1), for judging scales."""
 
-        def held(node: Node) -> Node:
+        def resting(node: Node) -> Node:
             if node.operation == "live":
                 return constant(node.data.bounds({})[extreme])
-            return Node(node.operation, tuple(map(held, node.parts)), node.data)
+            return Node(node.operation, tuple(map(resting, node.parts)), node.data)
 
         has_live = any(node.operation == "live" for node in self.node.walk())
-        return replace(self, node=held(self.node)) if has_live else self
+        return replace(self, node=resting(self.node)) if has_live else self
 
     def rows(self, variable: str) -> list[float]:
-        """Where the tables over a variable have their kinks."""
+        """Return where the tables over a variable have their kinks."""
         tables = [node for node in self.node.walk() if node.operation == "table" and node.variables == {variable}]
         return [at for node in tables for at in np.asarray(node.data[0], float).tolist()]
 
     def steps(self, variable: str) -> list[float]:
-        """Where the tables over a variable have two rows."""
+        """Return where the tables over a variable step, by having two rows at one point."""
         return [first for first, second in pairwise(self.rows(variable)) if first == second]
 
     def jumps(self, variable: str) -> list[float]:
-        """Where a comparison of the variable with a number flips."""
+        """Return where a comparison of the variable with a number flips."""
         tests = [node.parts for node in self.node.walk() if node.operation == "<" and node.variables == {variable}]
         pairs = [pair for parts in tests for pair in (parts, parts[::-1])]
         return [b.data for a, b in pairs if a.operation == "variable" and b.operation == "constant"]

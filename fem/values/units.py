@@ -80,7 +80,7 @@ def _registry() -> Any:
 
 
 def plain(text: str) -> str:
-    """Typographic signs as their ASCII spellings."""
+    """Replace typographic signs by their ASCII spellings."""
     text = re.sub("(?<![⁰¹²³⁴-⁹])⁰(?= ?[CF])", "°", text)
     text = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda match: "^" + match[0], text)
     text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text))
@@ -90,7 +90,7 @@ def plain(text: str) -> str:
 
 
 def _regular(unit: str) -> str:
-    """With one spelling for degrees, products, quotients and powers."""
+    """Rewrite a unit with one spelling for degrees, products, quotients and powers."""
     text = re.sub(
         r"(?i)(?:°|^\*|deg(?:rees?)?)[\s._]*([CFK])(?:elsius|ahrenheit)?\b", lambda m: " deg" + m[1].upper(), unit
     )
@@ -118,12 +118,12 @@ def _is_count(symbol: str) -> bool:
 
 
 def _is_clear_count(count: str, before: str) -> bool:
-    """Tells whether a number counts the symbol after it, and is no stray power of the one before, as in `W/m 2 K`."""
+    """Return whether a number counts the symbol after it, and is no stray power of the one before, as in `W/m 2 K`."""
     return bool(re.fullmatch("10+", count) or re.search(r"/[ (]*$", before))
 
 
 def _factors(unit: str, slash_takes_rest: bool) -> Factors:
-    """Lists the symbols with their powers. A count, such as the 100 of `ml/100 g`, is a symbol too.
+    """List the symbols with their powers. A count, such as the 100 of `ml/100 g`, is a symbol too.
 
     Some write `W/m K` for `W/(m K)`, so a slash may take all that follows it.
     """
@@ -177,7 +177,7 @@ def _factors(unit: str, slash_takes_rest: bool) -> Factors:
 
 @cache
 def _symbol(symbol: str) -> tuple[float, Any, str] | None:
-    """A symbol's size in SI, its dimension and its full name."""
+    """Return a symbol's size in SI, its dimension and its full name."""
     registry = _registry()
     if _is_count(symbol):
         return float(symbol), registry.get_dimensionality("percent"), symbol
@@ -206,8 +206,8 @@ def _convert(factors: Factors, wanted: QuantityKind) -> Conversion | None:
     def measure(parts: Factors) -> tuple[float, Any]:
         scale, dimension = 1.0, _registry().get_dimensionality("percent")
         for symbol, power in parts:
-            size, own, _ = _symbol(symbol) or (math.nan, dimension, "")
-            scale, dimension = scale * size**power, dimension * own**power
+            size, symbol_dimension, _ = _symbol(symbol) or (math.nan, dimension, "")
+            scale, dimension = scale * size**power, dimension * symbol_dimension**power
         return scale, dimension
 
     scale, dimension = measure(factors)
@@ -224,7 +224,7 @@ def _convert(factors: Factors, wanted: QuantityKind) -> Conversion | None:
 
 
 def _respellings(factors: Factors, any_case: bool) -> Iterator[Factors]:
-    """Readings with the space left out before K, as in `W/mK`, and if asked with other letter case."""
+    """Yield the readings with a space left out before K, as in `W/mK`, and if asked with other letter case."""
 
     def spellings(symbol: str, power: int) -> list[Factors]:
         cases = {symbol, symbol.lower(), symbol.upper(), symbol.title(), symbol[:-1].lower() + symbol[-1].upper()}
@@ -264,7 +264,7 @@ def conversion(unit: str, wanted: QuantityKind) -> Conversion:
 
 
 def is_unit(text: str, any_case: bool = True) -> bool:
-    """Whether a text reads as a unit of any kind."""
+    """Return whether a text reads as a unit of any kind."""
     try:
         factors = _factors(plain(text), False)
     except ValueError:
@@ -273,7 +273,7 @@ def is_unit(text: str, any_case: bool = True) -> bool:
 
 
 def split(text: str, decimal: str | None = None) -> tuple[float, str]:
-    """The number that a text starts with, and the rest. `decimal` is the decimal mark, where it is known."""
+    """Split a text into its leading number and the rest. `decimal` is the decimal mark, where it is known."""
     match = _NUMBER.match(_SPACED.sub(lambda groups: re.sub("[ '’]", "", groups[0]), plain(text)))
     if match:
         digits = match[1]
@@ -291,7 +291,7 @@ def split(text: str, decimal: str | None = None) -> tuple[float, str]:
 
 
 def quantity(text: object, wanted: QuantityKind) -> tuple[float, str]:
-    """A value in SI, and which of the kind's units that is."""
+    """Return a value in SI, and which of the kind's units that is."""
     bare = isinstance(text, int | float) and not isinstance(text, bool)
     if not (bare or isinstance(text, str)):
         raise ValueError(f"give {wanted}")

@@ -110,7 +110,7 @@ def test_table_is_read_right_or_called_ambiguous(rows, marks, style, encoding):
 
 def keys_of(part, key=""):
     items = part.items() if isinstance(part, dict) else enumerate(part) if isinstance(part, list) else []
-    return [own for name, item in items for own in [f"{key}{name}", *keys_of(item, f"{key}{name}.")]]
+    return [path for name, item in items for path in [f"{key}{name}", *keys_of(item, f"{key}{name}.")]]
 
 
 JUNK = [None, True, 0, -1, 10**30, math.nan, math.inf, "", "x", "0 m", "1e-300 s", "1e200 m", "-1 K", [], [[]], {}]

@@ -158,4 +158,4 @@ def test_what_cannot_be_followed_is_refused(changes, message):
 
 
 def test_thousands_of_degrees_draw_a_warning():
-    assert any("no tissue is left" in own for own in solve(heated("1e9"))["warnings"])
+    assert any("no tissue is left" in warning for warning in solve(heated("1e9"))["warnings"])

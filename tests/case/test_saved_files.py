@@ -30,8 +30,8 @@ TABLE = "time [s],temperature [°C]\n0,37\n0.5,-20.25\n1500,1200.5\n"
 
 def columns(text, encoding="utf-8"):
     Path("t.csv").write_bytes(text.encode(encoding))
-    read = [own for own in read_columns(Path("t.csv")) if own.unit is not None]
-    return [(own.name.lower(), own.unit, own.numbers.tolist()) for own in read]
+    read = [column for column in read_columns(Path("t.csv")) if column.unit is not None]
+    return [(column.name.lower(), column.unit, column.numbers.tolist()) for column in read]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])

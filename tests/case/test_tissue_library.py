@@ -47,12 +47,12 @@ def test_itis_values_per_mass_give_pennes_temperature():
 
 @pytest.mark.parametrize("name", ["itis:Bone (Cortical)", "ITIS:bone_cortical", "itis: bone cortical"])
 def test_itis_names_are_taken_in_any_spelling(name):
-    own = model({"like": name})
-    material = own.materials["body"]
+    built = model({"like": name})
+    material = built.materials["body"]
     assert material.heat_capacity() == pytest.approx(1908 * 1312.833333)
     assert material.perfusion() == pytest.approx(10e-6 / 60 * 1908 * BLOOD)
     assert material.tissue.electrical_conductivity is None
-    assert any("IT'IS Foundation" in paper for paper in papers(own))
+    assert any("IT'IS Foundation" in paper for paper in papers(built))
 
 
 def test_every_entry_is_plausible_and_cited():
@@ -63,16 +63,16 @@ def test_every_entry_is_plausible_and_cited():
     for key in library.PHASE_CHANGES:
         tables += [{"like": "liver", key: {"like": name}} for name in library.phase_changes(key)]
     for table in tables:
-        own = model(table)
-        assert not own.warnings, table
-        assert all(source.startswith(tuple(library.references())) for source in own.citations.values())
+        built = model(table)
+        assert not built.warnings, table
+        assert all(source.startswith(tuple(library.references())) for source in built.citations.values())
 
 
 @pytest.mark.parametrize("name", ["muscle", "fat"])
 def test_the_note_on_perfusion_gives_the_true_ratio(name):
-    own, theirs = model({"like": name}), model({"like": f"itis:{name}"})
-    (note,) = own.notes
-    ratio = own.materials["body"].perfusion() / theirs.materials["body"].perfusion()
+    curated, theirs = model({"like": name}), model({"like": f"itis:{name}"})
+    (note,) = curated.notes
+    ratio = curated.materials["body"].perfusion() / theirs.materials["body"].perfusion()
     assert float(re.search(r"is ([\d.]+) times", note)[1]) == pytest.approx(ratio, abs=0.05)
     assert not model({"like": name, "perfusion": "1e-3 1/s"}).notes
 
@@ -120,9 +120,9 @@ def test_phase_changes_come_only_when_asked_for_and_yield_to_the_case():
     assert plain.freezing is None and plain.evaporation is None
     fraction = {"table": [["-10 degC", 1], ["0 degC", 0]]}
     freezing = {"Like": "Liver", "conductivity": "1.5 W/m/K", "frozen_fraction": fraction}
-    own = model({"like": "itis:liver", "freezing": freezing, "evaporation": {"like": "liver"}})
-    material = own.materials["body"]
-    assert material.frozen_conductivity() == 1.5 and "tissue.body.freezing.conductivity" not in own.citations
+    built = model({"like": "itis:liver", "freezing": freezing, "evaporation": {"like": "liver"}})
+    material = built.materials["body"]
+    assert material.frozen_conductivity() == 1.5 and "tissue.body.freezing.conductivity" not in built.citations
     assert material.latent(T=-20.0) == pytest.approx(-250e6)
     assert material.latent(T=110.0) == pytest.approx(0.737 * 2256.5e3 * 1078.75, rel=1e-3)
 
@@ -156,9 +156,9 @@ def test_faults_name_their_key_and_remedy(table, message):
 
 def test_the_manuals_example_suits_the_solver_and_editors():
     example = (ROOT / "docs/reference/tissues.md").read_text(encoding="utf-8").split("```")[1].removeprefix("toml")
-    own = model(tomllib.loads(example)["tissue"]["kidney"], CURRENT)
-    assert not own.warnings
-    Draft202012Validator(json_schema()).validate(own.data)
+    built = model(tomllib.loads(example)["tissue"]["kidney"], CURRENT)
+    assert not built.warnings
+    Draft202012Validator(json_schema()).validate(built.data)
 
 
 def test_all_regions_without_a_table_are_named_at_once():
@@ -193,7 +193,9 @@ def test_check_and_run_tell_of_tissue_that_freezes_without_data(capsys):
     case = COLD | layers(*tables) | {"tissue": tables}
     warning = check(case, capsys).err
     assert 'no freezing data for "organ":' in warning and 'like = "kidney"' in warning
-    assert any('"organ" falls below' in own for own in fem.run(make_case(case), report=False).summary["warnings"])
+    assert any(
+        '"organ" falls below' in warning for warning in fem.run(make_case(case), report=False).summary["warnings"]
+    )
     assert not check(case | {"tissue.organ.freezing": {"like": "kidney"}}, capsys).err
     assert not check(case | {"boundary.0.temperature": "5 degC"}, capsys).err
 

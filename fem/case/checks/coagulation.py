@@ -7,7 +7,7 @@ from fem.values.section import KeyProblem
 
 
 def check_coagulation(model: Model) -> None:
-    damages = {own.label: own for own in model.spec.damage}
+    damages = {damage.label: damage for damage in model.spec.damage}
     for name, tissue in model.spec.tissue.items():
         if (after := tissue.coagulated) is None:
             continue

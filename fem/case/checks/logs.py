@@ -18,7 +18,7 @@ def check_logs(model: Model) -> None:
 
 
 def _needed(model: Model, key: str, end: float) -> tuple[float, float]:
-    """From when to when a value is used."""
+    """Return the first and last times at which the value at a key is used."""
     if key.startswith("initial."):
         return 0.0, 0.0
     load = model.loads.get(".".join(key.split(".")[:2]))
@@ -39,8 +39,8 @@ def _coverage(model: Model, key: str, value: Value, end: float) -> None:
         raise KeyProblem(key, f"{value.file} {outside}; count its times from the run's start, or check their unit")
     slack, unit = SLACK * min(last - first, end), "" if value.unit == "1" else f" {value.unit}"
     if first > start + slack:
-        held = f"its first value, {values[0]:g}{unit}, is held from {start:g} s"
-        model.warnings.append(f"{key}: {value.file} starts at {first:g} s, so {held}")
+        extended = f"its first value, {values[0]:g}{unit}, is held from {start:g} s"
+        model.warnings.append(f"{key}: {value.file} starts at {first:g} s, so {extended}")
     if last < stop - slack:
-        held = f"its last value, {values[-1]:g}{unit}, is held until {stop:g} s"
-        model.warnings.append(f"{key}: {value.file} ends at {last:g} s, so {held}")
+        extended = f"its last value, {values[-1]:g}{unit}, is held until {stop:g} s"
+        model.warnings.append(f"{key}: {value.file} ends at {last:g} s, so {extended}")

@@ -36,7 +36,7 @@ def check_needles(model: Model) -> None:
 
 
 def regions_along(body: Body, track: Rod) -> Ints:
-    """Those around a needle's track, at each station."""
-    ways = track.outwards(AROUND, axisymmetric=body.axes[0] == "r")
-    wall = np.linspace(track.start, track.end, STATIONS)[:, None] + SKIM * track.radius * ways
+    """Return the regions just outside a needle's wall, with a row for each station from its tip."""
+    outwards = track.outwards(AROUND, axisymmetric=body.axes[0] == "r")
+    wall = np.linspace(track.start, track.end, STATIONS)[:, None] + SKIM * track.radius * outwards
     return body.region_at(wall.reshape(-1, body.dim)).reshape(wall.shape[:2])

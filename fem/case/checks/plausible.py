@@ -67,7 +67,7 @@ Judged = tuple[str, Value | float | None, UsualRange]
 
 
 def _extremes(model: Model, value: Value) -> tuple[float, float]:
-    """Bounds over the body and the run. A table over time counts by its largest value, as it may start from 0."""
+    """Bound a value over the body and the run. A table that rises from 0 counts by its largest value."""
     if not value.variables:
         return float(value()), float(value())
     low, high = model.body.bounds()
@@ -90,7 +90,7 @@ def _of_tissue(model: Model, name: str) -> Iterator[Judged]:
         conducts = max(_extremes(model, k)[1] for k in _diagonal(tissue)) >= BEST_INSULATING_SOLID
         usual = SOLID if conducts else LIGHT
     yield from (("conductivity", k, usual["conductivity"]) for k in _diagonal(tissue))
-    yield from ((key, getattr(tissue, key), own) for key, own in usual.items() if key != "conductivity")
+    yield from ((key, getattr(tissue, key), bounds) for key, bounds in usual.items() if key != "conductivity")
     if tissue.perfusion:
         rate = per_volume("perfusion", tissue.perfusion, tissue)
         yield "perfusion", rate / model.spec.blood.density if tissue.perfusion.unit == "kg/m^3/s" else rate, PERFUSION
@@ -114,10 +114,10 @@ def _judged(model: Model) -> Iterator[Judged]:
     for name in spec.tissue:
         yield from ((f"tissue.{name}.{key}", value, usual) for key, value, usual in _of_tissue(model, name))
     for number, boundary in enumerate(spec.boundary):
-        for own in boundary.conditions:
-            key = f"boundary.{number}.{own.key}"
-            yield key if own.is_dirichlet else f"{key}.ambient", own.drawn_to, SURROUNDINGS
-            yield f"{key}.h", getattr(own.given, "h", None), TRANSFER
+        for condition in boundary.conditions:
+            key = f"boundary.{number}.{condition.key}"
+            yield key if condition.is_dirichlet else f"{key}.ambient", condition.drawn_to, SURROUNDINGS
+            yield f"{key}.h", getattr(condition.given, "h", None), TRANSFER
     for number, source in enumerate(spec.source):
         yield f"source.{number}.frequency", getattr(source, "frequency", None), FREQUENCY
 

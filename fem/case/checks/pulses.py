@@ -12,7 +12,7 @@ SAMPLES = 8  # within each smooth piece of a power that follows time
 
 
 def _shortest_pulse(model: Model, laser: Laser) -> float:
-    """The briefest time for which it is above half of its peak."""
+    """Return the briefest time for which a laser is above half of its peak power."""
     if laser.pulses and (laser.pulses.width < CAVITATION or not 0 < laser.pulse_count < MANY):
         return laser.pulses.width
     strength = laser.peak_irradiance

@@ -39,14 +39,14 @@ def _refuse_above_limit(model: Model, key: str, count: float, what: str, remedy:
 
 
 def check_switches(model: Model) -> None:
-    """Of what is left for the steps to follow once fast loads are averaged."""
+    """Check the pulses and switches that are left for the steps to follow once fast loads are averaged."""
     if model.spec.time is None:
         return
     end, or_average = model.spec.time.end, ", or set average = true to take their mean despite its ripple"
     for key, load in model.loads.items():
         _refuse_above_limit(model, f"{key}.pulses", load.pulse_count, "pulses", or_average * bool(load.strengths()))
-    for key, own in histories(model, end).items():
-        _refuse_above_limit(model, key, len(own.stops), "steps")
+    for key, timed in histories(model, end).items():
+        _refuse_above_limit(model, key, len(timed.stops), "steps")
     for key, load in model.loads.items():
         if load.edges[0] >= end:
             model.warnings.append(f"{key} starts at or after time.end, so it has no effect")
@@ -56,10 +56,10 @@ def check_switches(model: Model) -> None:
 
 
 def check_one_temperature(model: Model) -> None:
-    fixed = [(number, boundary) for number, boundary in enumerate(model.spec.boundary) if boundary.dirichlet_value]
-    for number, boundary in fixed:
+    dirichlet = [(number, boundary) for number, boundary in enumerate(model.spec.boundary) if boundary.dirichlet_value]
+    for number, boundary in dirichlet:
         _refuse_above_limit(model, f"boundary.{number}.pulses", boundary.pulse_count, "pulses")
-    for (first, a), (second, b) in combinations(fixed, 2):
+    for (first, a), (second, b) in combinations(dirichlet, 2):
         edges = np.unique(np.clip(np.concatenate([a.edges, b.edges]), 0, 1e300))  # finite, so that spans have middles
         # A sliver from rounding is no overlap.
         middles = ((edges[1:] + edges[:-1]) / 2)[np.diff(edges) > 1e-14 * edges[1:]]

@@ -12,14 +12,16 @@ FREEZES_BELOW = -1.0  # °C
 
 
 def check_frequencies(model: Model) -> None:
-    """The library's electrical values hold at one frequency, which should be the source's."""
+    """Warn where the library's electrical values are for another frequency than a source's."""
     for number, source in enumerate(model.spec.source):
-        own = getattr(source, "frequency", None)
+        frequency = getattr(source, "frequency", None)
         for name in model.spec.tissue:
             items = {key: model.taken.get(f"tissue.{name}.{key}", {}) for key in source.needs}
-            unsuited = {key: item["frequency"] for key, item in items.items() if not _suits(item.get("frequency"), own)}
+            unsuited = {
+                key: item["frequency"] for key, item in items.items() if not _suits(item.get("frequency"), frequency)
+            }
             if unsuited:
-                runs = f"runs at {hertz(own)}" if own else "is a current, as of about 500 kHz"
+                runs = f"runs at {hertz(frequency)}" if frequency else "is a current, as of about 500 kHz"
                 model.warnings.append(
                     f"tissue.{name} has the library's {' and '.join(unsuited)} for {hertz(max(unsuited.values()))}, "
                     f"but source.{number} {runs}; set tissue.{name}.dielectric to that frequency, or give your own"
@@ -33,18 +35,20 @@ def _suits(frequency: float | None, of_source: float | None) -> bool:
 
 
 def is_tissue(model: Model, name: str) -> bool:
-    """Whether a region is surely tissue. One that is neither perfused nor the library's may be a wall or a tool."""
+    """Return whether a region is perfused or the library's. Any other may be a wall or a tool."""
     return bool(model.spec.tissue[name].like) or not model.materials[name].perfusion.is_zero
 
 
 def lacks_ice(model: Model, name: str) -> bool:
-    """Whether a region's lack of freezing data looks like an oversight: it is tissue, or no region has any."""
+    """Return whether a region's lack of freezing data looks like an oversight: it is tissue, or no region has any."""
     tissues = model.spec.tissue
-    return not tissues[name].freezing and (is_tissue(model, name) or not any(own.freezing for own in tissues.values()))
+    return not tissues[name].freezing and (
+        is_tissue(model, name) or not any(tissue.freezing for tissue in tissues.values())
+    )
 
 
 def foreseen_ice(model: Model) -> list[str]:
-    """A warning ahead of the solve, which alone can tell how far the cold reaches."""
+    """Return a warning if tissue without freezing data may freeze. Only the solve can tell whether it does."""
     coldest, names = model.imposed[0], [name for name in model.spec.tissue if lacks_ice(model, name)]
     if coldest >= FREEZES_BELOW or not names:
         return []

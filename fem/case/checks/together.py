@@ -137,7 +137,7 @@ def _loses_heat(model: Model, regions: list[str], boundaries: list[str]) -> bool
 
 def _moving_tissue(model: Model) -> None:
     spec = model.spec
-    for name, material in ((name, own) for name, own in model.materials.items() if own.velocity):
+    for name, material in ((name, material) for name, material in model.materials.items() if material.velocity):
         if spec.damage or (spec.time and (material.tissue.freezing or spec.output.cooling_rate_between)):
             model.warnings.append(
                 f'the tissue of "{name}" moves, but damage, cooling rates and survival are those of fixed places, '

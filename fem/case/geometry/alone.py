@@ -13,7 +13,7 @@ STAND_IN = {"conductivity": "0.5 W/m/K"}  # with no perfusion and no time, it ha
 
 
 def with_stand_ins(data: dict[str, Any], folder: Path, origin: str) -> Model | None:
-    """Resolves such a file with a stand-in for each tissue. Gives None for a file that has physics."""
+    """Resolve a file with a stand-in for each tissue, or return None if it has physics."""
     if not {key.lower() for key in data} <= WITHOUT_PHYSICS:
         return None
     with under(""):

@@ -95,7 +95,7 @@ class Furnished(GeometrySection):
 
     @property
     def needles(self) -> dict[str, Needle]:
-        return {f"{word}.{n}": own for word in NEEDLE_KEYS for n, own in enumerate(getattr(self, word))}
+        return {f"{word}.{n}": needle for word in NEEDLE_KEYS for n, needle in enumerate(getattr(self, word))}
 
     def body(self) -> Body:
         raise NotImplementedError
@@ -116,7 +116,7 @@ class Furnished(GeometrySection):
     def _with_holes(self, whole: Body) -> Body:
         body = whole
         tubes: dict[str, Needle | VesselPath] = dict(self.needles)
-        tubes |= {f"vessel.{n}": own for n, own in enumerate(self.vessel)}
+        tubes |= {f"vessel.{n}": vessel for n, vessel in enumerate(self.vessel)}
         for key, tube in tubes.items():
             holes, axis = (
                 tube.holes(key, whole, self.vessel) if isinstance(tube, VesselPath) else tube.holes(key, whole)
@@ -135,7 +135,7 @@ class Furnished(GeometrySection):
     def _can_be_built(self) -> Self:
         for word in NEEDLE_KEYS:
             needles = getattr(self, word)
-            needles[:] = [own.placed(f"{word}.{number}", self.case_frame) for number, own in enumerate(needles)]
+            needles[:] = [needle.placed(f"{word}.{number}", self.case_frame) for number, needle in enumerate(needles)]
         self.body()
         return self
 

@@ -148,7 +148,7 @@ class DolfinxMesh(GivenMesh):
         return given or {str(number): (number,) for number in present.tolist()}
 
     def _regions(self, tissues: list[str], cell_numbers: Ints) -> tuple[list[str], Ints]:
-        """Return their names, and the index of each cell's among those."""
+        """Return the regions' names, and each cell's index into them."""
         names, comm = self.names("regions"), self.mesh.comm
         if self.cell_tags is None:
             if len(tissues) > 1:

@@ -29,7 +29,7 @@ class Eye(Furnished):
     coordinates: Literal["axisymmetric", "3d"]
     length: Length = _size("26.1 mm", "From the apex to the back of the sclera")
     diameter: Length = _size("25 mm", "Of the globe")
-    cornea_diameter: Length = _size("12 mm", "Of its open face")
+    cornea_diameter: Length = _size("12 mm", "Of the cornea's exposed face")
     cornea_thickness: Length = _size("1 mm", "On the axis")
     chamber_depth: Length = _size("2.81 mm", "From the back of the cornea to the lens")
     lens_diameter: Length = _size("9.54 mm", "At its equator")
@@ -38,7 +38,7 @@ class Eye(Furnished):
     iris_thickness: Length = _size("0.4 mm", "Where it lies on the lens")
     retina_thickness: Length = _size("0.4 mm", "Of the neural retina")
     rpe_thickness: Length = _size("10 um", "Of the pigment epithelium")
-    choroid_thickness: Length = _size("0.49 mm", "Behind that")
+    choroid_thickness: Length = _size("0.49 mm", "Of the layer behind the pigment epithelium")
     sclera_thickness: Length = _size("1 mm", "The outermost coat")
 
     @model_validator(mode="before")
@@ -57,7 +57,7 @@ class Eye(Furnished):
         return self
 
     def body(self) -> Body:
-        names = [own.name for own in fields(eye.Dimensions)]
+        names = [dimension.name for dimension in fields(eye.Dimensions)]
         sizes = {name: getattr(self, name + "_thickness" * (name in eye.REGIONS)) for name in names}
         try:
             return eye.eye(self.coordinates, eye.Dimensions(**sizes))

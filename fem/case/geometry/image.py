@@ -90,7 +90,7 @@ def _scan(request: _ImageInputs) -> scans.Scan:
 
 
 def _frame(request: _ImageInputs, scan: scans.Scan) -> scans.Frame:
-    """Where the voxels lie among the case's points."""
+    """Return the frame that places the voxels among the case's points."""
     if scan.frame:
         return scan.frame.turned("ras", request.system)
     name, dim = request.name, scan.values.ndim
@@ -108,7 +108,7 @@ def _frame(request: _ImageInputs, scan: scans.Scan) -> scans.Frame:
 
 @lru_cache(maxsize=2)
 def _read(request: _ImageInputs) -> tuple[Segmentation, list[str], list[str]]:
-    """With the notes and warnings about it."""
+    """Read a segmentation, and return it with the notes and warnings about it."""
     scan, file = _scan(request), request.name
     frame, labelling = _frame(request, scan), Labelling(file, scan, dict(request.labels))
     image = _Segmentation(*labelling.regions(), frame, request.system, scan.frame is not None, scan.shown)
@@ -142,7 +142,7 @@ class Image(Furnished):
         "or RTSTRUCT, in its world coordinates; or an array in `.npy`, `.mat` or `.h5`. Also a folder of masks, "
         "one for each region, or a list of files, of which the later lie on top"
     )
-    array: str | None = Field(None, description="Its name, where a `.mat` or `.h5` file holds several")
+    array: str | None = Field(None, description="The array's name, where a `.mat` or `.h5` file holds several")
     labels: Annotated[dict[str, Name], BeforeValidator(checked_labels)] | None = Field(
         None,
         description='The region of each number, `"#rrggbb"` colour or segment\'s name. `"outside"` leaves one out, as '
@@ -152,7 +152,7 @@ class Image(Furnished):
         None, description="The size of a pixel, or one for each axis, where the file has no spacing"
     )
     frame: Literal["ras", "lps"] | None = Field(
-        None, description="Of the case's points: RAS by default. The volume and any maps are turned into it"
+        None, description="The frame of the case's points: RAS by default. The volume and any maps are turned into it"
     )
     scan: ScanFile | None = Field(None, description=SCAN)
 

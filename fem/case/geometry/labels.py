@@ -34,7 +34,7 @@ def is_colour(key: str) -> bool:
 
 
 def _code(key: str) -> int | None:
-    """The number or colour that a key stands for, unless it is a segment's name."""
+    """Return the number or colour that a key stands for, or None if it is a segment's name."""
     # A float holds 15 digits exactly.
     return int(key[1:], 16) if is_colour(key) else int(key) if re.fullmatch(r"-?[0-9]{1,15}", key) else None
 
@@ -55,12 +55,12 @@ def checked_labels(data: object) -> object:
 
 
 def _region_name(segment: Segment) -> str:
-    """A region's name is part of dotted keys, so it can hold no dot."""
+    """Return a segment's name without dots or control characters, as it becomes part of dotted keys."""
     return re.sub(r"[.\x00-\x1f\x7f]", "_", segment.name.strip()) or f"segment {segment.number}"
 
 
 def _runs(slab: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
-    """The value and the length of each stretch of equal voxels, which are far fewer than the voxels."""
+    """Return the value and the length of each stretch of equal voxels, which are far fewer than the voxels."""
     flat = slab.ravel()
     starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
     values = flat[starts]
@@ -71,7 +71,7 @@ def _runs(slab: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
 
 
 def _slabs(values: NDArray[Any], *others: NDArray[Any]) -> Iterator[list[NDArray[Any]]]:
-    """Views of arrays of one shape, a part at a time to spare memory, and in the order that the first is stored in."""
+    """Yield matching slabs of arrays of one shape, to spare memory, in the first array's storage order."""
     axes = np.argsort(-np.abs(values.strides), kind="stable")
     arrays = [array.transpose(axes) for array in (values, *others)]
     thickness = max(SLAB // math.prod(arrays[0].shape[1:]), 1)
@@ -80,7 +80,7 @@ def _slabs(values: NDArray[Any], *others: NDArray[Any]) -> Iterator[list[NDArray
 
 
 def _counts(scan: Scan) -> dict[float, int]:
-    """How often each value occurs, leaving out what is transparent."""
+    """Return how often each value occurs, leaving out what is transparent."""
     counts: Counter[float] = Counter()
     for (slab,) in _slabs(scan.values if scan.clear is None else scan.values[~scan.clear]):
         values, lengths = _runs(slab)
@@ -102,10 +102,10 @@ class Labelling:
     warnings: list[str] = field(default_factory=list)
 
     def regions(self) -> tuple[NDArray[Any], tuple[str, ...]]:
-        """Each voxel's region, counted from 1 with 0 for the background, and the regions' names."""
+        """Return each voxel's region, counted from 1 with 0 for the background, and the regions' names."""
         scan, counts = self.scan, _counts(self.scan)
         of_segments, of_codes = self._assigned()
-        codes = self._codes(counts, {0, *of_codes, *(value for own in scan.segments for value in own.values)})
+        codes = self._codes(counts, {0, *of_codes, *(value for segment in scan.segments for value in segment.values)})
         voxels: Counter[int] = Counter()
         for value, code in codes.items():
             voxels[code] += counts[value]
@@ -125,7 +125,7 @@ class Labelling:
         return result, names
 
     def _assigned(self) -> tuple[dict[Segment, str], dict[int, str]]:
-        """The region of each segment, and of each other value that `labels` lists."""
+        """Return the region of each segment, and of each other value that `labels` lists."""
         listed: dict[Segment, str] = {}
         of_codes = {}
         for key, region in self.given.items():
@@ -135,22 +135,24 @@ class Labelling:
             if not segments and code is not None and (code == 0 or not self.scan.overlaid):
                 of_codes[code] = region
             elif not segments and self.scan.segments:
-                names = [own.name for own in self.scan.segments]
+                names = [segment.name for segment in self.scan.segments]
                 raise KeyProblem(f"labels.{key}", f'{self.file} has no segment "{key}"; {choices(key, names)}')
             elif not segments:
                 raise KeyProblem(
                     f"labels.{key}", f"{self.file} names no segments; give a whole number or a colour, as in {EXAMPLE}"
                 )
-        return {own: listed.get(own, _region_name(own)) for own in self.scan.segments}, of_codes
+        return {segment: listed.get(segment, _region_name(segment)) for segment in self.scan.segments}, of_codes
 
     def _segments_of(self, key: str) -> list[Segment]:
-        numbered = [own for own in self.scan.segments if own.number is not None and own.number == _code(key)]
+        numbered = [
+            segment for segment in self.scan.segments if segment.number is not None and segment.number == _code(key)
+        ]
         # A number is meant for the file that needs one, and not for a mask on top of it, which has a name.
         numbered = [segment for segment in numbered if not segment.named] or numbered
         if len(numbered) > 1:
-            names = " and ".join(f'"{own.name}"' for own in numbered[:MOST_SHOWN])
+            names = " and ".join(f'"{segment.name}"' for segment in numbered[:MOST_SHOWN])
             raise KeyProblem(f"labels.{key}", f"is the number of {names}, in different layers; list them by name")
-        return numbered or [own for own in self.scan.segments if key in (own.name, _region_name(own))]
+        return numbered or [segment for segment in self.scan.segments if key in (segment.name, _region_name(segment))]
 
     def _require_names(self, regions: dict[Segment, str]) -> None:
         """Refuse the labels in a list of files that neither their file nor `labels` names."""
@@ -165,7 +167,7 @@ class Labelling:
             )
 
     def _codes(self, counts: dict[float, int], known: set[int]) -> dict[float, int]:
-        """The label that each value stands for. One that was rescaled to fit a byte is only near its label."""
+        """Return the label that each value stands for. One that was rescaled to fit a byte is only near its label."""
         listed, values = np.array(sorted(known)), np.array(list(counts), dtype=float)
         reach = self.scan.rounding + WHOLE
         first, end = np.searchsorted(listed, values - reach), np.searchsorted(listed, values + reach, "right")
@@ -205,13 +207,13 @@ class Labelling:
         return whole if abs(whole - value) <= self.scan.rounding + WHOLE else value
 
     def _by_segments(self, regions: dict[Segment, str], voxels: Counter[int]) -> dict[int, str]:
-        """Where segments overlap, that of the later file wins, and else the smaller, as a tumor does in its organ."""
-        sizes = {own: sum(voxels[value] for value in own.values) for own in regions}
-        region_of = {value: OUTSIDE for own in regions for value in own.values}
+        """Return each value's region. In an overlap the later file wins, and else the smaller segment."""
+        sizes = {segment: sum(voxels[value] for value in segment.values) for segment in regions}
+        region_of = {value: OUTSIDE for segment in regions for value in segment.values}
         kept = [segment for segment in regions if sizes[segment] and regions[segment] != OUTSIDE]
         kept.sort(key=lambda segment: (segment.level, -sizes[segment]))
-        for own in kept:
-            region_of |= dict.fromkeys(own.values, regions[own])
+        for segment in kept:
+            region_of |= dict.fromkeys(segment.values, regions[segment])
         if self.scan.overlaid:
             self._note_overlaps(kept, regions, voxels)
         self._note_names(regions, kept, {region_of[value] for value in region_of if voxels[value]})
@@ -231,19 +233,21 @@ class Labelling:
             more = f", and {len(overlaps) - len(shown)} lesser overlaps" * (len(overlaps) > len(shown))
             winner = "later file, or else the smaller," if any(segment.level for segment in kept) else "smaller"
             self.notes.append(f"segments of {self.file} overlap, and the {winner} wins: {', '.join(shown)}{more}")
-        covered = {value for own in kept for value in own.values if voxels[value]}
-        for own in (own for own, region in regions.items() if region == OUTSIDE and own.values & covered):
-            self.notes.append(f'"{own.name}" is left out, and makes no hole in the segments that it overlaps')
+        covered = {value for segment in kept for value in segment.values if voxels[value]}
+        for segment in (
+            segment for segment, region in regions.items() if region == OUTSIDE and segment.values & covered
+        ):
+            self.notes.append(f'"{segment.name}" is left out, and makes no hole in the segments that it overlaps')
 
     def _note_names(self, regions: dict[Segment, str], kept: list[Segment], present: set[str]) -> None:
         """Say what became of the segments that `labels` does not list."""
-        unlisted = [own for own in kept if regions[own] not in self.given.values()]
-        for own in unlisted:
-            if regions[own] not in present:
-                self.warnings.append(f'"{own.name}" of {self.file} is no region, as other segments cover all of it')
-            elif regions[own] != own.name:
-                self.notes.append(f'the segment "{own.name}" of {self.file} is the region "{regions[own]}"')
-        for name, count in Counter(regions[own] for own in unlisted).items():
+        unlisted = [segment for segment in kept if regions[segment] not in self.given.values()]
+        for segment in unlisted:
+            if regions[segment] not in present:
+                self.warnings.append(f'"{segment.name}" of {self.file} is no region, as other segments cover all of it')
+            elif regions[segment] != segment.name:
+                self.notes.append(f'the segment "{segment.name}" of {self.file} is the region "{regions[segment]}"')
+        for name, count in Counter(regions[segment] for segment in unlisted).items():
             if count > 1:
                 self.notes.append(f'{count} segments of {self.file} are called "{name}", and make one region')
 

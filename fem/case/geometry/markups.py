@@ -61,12 +61,12 @@ class _Line:
     is_pair: bool = False  # of points in a list
 
     def is_called(self, name: str) -> bool:
-        """A pair's name is what is left of its labels, so it matches whatever the case and the separators."""
+        """Return whether the line has this name. A pair's name matches whatever its case and separators."""
         return _letters(name) == _letters(self.name) != "" if self.is_pair else name == self.name
 
 
 def read_line(path: Path, chosen: str | int | None, needle: str, frame: System) -> Floats:
-    """The two ends of a line in metres, turned into `frame`. Unless one is `chosen`, it is the needle's namesake."""
+    """Return a line's entry and tip in metres, in `frame`. Unless one is `chosen`, it is the needle's namesake."""
     try:
         return _ends(path, _choice(path, _lines(path, needle if chosen is None else chosen), chosen, needle), frame)
     except KeyProblem:
@@ -142,7 +142,7 @@ def _lines(path: Path, wanted: str | int) -> list[_Line]:
 
 
 def _drawn(markup: Markup) -> _Line:
-    """A line runs from the entry to the tip, unless the labels of both its points say otherwise."""
+    """Return a drawn line, which runs from entry to tip unless the labels of both its points say otherwise."""
     points = _placed(markup)
     return _Line(_name(markup), points[::-1] if [point.role for point in points] == ["tip", "entry"] else points)
 
@@ -183,13 +183,13 @@ def _namesakes(points: list[_Point]) -> tuple[list[_Line], list[_Point]]:
 
 
 def _name(line: Markup) -> str:
-    """Slicer seldom saves a line's name, but labels its points NAME-1 and NAME-2."""
+    """Return a line's name. Slicer seldom saves it, but labels the points NAME-1 and NAME-2."""
     stems = {str(point.get("label", "")).rpartition("-")[0] for point in _tables(line, "controlPoints")}
     return _composed(str(line.get("name") or (stems.pop() if len(stems) == 1 else "")))
 
 
 def _composed(name: str) -> str:
-    """macOS spells an accented letter as two."""
+    """Return a name in composed Unicode, as macOS spells an accented letter as two characters."""
     return unicodedata.normalize("NFC", name.strip())
 
 

@@ -71,14 +71,16 @@ class PickedBoundary(Section):
 class Organ(Section):
     """A further closed surface, within or apart from the others."""
 
-    name: Name = Field(description="Of its region")
+    name: Name = Field(description="The name of its region")
     path: Annotated[Path, parsed(located, {"type": "string"})] = Field(description=".stl, .vtp, or .vtk polydata")
 
 
 class GivenMesh(GeometrySection):
     """What a mesh from a file and one from Python have in common."""
 
-    coordinates: Coordinates | None = Field(None, description="The mesh's own; `axisymmetric` must be said")
+    coordinates: Coordinates | None = Field(
+        None, description="By default from the mesh's dimension; never `axisymmetric` unless given"
+    )
     boundary: list[PickedBoundary] = []
 
     @property
@@ -90,7 +92,7 @@ class GivenMesh(GeometrySection):
         return []
 
     def axes(self, dim: int, name: str) -> tuple[str, ...]:
-        """`name` is what messages call the mesh."""
+        """Return the axes of a mesh of this dimension. `name` is what messages call the mesh."""
         if len(axes := AXES[self.coordinates or ("1d", "planar", "3d")[dim - 1]]) != dim:
             raise KeyProblem("geometry.coordinates", f"{name} is a {dim}D mesh, so not {self.coordinates}")
         return axes
@@ -125,14 +127,14 @@ class MeshFile(GivenMesh):
     kind: Literal["file"]
     path: Annotated[Path, parsed(located, {"type": "string"})] = Field(description=", ".join([*files.FORMATS, ".h5"]))
     unit: Annotated[float, parsed(lambda text, _: _unit(text), {"type": "string", "examples": ["mm"]})] = Field(
-        description="Of the file's coordinates"
+        description="The unit of the file's coordinates"
     )
     regions: Names | None = Field(
         None, description="The groups, or the one cell array, that give the regions where the file has others too"
     )
     organ: list[Organ] = []
     frame: frames.Frame | None = Field(
-        None, description="Of the case's points: what the file declares, or else RAS. A mesh in the other is turned"
+        None, description="The frame of the case's points: the file's, or else RAS. A mesh in the other is turned"
     )
     scan: ScanFile | None = Field(None, description=SCAN)
 
@@ -146,7 +148,7 @@ class MeshFile(GivenMesh):
 
     @property
     def case_frame(self) -> frames.Frame:
-        marks = (frames.declared(path) for path in (self.path, *(own.path for own in self.organ)))
+        marks = (frames.declared(path) for path in (self.path, *(organ.path for organ in self.organ)))
         return self.frame or next(filter(None, marks), None) or "ras"
 
     @property
@@ -172,8 +174,8 @@ class MeshFile(GivenMesh):
         return Built(body, *self._remarks(body))
 
     def body(self, refine: float, size: float | None, max_cells: float) -> FileBody:
-        """Closed surfaces, and a script that allows it, are meshed at the case's sizes; meshes are split later."""
-        organs = tuple((own.name, own.path) for own in self.organ)
+        """Read the body. Surfaces, and a script that allows it, are meshed at these sizes; meshes are split later."""
+        organs = tuple((organ.name, organ.path) for organ in self.organ)
         request = files.Request(
             self.path, self.unit, tuple(self.regions or ()), max_cells, frame=self.case_frame, organs=organs
         )
@@ -205,7 +207,7 @@ class MeshFile(GivenMesh):
         return self.completed(FileBody(outline.axes, mesh, faces), self.path.name)
 
     def _stored(self, resized: bool, max_cells: float) -> StoredBody:
-        """A mesh that `bioheat mesh` wrote for a cluster. No rank reads it whole, so nothing in it can be changed."""
+        """Open a mesh that `bioheat mesh` wrote for a cluster. No rank reads it whole, so it cannot be changed."""
         try:
             mesh = StoredMesh(self.path)
         except GeometryError as error:

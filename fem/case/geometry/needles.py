@@ -59,7 +59,7 @@ class Needle(Section):
         return self
 
     def placed(self, key: str, frame: System) -> Self:
-        """With the ends of its markup's line, if any, as `entry` and `tip`."""
+        """Return the needle with the ends of its markup's line, if it has one, as `entry` and `tip`."""
         if self.markup is None:
             return self
         try:
@@ -70,7 +70,7 @@ class Needle(Section):
         return self.model_copy(update={"entry": entry, "tip": tip})
 
     def holes(self, key: str, body: Body) -> tuple[list[tuple[str, Solid]], Floats]:
-        """Its solids, each with the boundary that it leaves, and points along its axis."""
+        """Return the needle's solids, each with its boundary's name, and the points of its axis within the body."""
         if body.dim == 1:
             raise KeyProblem(key, "a 1D body has no room for a needle; use a limb or a sphere with an inner_radius")
         if self.tip_angle and self.tip_shape != "cone":
@@ -102,7 +102,7 @@ class Needle(Section):
         ]
 
     def _miss(self, key: str, body: Body, tip: Floats, entry: Floats) -> KeyProblem:
-        """With the likeliest cause."""
+        """Return the fault for a tip that misses the body, with the likeliest cause and remedy."""
         low, high = body.bounds()
         where, remedy = f"misses the body, {extent_of(body)}", "for a probe on the surface, use a patch"
         if body.labels:

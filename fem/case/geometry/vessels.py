@@ -30,7 +30,9 @@ class VesselPath(Section):
     def tube(self, key: str, body: Body) -> vessel.Tube:
         if body.dim < 3 and body.axes != ("r", "z"):
             raise KeyProblem(key, "a vessel needs axisymmetric or 3d coordinates")
-        path = np.array([point(f"{key}.path.{number}", own, body.axes) for number, own in enumerate(self.path)])
+        path = np.array(
+            [point(f"{key}.path.{number}", position, body.axes) for number, position in enumerate(self.path)]
+        )
         if body.dim == 2 and path[:, 0].any():
             raise KeyProblem(f"{key}.path", "an axisymmetric vessel lies on the axis, r = 0; use 3d for any other")
         try:
@@ -39,14 +41,17 @@ class VesselPath(Section):
             raise KeyProblem(f"{key}.path", str(error)) from None
 
     def holes(self, key: str, body: Body, others: Sequence["VesselPath"]) -> tuple[list[tuple[str, Solid]], Floats]:
-        """Its solids, each with the boundary that it leaves, and the points along it that must keep clear."""
+        """Return the vessel's solids, each with its boundary's name, and the axis points that must keep clear."""
         tube = self.tube(key, body)
         axis = np.concatenate(np.linspace(tube.centreline[:-1], tube.centreline[1:], SAMPLES).transpose(1, 0, 2))
         axis, solids = axis[body.region_at(axis) >= 0], list(tube.solids)
         if not len(axis) or self.diameter >= body.size:
             raise KeyProblem(f"{key}.path", f"the vessel misses the body, or is wider than it, {extent_of(body)}")
         thinned = axis[:: 1 + len(axis) // MOST_COMPARED]
-        stations, squares = tube.along(thinned), sum((own[:, None] - own) ** 2 for own in thinned.T)
+        stations, squares = (
+            tube.along(thinned),
+            sum((coordinate[:, None] - coordinate) ** 2 for coordinate in thinned.T),
+        )
         far_along = np.abs(stations[:, None] - stations) > 2 * self.diameter
         if (far_along & (squares < (CLEARANCE * self.diameter) ** 2)).any():
             raise KeyProblem(f"{key}.path", "the vessel runs into itself; keep its turns more than a diameter apart")

@@ -28,7 +28,7 @@ HARMONICS = 100  # waves up to this much slower than the fastest belong to one p
 
 @dataclass(frozen=True)
 class Cycle:
-    """What a mean leaves out."""
+    """The oscillation that a mean leaves out."""
 
     count: float
     excess: float  # of the peak over the mean, as a share of the mean
@@ -36,39 +36,43 @@ class Cycle:
 
 
 def rise(model: Model, load: Load, time: float) -> float:
-    """In proportion to the rise that a steady load makes in a time.
+    """Estimate, up to a constant factor, the temperature rise that a steady load makes in a time.
 
     The heat fills the depth that absorbs it, then diffuses on, until perfusion or spreading sideways ends the rise.
     """
     depth, width = load.heated_lengths(model)
-    tissues = [(own, sampled(model, own.heat_capacity)[0]) for own in model.materials.values() if own.heat_capacity]
-    diffusivity = max(principal(model, own.conductivity)[1] / capacity for own, capacity in tissues)
-    washout = max(sampled(model, own.perfusion)[1] / capacity for own, capacity in tissues)
+    tissues = [
+        (material, sampled(model, material.heat_capacity)[0])
+        for material in model.materials.values()
+        if material.heat_capacity
+    ]
+    diffusivity = max(principal(model, material.conductivity)[1] / capacity for material, capacity in tissues)
+    washout = max(sampled(model, material.perfusion)[1] / capacity for material, capacity in tissues)
     loss = washout + 16 / math.pi * diffusivity / width**2  # which gives the steady rise under a disc of flux
     kept = -math.expm1(-loss * time) / loss
     return kept / (depth + math.sqrt(math.pi * diffusivity * kept) / 2)
 
 
 def horizon(model: Model, spans: Floats) -> float:
-    """Gives the time whose rise errors are set against: the longest span, or the wait for the first output."""
+    """Return the time whose rise scales the errors: the longest span, or the wait for the first output."""
     waits = [time - spans[0, 0] for time in model.spec.output.times or [] if time > spans[0, 0]]
     return min([float(np.diff(spans).max()), *waits])
 
 
 def _ripple(model: Model, load: Load, cycle: Cycle, spans: Floats) -> float:
-    """Estimates what a mean leaves out, as a share of the rise."""
+    """Estimate what a mean leaves out, as a share of the rise."""
     return cycle.excess * rise(model, load, cycle.duration) / rise(model, load, horizon(model, spans))
 
 
 def _waves(node: Node) -> Iterator[float]:
-    """The periods of the sines in a formula whose phase is a straight line in time."""
-    for own in node.walk():
-        if own.operation in ("sin", "cos") and own.variables == {"t"} and (rate := signals.slope(own.parts[0])):
+    """Yield the period of each sine in a formula whose phase is linear in time."""
+    for part in node.walk():
+        if part.operation in ("sin", "cos") and part.variables == {"t"} and (rate := signals.slope(part.parts[0])):
             yield 2 * math.pi / abs(rate)
 
 
 def _period(node: Node) -> float | None:
-    """Of a formula that follows nothing but sines, whose frequencies are in simple ratios."""
+    """Return the period of a formula of sines alone whose frequencies are in simple ratios, or else None."""
 
     def of_sines(part: Node) -> bool:
         is_wave = part.operation in ("sin", "cos") and signals.slope(part.parts[0]) is not None
@@ -76,7 +80,7 @@ def _period(node: Node) -> float | None:
 
     if node.variables != {"t"} or not of_sines(node) or not (periods := list(_waves(node))):
         return None
-    ratios = [max(periods) / own for own in periods]
+    ratios = [max(periods) / period for period in periods]
     simple = [Fraction(ratio).limit_denominator(HARMONICS) for ratio in ratios]
     if not np.allclose(np.array(simple, dtype=float), ratios, rtol=1e-12):  # equal but for rounding
         return None
@@ -88,10 +92,10 @@ class _NoMean(Exception):
 
 
 class _Smoother:
-    """Takes the mean of the fastest waves in a formula, over the spans in which its load acts."""
+    """A function that replaces a formula's fastest waves by their mean over the spans in which its load acts."""
 
     def __init__(self, node: Node, spans: Floats, keeps_start: bool = False) -> None:
-        """With `keeps_start` the value at 0 s stays, as that is what a steady initial state is found under."""
+        """With `keeps_start`, keep the value at 0 s, under which a steady initial state is found."""
         self.spans, self.keeps_start, self.slowest = spans, keeps_start, HARMONICS * min(_waves(node))
         self.period = self.duration = 0.0
 
@@ -107,18 +111,18 @@ class _Smoother:
             return (RUNNING * (mean - start) + start).node
         if node.operation in ("+", "-") or (node.operation == "/" and not self._is_fast(node.parts[1])):
             return folded(node.operation, *map(self, node.parts))
-        fast = [own for own in factors_of(node) if self._is_fast(own)]
+        fast = [factor for factor in factors_of(node) if self._is_fast(factor)]
         together = reduce(lambda a, b: Node("*", (a, b)), fast)
         if node.operation != "*" or (len(fast) > 1 and not _period(together)):
             raise _NoMean
-        slow = [own for own in factors_of(node) if not self._is_fast(own)]
+        slow = [factor for factor in factors_of(node) if not self._is_fast(factor)]
         return reduce(lambda a, b: folded("*", a, b), slow, self(together))
 
     def _mean(self, node: Node, period: float) -> float:
         knots = signals.pieces(node, period)
-        levels, widths = signals.means(node, knots[:-1], knots[1:]), np.diff(knots)
-        integral = np.append(0, np.cumsum(levels * widths))
-        ahead, excess = integral - integral[-1] * knots / period, np.abs(levels - integral[-1] / period).max()
+        means, widths = signals.means(node, knots[:-1], knots[1:]), np.diff(knots)
+        integral = np.append(0, np.cumsum(means * widths))
+        ahead, excess = integral - integral[-1] * knots / period, np.abs(means - integral[-1] / period).max()
         self.period = max(self.period, period)
         self.duration = max(self.duration, float(np.ptp(ahead) / excess) if excess else 0.0)
         cycles, rest = np.divmod(self.spans, period)
@@ -131,14 +135,14 @@ def _is_slow(model: Model, value: Value, period: float, end: float) -> bool:
     if "t" not in value.variables:
         return True
     try:
-        own = history(model, value, end)
+        timed = history(model, value, end)
     except signals.TooBusy:
         return False
-    return min([own.quickest, *np.diff(np.concatenate([[0], own.jumps]))]) > APART * period
+    return min([timed.quickest, *np.diff(np.concatenate([[0], timed.jumps]))]) > APART * period
 
 
 def _mean_of_wave(model: Model, value: Value, power: int, spans: Floats) -> tuple[Value, Cycle] | None:
-    """The heat is in proportion to this `power` of the value."""
+    """Return the steady value that heats as a wave does, and its cycle. Heat goes as the value to `power`."""
     heat = value if power == 1 else value * value
     if not any(_waves(heat.node)):
         return None
@@ -159,11 +163,11 @@ def _mean_of_wave(model: Model, value: Value, power: int, spans: Floats) -> tupl
 
 
 def _means(model: Model, load: Load, end: float) -> Iterator[tuple[str, Load, Cycle, Floats]]:
-    """Each way to average a load: what that replaces, the new load, what it leaves out, and in which spans."""
+    """Yield each averaged form of a load: what is averaged, the new load, the cycle left out, and its spans."""
     strengths = load.strengths()
     if strengths and (pulses := load.pulses):
         spans, shares = load.trains(end)
-        if len(spans) and all(_is_slow(model, own, pulses.period, end) for own, _ in strengths.values()):
+        if len(spans) and all(_is_slow(model, strength, pulses.period, end) for strength, _ in strengths.values()):
             cycle = Cycle(float(np.diff(spans).sum()) / pulses.period, pulses.period / pulses.width - 1, pulses.width)
             yield "pulses", load.with_mean_of_pulses(spans, shares), cycle, spans
     if load.pulses and load.pulse_count > model.spec.limits.pulses:

@@ -27,7 +27,7 @@ class History:
 
 
 def _at_a_place(node: Node, place: dict[str, Any]) -> Node:
-    """What is left of a formula once all but time is fixed."""
+    """Return a formula of time alone, by giving all its other variables their values at a place."""
     if node.variables <= {"t"}:
         return node
     if "t" not in node.variables:
@@ -74,7 +74,7 @@ def _history(model: Model, value: Value, end: float) -> History:
     timed, rest = value.separated()
     views = [_at_a_place(value.node, place) for place in _places(model)] if "t" in rest.variables else [timed.node]
     jumps, knots = signals.jumps(value.node, end), [signals.pieces(view, end) for view in views]
-    quickest = min(_quickest(view, own, jumps) for view, own in zip(views, knots, strict=True))
+    quickest = min(_quickest(view, view_knots, jumps) for view, view_knots in zip(views, knots, strict=True))
     stops, step = np.unique(np.concatenate(knots)), model.spec.time and model.spec.time.step
     # Fixed steps that are shorter than the pieces on both sides of a stop miss nothing without it.
     needed = np.minimum(np.diff(stops)[1:], np.diff(stops)[:-1]) < (step if step and not value.rows("t") else np.inf)

@@ -31,12 +31,12 @@ class _Measure:
     is_heat: bool
 
     def share(self, thinned: Thinned) -> float:
-        """Sets what a thinned log leaves out against the whole."""
+        """Return what a thinned log leaves out, as a share of the whole log's effect."""
         return thinned.departure / (self.size or 1.0)
 
 
 def _used_rows(node: Node, start: float, end: float) -> tuple[Floats, Floats]:
-    """Cuts a table down to a span of time."""
+    """Cut a table down to a span of time."""
     times, values = node.data
     first, last = max(times.searchsorted(start, "right") - 1, 0), times.searchsorted(end) + 1
     times, values = times[first:last].copy(), values[first:last].copy()
@@ -53,7 +53,7 @@ def _heating(model: Model, load: Load) -> Response:
 
 
 def _measure(model: Model, load: Load | None, value: Value, times: Floats, values: Floats) -> _Measure:
-    """Heat is judged by the rise that it causes, which evens out quick changes. Any other value is judged as it is."""
+    """Choose a log's measure: heat by the rise that it causes, which evens out quick changes; all else as it is."""
     if load and any(strength.node is value.node and power == 1 for strength, power in load.strengths().values()):
         thinner = Thinner(times, values, _heating(model, load))
         size, early_size = thinner.effect(values), thinner.effect(values, horizon(model, times[[0, -1]][None]))
@@ -67,7 +67,7 @@ def _measure(model: Model, load: Load | None, value: Value, times: Floats, value
 
 
 def _thinned(model: Model, measure: _Measure) -> Thinned | None:
-    """Tries the strictest way first, and gives up detail only where the steps would otherwise take minutes."""
+    """Thin a log to the strictest limits first, and give up detail only where the steps would take minutes."""
     given = model.spec.time and model.spec.time.tolerance
     size, rows = measure.early_size * min((given or np.inf) / USUAL_TOLERANCE, 1.0), len(measure.thinner.times)
     rounding = 1e-9 * measure.thinner.effect(measure.thinner.values)
@@ -98,7 +98,7 @@ def _tell(model: Model, key: str, value: Value, load: Load | None, measure: _Mea
 
 
 def _shortened(model: Model, key: str, value: Value, load: Load | None) -> tuple[Node, float] | None:
-    """Gives the thinned table, and the ripple that it leaves out as a share of the rise."""
+    """Return the thinned table, and the ripple that it leaves out as a share of the rise."""
     start, end = np.clip(load.edges[[0, -1]], 0, model.end) if load and load.during else (0.0, model.end)
     if (load and load.average is False) or key.startswith("initial.") or start >= end:
         return None
@@ -113,7 +113,7 @@ def _shortened(model: Model, key: str, value: Value, load: Load | None) -> tuple
 
 
 def _substituted(item: Any, nodes: dict[Node, Node]) -> Any:
-    """Copies those parts of a model that hold any of the nodes, with the new ones in their place."""
+    """Copy those parts of a model that hold any of the nodes, with the new ones in their place."""
     if isinstance(item, Node) and item in nodes:
         return nodes[item]
     parts: dict[Any, Any] = {}

@@ -24,7 +24,7 @@ class Timeline:
 
 
 def _merged(kept: Floats, others: Floats) -> Floats:
-    """Both sets of times, without those of the second that differ from another by rounding alone."""
+    """Merge two sets of times, without those of the second that differ from another by rounding alone."""
     times = np.unique(np.concatenate([kept, others]))
     group = np.cumsum(np.diff(times, prepend=-np.inf) > SAME * times) - 1
     result = np.zeros(group[-1] + 1)
@@ -46,17 +46,19 @@ def histories(model: Model, end: float) -> dict[str, History]:
 
 
 def _earliest_cutoff(model: Model) -> float:
-    """No surface gets to the temperature of an `until` sooner than that of a half-space under the whole flux."""
-    inertia = min(
-        principal(model, own.conductivity)[0] * sampled(model, own.heat_capacity)[0]
-        for own in model.materials.values()
-        if own.heat_capacity
+    """Return the soonest that an `until` can be met, which is when a half-space under the whole flux meets it."""
+    effusivity_squared = min(
+        principal(model, material.conductivity)[0] * sampled(model, material.heat_capacity)[0]
+        for material in model.materials.values()
+        if material.heat_capacity
     )
     start, times = np.mean(span(model, model.start)), [np.inf]
     for boundary in (boundary for boundary in model.spec.boundary if boundary.until):
-        flux = sum(sampled(model, own.gain(float(start)))[1] for own in boundary.conditions)
+        flux = sum(sampled(model, condition.gain(float(start)))[1] for condition in boundary.conditions)
         if flux and boundary.until:
-            times.append(np.pi * inertia * (max(abs(boundary.until.temperature - start), 1.0) / (2 * flux)) ** 2)
+            times.append(
+                np.pi * effusivity_squared * (max(abs(boundary.until.temperature - start), 1.0) / (2 * flux)) ** 2
+            )
     return float(min(times))
 
 
@@ -69,11 +71,11 @@ def timeline(model: Model) -> Timeline | None:
     regular = [min(float(f"{every * n:.15g}"), end) for n in range(1, int(end / every * (1 + 1e-12)) + 1)]
     outputs = np.minimum(output.times or regular, end)
     timed = histories(model, end).values()
-    jumps = np.concatenate([[0.0], *(load.edges for load in model.loads.values()), *(own.jumps for own in timed)])
+    jumps = np.concatenate([[0.0], *(load.edges for load in model.loads.values()), *(course.jumps for course in timed)])
     jumps = jumps[(jumps >= 0) & (jumps < end * (1 - SAME))]
-    stops = _merged(np.append(outputs, end), np.concatenate([jumps, *(own.stops for own in timed)]))
+    stops = _merged(np.append(outputs, end), np.concatenate([jumps, *(course.stops for course in timed)]))
     switches = np.unique(stops[np.searchsorted(stops, jumps * (1 - 2 * SAME))])
     later = outputs[outputs > 0]
     waits = later - switches[np.searchsorted(switches, later) - 1]
-    spans = [min([*np.diff(switches), end]) / PARTS, *(own.quickest for own in timed)]
+    spans = [min([*np.diff(switches), end]) / PARTS, *(course.quickest for course in timed)]
     return Timeline(outputs, switches, stops[stops > 0], float(min([*waits, *spans, _earliest_cutoff(model)])))

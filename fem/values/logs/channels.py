@@ -75,7 +75,7 @@ def _channel(columns: list[Column], name: object, wanted: QuantityKind, over: di
 def _axis(
     columns: list[Column], channel: Column, over: dict[str, QuantityKind]
 ) -> tuple[str, list[Column], Floats, str]:
-    """The variable, the columns that give it, its values, and what they count from."""
+    """Return the variable, the columns that give it, its values, and what they count from."""
     if "t" in over and (times := find_times(columns, channel)):
         times.require(channel)
         return "t", times.columns, times.seconds, times.origin

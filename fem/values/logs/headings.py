@@ -34,14 +34,14 @@ class Heading:
 
 
 def is_known(unit: str | None) -> bool:
-    """Whether a text is a unit, or stands where the unit of a clock would."""
+    """Return whether a text is a unit, or stands where the unit of a clock would."""
     if unit is None or len(unit) >= LONGEST:
         return False
     return bool(unit in _STAND_INS or _FORMAT.fullmatch(unit) or is_unit(unit))
 
 
 def _bracketed(text: str) -> tuple[str, str] | None:
-    """What stands before the last pair of brackets, and what within it."""
+    """Split a text that ends in brackets into what stands before them and what within, or return None."""
     if not text.endswith(("]", ")")):
         return None
     depth = 0
@@ -53,7 +53,7 @@ def _bracketed(text: str) -> tuple[str, str] | None:
 
 
 def _appended(text: str) -> tuple[str, str] | None:
-    """The parts of `time/s`, `Time in s`, `Power, W` or `power_kW`."""
+    """Split a heading such as `time/s`, `Time in s`, `Power, W` or `power_kW` into its name and unit."""
     for mark in _SEPARATOR.finditer(text):
         name, unit = text[: mark.start()], text[mark.end() :].replace("_per_", "/")
         needed = next((names for units, names in _LABELS.items() if re.fullmatch(units, unit)), None)
@@ -65,7 +65,7 @@ def _appended(text: str) -> tuple[str, str] | None:
 
 
 def _before_a_remark(text: str) -> tuple[str, str] | None:
-    """Finds the name and the unit in a heading that goes on after them, if only one part of it is a unit."""
+    """Find the name and the unit in a heading that goes on after them, if only one part of it is a unit."""
     found = [(text[: part.start()].rstrip(" ,"), part[part.lastgroup or 0].strip()) for part in _WITHIN.finditer(text)]
     found = [(name, unit) for name, unit in found if name and is_unit(unit, any_case=False)]
     return found[0] if len(found) == 1 else None
@@ -93,7 +93,7 @@ def heading(cell: str) -> Heading:
 
 
 def lone_unit(cell: str) -> str:
-    """A cell of a row of units, without any brackets around it."""
+    """Return a cell of a row of units, without any brackets around it."""
     text = cell.lstrip("# ").removeprefix("'").translate(_FULL_WIDTH)
     parts = _bracketed(text)
     unit = parts[1] if parts and not parts[0] else text
@@ -101,7 +101,7 @@ def lone_unit(cell: str) -> str:
 
 
 def stacked(name: str, unit_cell: str) -> Heading:
-    """A heading whose unit stands in the row below its name."""
+    """Return the heading of a column whose unit stands in the row below its name."""
     above, unit = heading(name), lone_unit(unit_cell)
     if not unit_cell or (above.unit and plain(unit) in ("", plain(above.unit))):
         return above

@@ -36,14 +36,14 @@ class _Segment:
         return cells[channel] or (cells[channel + 1] if self.names.count(_TIMES) > 1 else "")
 
     def headings(self, channel: int) -> list[Heading]:
-        """Gives those of a channel's times and of its values."""
+        """Return the headings of a channel's times and of its values."""
         dimension, unit = self.setting("X_Dimension", channel) or "Time", self.setting("X_Unit_Label", channel)
         axis = stacked(dimension, unit or ("s" if dimension == "Time" else ""))
         name, label = self.names[channel], self.setting("Y_Unit_Label", channel)
         return [axis, stacked(name, label) if label else heading(name)]
 
     def times(self, channel: int) -> Floats:
-        """Reads them from the nearest column before the channel, or counts them if that is empty."""
+        """Read a channel's times from the nearest time column before it, or count them if that is empty."""
         place = max(at for at in range(channel) if self.names[at] == _TIMES)
         cells = [(line, row[place] if place < len(row) else "") for line, row in self.rows]
         if any(cell for _, cell in cells):
@@ -59,7 +59,7 @@ class _Segment:
         return _number(start or "0", self.line) + _number(interval, self.line) * np.arange(len(cells))
 
     def stamp(self, channel: int) -> str:
-        """Gives the date and the clock time of a channel's first sample, to a microsecond."""
+        """Return the date and the clock time of a channel's first sample, to a microsecond."""
         stamp = f"{self.setting('Date', channel)} {self.setting('Time', channel)}"
         return re.sub(r"([.,]\d{6})\d+", r"\1", stamp).strip()
 
@@ -99,7 +99,7 @@ def _segments(rows: Iterator[Row]) -> list[_Segment]:
 
 
 def _joined_times(segments: list[_Segment], channel: int) -> Floats:
-    """Where the times start again in each segment, the segments' clocks say how far apart they lie."""
+    """Join a channel's times. Where they start again in each segment, the segments' clocks set them apart."""
     parts = [segment.times(channel) for segment in segments]
     timed = [part[~np.isnan(part)] for part in parts]
     if all(later[0] > earlier[-1] for earlier, later in pairwise(timed) if later.size * earlier.size):
@@ -113,7 +113,7 @@ def _joined_times(segments: list[_Segment], channel: int) -> Floats:
 
 
 def layout(text: str) -> Layout:
-    """Joins the segments into one table, in which each channel follows a column of its times."""
+    """Join the segments into one table, in which each channel follows a column of its times."""
     delimiter = match[1] if (match := re.search(r'_Version"?([\t,;])', text)) else "\t"
     segments = _segments(split_rows(text, delimiter))
     first, channels = segments[0], segments[0].channels

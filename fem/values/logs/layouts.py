@@ -37,12 +37,12 @@ class Layout:
 
 
 def _lines(text: str) -> Iterator[str]:
-    """Yields them one by one, as a copy of a long log would take several times its size."""
+    """Yield a text's lines one by one, as a list of a long log's would take several times its size."""
     return (line[0] for line in _LINE.finditer(text))
 
 
 def split_rows(text: str, delimiter: str) -> Iterator[Row]:
-    """Yields the rows that are not blank."""
+    """Yield the rows that are not blank."""
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
         if any(row := [cell.strip() for cell in cells]):
@@ -50,7 +50,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _is_comment(row: list[str]) -> bool:
-    """A spreadsheet's errors, such as #DIV/0! and #N/A, start as comments do."""
+    """Return whether a row is a comment, and not data that starts with a spreadsheet's error such as #N/A."""
     if not row[0].startswith("#"):
         return False
     return not (re.fullmatch(r"#(#*|[^\W\d]\S*|[¡¿]\S+)", row[0]) and any(map(NUMERIC.match, row[1:])))
@@ -96,13 +96,13 @@ class _Header:
 
     @property
     def rank(self) -> tuple[bool, bool]:
-        """A title or a list of settings may look like a header too, but has no data below it, or fewer units."""
+        """Whether it has data below it, and several units. A title or a list of settings seldom has both."""
         units = sum(is_known(item.unit) for item in self.headings)
         return self.numbers > (units < 2), units > 1
 
 
 def _headings(rows: list[Row], index: int) -> list[Heading]:
-    """Those of a row that could end a header."""
+    """Return a row's headings if it could end a header, and else none."""
     row, above = rows[index][1], rows[index - 1][1] if index else []
     if len(row) < 2 or all(BARE.fullmatch(cell) for cell in row if cell):
         return []
@@ -137,7 +137,7 @@ def _best_header(rows: list[Row]) -> _Header | None:
 
 
 def _header_without_units(rows: list[Row]) -> _Header | None:
-    """Finds a row of words above the last run of data, whose cells may state the units themselves."""
+    """Find a row of words above the last run of data, whose cells may state the units themselves."""
     found = None
     for index, ((_, row), (_, below)) in enumerate(pairwise(rows)):
         is_words = sum(map(bool, row)) > 1 and not any(map(is_datum, row))
@@ -147,7 +147,7 @@ def _header_without_units(rows: list[Row]) -> _Header | None:
 
 
 def _spaced_headings(line: str) -> Iterator[list[Heading]]:
-    """Yields each way to cut a line at its spaces into headings, of which two or more have units."""
+    """Yield each way to cut a line at its spaces into headings, of which two or more have units."""
     if re.fullmatch(r'\(?("[^"]*"\s*)+\)?', line):
         cuts = [re.findall(r'"([^"]*)"', line)]
     else:
@@ -160,7 +160,7 @@ def _spaced_headings(line: str) -> Iterator[list[Heading]]:
 
 
 def _spaced_cells(line: str, count: int) -> list[str]:
-    """A date and its clock time are one cell, where wider gaps set the cells apart."""
+    """Split a line at its spaces, but keep a date with its clock time where wider gaps part the cells."""
     if len(cells := line.split()) > count:
         wide = _WIDE_GAP.split(line.strip())
         return wide if all(is_stamp(cell) for cell in wide if " " in cell) else cells
@@ -179,18 +179,18 @@ def _spaced_rows(text: str, first: int, count: int) -> Iterator[Row]:
 
 
 def _spaced_layout(text: str) -> Layout | None:
-    """Reads columns that spaces alone set apart, so that no cell may be empty."""
+    """Read columns that spaces alone set apart, so that no cell may be empty."""
     lines = [line.strip() for line in islice(_lines(text), _PREAMBLE)]
     for index, line in enumerate(lines):
-        if ways := list(_spaced_headings(line)):
+        if cuts := list(_spaced_headings(line)):
             data = next((row for row in lines[index + 1 :] if row and is_datum(row.split()[0])), "")
-            headings = next((way for way in ways if len(_spaced_cells(data, len(way))) == len(way)), ways[0])
+            headings = next((cut for cut in cuts if len(_spaced_cells(data, len(cut))) == len(cut)), cuts[0])
             return Layout(" ", headings, _spaced_rows(text, index + 1, len(headings)))
     return None
 
 
 def _delimited_layout(text: str, find: Callable[[list[Row]], _Header | None]) -> tuple[Layout | None, int]:
-    """Tries each delimiter. Gives the best layout, and the most numbers that one of its rows holds."""
+    """Try each delimiter, and return the best layout and the most numbers that one of its rows holds."""
     readings = []
     for delimiter in _DELIMITERS:
         rows = split_rows(text, delimiter)

@@ -33,7 +33,7 @@ _UNIT_COLUMN = re.compile(r"(?i)(.*[ _])?(units?|einheit|unité|unidad)([ _]?\d+
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Its cells are read only when asked for, so that a fault in an unused channel does no harm."""
+    """A column of a log. Its cells are parsed on demand, so that a fault in an unused channel does no harm."""
 
     heading: str
     name: str
@@ -73,7 +73,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> Floats:
-        """NaN where the cell is empty."""
+        """The cells as numbers, with NaN for an empty one."""
         if _FACTOR.search(plain(self.heading.replace(self.unit or "", ""))):
             raise ValueError(
                 f'"{self.heading}" has a factor, which could multiply or divide; put it into the numbers or the unit'
@@ -111,7 +111,7 @@ class Column:
 
 
 def _marks_shown(cells: list[str]) -> set[str]:
-    """Finds the marks that are last in some number, where they cannot set thousands apart."""
+    """Find the marks that are last in some number, where they cannot set thousands apart."""
 
     def shows(mark: str, other: str) -> bool:
         ending = (cell for cell in cells if mark in cell and cell.rfind(mark) > cell.rfind(other))
@@ -121,7 +121,7 @@ def _marks_shown(cells: list[str]) -> set[str]:
 
 
 def _marks_of_temperatures(column: Column) -> set[str]:
-    """Finds the mark in "37,125", which is decimal in degrees, as nothing that is logged reaches 10,000 of them."""
+    """Find the mark in "37,125", which is decimal in degrees, as nothing that is logged reaches 10,000 of them."""
     if not column.fits(TEMPERATURE):
         return set()
     return {match[1] for match in map(_TENS_OF_DEGREES.fullmatch, column.cells) if match}
@@ -140,7 +140,7 @@ Body = list[tuple[str, ...]]
 
 
 def _check_alignment(layout: Layout, body: Body, lines: Ints) -> None:
-    """An unquoted decimal comma moves the rest of its row on by a cell, even into a column of remarks."""
+    """Refuse rows that an unquoted decimal comma has moved on by a cell, even into a column of remarks."""
     headings, widths = layout.headings, set(map(len, body))
     first = next((place for place, heading in enumerate(headings) if heading.text), 0)  # labels or times may precede it
     unheaded = [place for place in range(first, max(widths)) if place >= len(headings) or not headings[place].text]
@@ -160,7 +160,7 @@ def _check_alignment(layout: Layout, body: Body, lines: Ints) -> None:
 
 
 def _check_headings_whole(layout: Layout, body: Body) -> None:
-    """An unquoted comma in a heading, as in `T (K), Point: 4`, puts the later headings above the wrong numbers."""
+    """Refuse a header that an unquoted comma, as in `T (K), Point: 4`, has moved above the wrong numbers."""
     headings, width = layout.headings, max(map(len, body))
     if layout.delimiter == "," and any(is_known(heading.unit) for heading in headings[width:]):
         for before, heading in pairwise(headings[:width]):
@@ -172,7 +172,7 @@ def _check_headings_whole(layout: Layout, body: Body) -> None:
 
 
 def _is_remark(row: tuple[str, ...], headings: list[Heading]) -> bool:
-    """A row with text alone, under headings that have no unit."""
+    """Return whether a row holds only text, under headings that have no unit."""
     for cell, heading in zip(row, headings, strict=False):
         if cell and (heading.unit is not None or is_datum(cell)):
             return False
@@ -180,7 +180,7 @@ def _is_remark(row: tuple[str, ...], headings: list[Heading]) -> bool:
 
 
 def _data_rows(body: Body, headings: list[Heading]) -> list[int]:
-    """Leaves out remarks, rules of dashes, and the words that may stand above and below the data."""
+    """Return the indices of the rows that are not remarks, rules of dashes, or words above or below the data."""
     kept = [at for at, row in enumerate(body) if not _is_remark(row, headings) and "".join(row).strip("-=:")]
     first = next((n for n, at in enumerate(kept) if any(map(is_datum, body[at]))), 0)
     last = next((n for n in reversed(range(len(kept))) if any(map(is_datum, body[kept[n]]))), len(kept))
@@ -188,7 +188,7 @@ def _data_rows(body: Body, headings: list[Heading]) -> list[int]:
 
 
 def _unit_in_cells(column: Column) -> str | None:
-    """Finds the unit that a column's numbers are written with. Reading them shows whether all have the same."""
+    """Find the unit that a column's numbers are written with. Reading them shows whether all have the same."""
     match = re.fullmatch(r"[+-]?\d[\d.,]*+(?:[eE][+-]?\d+)? ?(\D.*)", plain(column.first))
     if not match or is_stamp(column.first) or not is_unit(match[1], any_case=False):
         return None
@@ -196,7 +196,7 @@ def _unit_in_cells(column: Column) -> str | None:
 
 
 def _units_beside(columns: list[Column]) -> dict[Column, str]:
-    """Pairs each column of units with its numbers, which must lie on the same side of all."""
+    """Pair each column of units with its numbers, which must lie on the same side of all."""
     places = [at for at, column in enumerate(columns) if column.unit is None and _UNIT_COLUMN.fullmatch(column.name)]
     if not places:
         return {}
@@ -211,7 +211,7 @@ def _units_beside(columns: list[Column]) -> dict[Column, str]:
 
 
 def _with_units_of_rows(columns: list[Column]) -> list[Column]:
-    """Gives a heading with no unit the one that its rows state, in its own cells or in a column beside it."""
+    """Give a heading with no unit the one that its rows state, in its own cells or in a column beside it."""
     beside = _units_beside(columns)
     units = [(beside.get(column) or _unit_in_cells(column)) if column.unit is None else None for column in columns]
     return [replace(column, unit=unit) if unit else column for column, unit in zip(columns, units, strict=True)]
@@ -222,7 +222,7 @@ def _is_time(column: Column) -> bool:
 
 
 def _without_row_labels(columns: list[Column]) -> list[Column]:
-    """A column with no heading is kept only if it may hold the times."""
+    """Drop the columns that have no heading, unless they may hold the times."""
     is_timed = any(map(_is_time, columns))
 
     def is_needed(column: Column) -> bool:

@@ -40,7 +40,7 @@ class _Stamp(NamedTuple):
 
     @property
     def form(self) -> tuple[bool, str, bool]:
-        """Holds what all the stamps of a column must share."""
+        """What all the stamps of a column must share."""
         return bool(self.date), self.zone, self.offset is None
 
 
@@ -57,7 +57,7 @@ def is_stamp(cell: str) -> bool:
 
 
 def parts_of(cell: str) -> tuple[bool, bool]:
-    """Whether a cell has a date, and whether a clock time."""
+    """Return whether a cell has a date, and whether it has a clock time."""
     match = _match(cell)
     return bool(match and match["date"]), bool(match and match["clock"])
 
@@ -80,7 +80,7 @@ def _stamp(cell: str, line: int) -> _Stamp:
 
 
 def _starts_with_minutes(stamps: list[_Stamp], heading: str) -> bool:
-    """Whether the clocks that have two fields are mm:ss."""
+    """Return whether the clocks that have two fields are mm:ss."""
     short = [stamp for stamp in stamps if len(stamp.fields) == 2]
     if _IN_MINUTES.search(heading):
         if ":" in heading and len(stamps) > 1 and all(s.fields[2:] == (0,) and not s.fraction for s in stamps):
@@ -106,7 +106,7 @@ def _clock(stamp: _Stamp, in_minutes: bool) -> float:
 
 
 def _unwrapped(seconds: Floats, period: float) -> Floats:
-    """Times on a clock that starts again after `period`, in rows that run forwards or else backwards."""
+    """Unwrap the times of a clock that starts again after `period`, in rows that run forwards or backwards."""
     for direction in (1, -1):
         steps = np.diff(seconds) * direction
         # The gap across midnight must be like the others, or it is more likely a row out of order.
@@ -131,7 +131,7 @@ def _day(text: str, order: str) -> int:
 
 
 def _dated(dates: list[str], clock: Floats, heading: str) -> Floats:
-    """Seconds under each order of day, month and year that the dates allow, which must all agree."""
+    """Return dated times in seconds. Every order of day, month and year that the dates allow must give the same."""
     orders = [order for order, pattern in _ORDERS.items() if re.search(pattern, heading.lower())] or list(_ORDERS)
     if len(orders) > 1 and re.fullmatch(r"\d\d?\. ?\d\d?\. ?\d{4}", dates[0]):
         orders = ["dmy"]  # nobody puts the month first between points
@@ -143,9 +143,11 @@ def _dated(dates: list[str], clock: Floats, heading: str) -> Floats:
     if not readings:
         raise ValueError(f'the dates from "{dates[0]}" to "{dates[-1]}" fit no one order of day, month and year')
     # Taking the day for a year of two digits makes a year pass between two rows.
-    readings = [own for own in readings if abs(np.diff(own)).max() < 364 * DAY] or readings
-    readings = [own for own in readings if (np.diff(own) >= 0).all() or (np.diff(own) <= 0).all()] or readings
-    if any((own != readings[0]).any() for own in readings):
+    readings = [reading for reading in readings if abs(np.diff(reading)).max() < 364 * DAY] or readings
+    readings = [
+        reading for reading in readings if (np.diff(reading) >= 0).all() or (np.diff(reading) <= 0).all()
+    ] or readings
+    if any((reading != readings[0]).any() for reading in readings):
         other = next(text for text in dates if text != dates[0])
         raise ValueError(
             f'the time from "{dates[0]}" to "{other}" depends on whether the day or the month comes first; add '
@@ -155,7 +157,7 @@ def _dated(dates: list[str], clock: Floats, heading: str) -> Floats:
 
 
 def seconds_of(cells: Sequence[str], lines: Sequence[int], heading: str) -> Floats:
-    """From an arbitrary origin. The heading may say what the fields are."""
+    """Return time stamps as seconds from an arbitrary origin. The heading may say what their fields are."""
     stamps = [_stamp(cell, line) for cell, line in zip(cells, lines, strict=True)]
     usual = stamps[0].form
     for row, stamp in enumerate(stamps):

@@ -47,7 +47,7 @@ def _inline(rows: Any, wanted: QuantityKind, over: dict[str, QuantityKind]) -> R
 
 
 def _node(rows: Rows, word: str) -> Node:
-    """In rising order. Two rows at one time are a step. `word` is what messages call a row."""
+    """Return a table's node, in rising order. Two rows at one time are a step. Messages call a row `word`."""
     direction = -1 if np.sign(np.diff(rows.at)).sum() < 0 else 1
     if (turns := np.flatnonzero(np.diff(rows.at) * direction < 0)).size:
         what = "times" if rows.variable == "t" else "rows"

@@ -36,7 +36,7 @@ class Times:
 
 
 def check_resolution(seconds: Floats, lines: Ints, word: str = "line", most: int = MOST_AT_ONCE) -> None:
-    """A spreadsheet that saves times without their seconds leaves many rows at each."""
+    """Refuse more than `most` rows at one time, as a spreadsheet leaves when it drops the seconds."""
     if (crowded := np.flatnonzero(seconds[most:] == seconds[:-most])).size:
         raise ValueError(
             f"{word}s {lines[crowded[0]]} to {lines[crowded[0] + most]} have the same time, but a step takes two rows; "
@@ -45,7 +45,7 @@ def check_resolution(seconds: Floats, lines: Ints, word: str = "line", most: int
 
 
 def _counted(columns: list[Column], numbers: Floats, scale: float, reading: str = "") -> Times:
-    """From the earliest row. Rounding drops the noise of subtracting large numbers."""
+    """Return times counted from the earliest row, rounded to drop the noise of subtracting large numbers."""
     first = np.nanargmin(numbers)
     origin = " ".join(column.cells[first] or column.first for column in columns)
     return Times(columns, np.round((numbers - numbers[first]) * scale, 3 if scale == DAY else 6), origin + reading)
@@ -56,7 +56,7 @@ def _within(numbers: Floats, limits: tuple[float, float]) -> bool:
 
 
 def _is_named_time(column: Column) -> bool:
-    """A name is enough, but for a lone t with another unit, as in "t [degC]"."""
+    """Return whether a column is named as a time or a date. A lone t with another unit, as "t [degC]", is not."""
     named = TIME_NAME.fullmatch(column.name) or _DATE_NAME.search(column.name.replace("_", " "))
     return bool(named) and (len(column.name) > 1 or column.fits(TIME) or not is_unit(column.unit or ""))
 
@@ -83,11 +83,11 @@ def _numbered(column: Column) -> Times:
 
 
 def _dates(column: Column) -> list[str]:
-    """A date that is left out is that of the row above."""
+    """Return each row's date. One that is left out is that of the row above."""
     cells = column.cells
     if not parts_of(column.first)[0]:
         cells = [str(SERIAL_EPOCH + timedelta(int(day))) if day > 0 else "" for day in column.numbers]
-    return list(accumulate(cells, lambda above, own: own or above, initial=next(filter(None, cells))))[1:]
+    return list(accumulate(cells, lambda above, cell: cell or above, initial=next(filter(None, cells))))[1:]
 
 
 def _holds_days(column: Column) -> bool:
@@ -98,13 +98,13 @@ def _holds_days(column: Column) -> bool:
 
 
 def _stamped(column: Column, columns: list[Column]) -> Times:
-    """With the date and the milliseconds, where those have columns of their own."""
+    """Read a column of time stamps, with the date and the milliseconds where those have columns of their own."""
     used, cells = [column], column.cells
     if not parts_of(column.first)[0] and (days := [other for other in columns if _holds_days(other)]):
         used.insert(0, min(days, key=lambda other: abs(columns.index(other) - columns.index(column))))
         cells = [f"{day} {clock}" for day, clock in zip(_dates(used[0]), cells, strict=True)]
     rows, seconds = np.flatnonzero(column.filled), np.full(len(cells), np.nan)
-    heading = " ".join(own.heading for own in used)
+    heading = " ".join(part.heading for part in used)
     seconds[rows] = seconds_of([cells[row] for row in rows], column.lines[rows].tolist(), heading)
     for other in columns[columns.index(column) + 1 :][:1]:
         if _MILLISECONDS.fullmatch(other.name) and _within(other.numbers, (0, 999)) and not np.nansum(seconds % 1):
@@ -113,7 +113,7 @@ def _stamped(column: Column, columns: list[Column]) -> Times:
 
 
 def _with_colons(column: Column) -> Column:
-    """Some countries write a clock time as 14.03.50, which would pass for a date."""
+    """Rewrite clock times such as 14.03.50, which would pass for dates, with colons."""
     dotted = re.compile(r"^(\d\d?)\.(\d\d)\.(\d\d)(?!\d)")
     if not (dotted.match(column.first) and (TIME_NAME.fullmatch(column.name) or "hh" in column.heading.lower())):
         return column
@@ -137,7 +137,7 @@ def _varies(column: Column) -> bool:
 
 
 def keeps_on(column: Column) -> bool:
-    """Whether it rises or falls throughout, as times do."""
+    """Return whether a column rises or falls throughout, as times do."""
     try:
         steps = np.diff(column.numbers[column.filled])
     except ValueError:
@@ -146,7 +146,7 @@ def keeps_on(column: Column) -> bool:
 
 
 def _merit(column: Column, is_alone: bool) -> _Merit:
-    """`is_alone` says that no other column could take its place."""
+    """Rate a column as the log's times. `is_alone` says that no other column could take its place."""
     has_date, has_clock = parts_of(column.first)
     if has_clock:
         return _Merit.NAMED_CLOCK if has_date or _is_named_time(column) else _Merit.CLOCK
@@ -168,7 +168,7 @@ def _read(column: Column, columns: list[Column]) -> Times:
 
 
 def _times_beside(channel: Column, rivals: list[Times], columns: list[Column]) -> Times | None:
-    """Some loggers give each channel a column of times: just before it, or just after if the last column is one."""
+    """Return a channel's own times, if it has any: just before it, or just after if the log ends with times."""
     if len({times.columns[-1].name for times in rivals}) > 1:
         return None
     side = 1 if rivals[-1].columns[-1] is columns[-1] and columns[0] not in rivals[0].columns else -1
@@ -177,7 +177,7 @@ def _times_beside(channel: Column, rivals: list[Times], columns: list[Column]) -
 
 
 def find_times(columns: list[Column], channel: Column | None = None) -> Times | None:
-    """The times of one channel, or of all."""
+    """Return the times of one channel, or of all."""
     originals = {_with_colons(column): column for column in columns if column.first and column is not channel}
     filled = list(originals)
     ranks = {column: (_merit(column, len(columns) == 2), _varies(column)) for column in filled}
@@ -185,7 +185,7 @@ def find_times(columns: list[Column], channel: Column | None = None) -> Times | 
     if top[0] == _Merit.NONE:
         return None
     best = [_read(column, filled) for column in filled if ranks[column] == top]
-    best = [replace(times, columns=[originals[own] for own in times.columns]) for times in best]
+    best = [replace(times, columns=[originals[column] for column in times.columns]) for times in best]
     if channel and (beside := _times_beside(channel, best, columns)):
         return beside
     # The same times, to the digits that loggers write.

@@ -49,7 +49,7 @@ def misses(values: Iterable[tuple[str, Value]], body: Anatomy, spherical: bool) 
 
 
 def _share_covered(grid: Map, axes: list[str], body: Anatomy, spherical: bool) -> float:
-    """Of the regions that use the map."""
+    """Return the share that a map covers of the regions that use it."""
     points, weights = _scattered(body, grid.home.regions)
     named = coordinates(points, body.axes, spherical)
     covered = grid.covers(np.stack([named[axis] for axis in axes], axis=-1))
@@ -57,7 +57,7 @@ def _share_covered(grid: Map, axes: list[str], body: Anatomy, spherical: bool) -
 
 
 def _share_within(grid: Map, axes: list[str], low: Floats, high: Floats) -> float:
-    """Of the map's integral: in the tissue where that is quick to tell, and else in voxels that meet its box."""
+    """Return the share of a map's integral that is in the tissue, or in the body's box if that is slow to tell."""
     filled = np.flatnonzero(grid.values)
     if len(filled) > SAMPLES:
         filled = np.random.default_rng(0).choice(filled, SAMPLES)

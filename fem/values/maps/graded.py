@@ -17,7 +17,7 @@ def _continued(at: Floats, knots: Floats, values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class GradedFrame:
-    """An index is linear between the centres of voxels, and the grid's faces are half an index beyond the outermost."""
+    """A frame whose index is linear between voxel centres, with its faces half an index beyond the outermost."""
 
     centres: tuple[Floats, ...]  # along each axis, ascending, in metres
     edges: tuple[Floats, ...]
@@ -32,7 +32,7 @@ class GradedFrame:
 
     @cached_property
     def evened(self) -> Frame:
-        """As many voxels over the same box, but of one size."""
+        """A frame of as many voxels over the same box, but of one size."""
         steps = np.array([np.diff(edges).mean() for edges in self.edges])
         return Frame(np.array([edges[0] for edges in self.edges]) + steps / 2, np.diag(steps))
 
@@ -67,7 +67,7 @@ class GradedFrame:
         )
 
     def finest_across(self, low: Floats, high: Floats) -> Floats:
-        """Return the sides of boxes, each in units of the finest voxel that it meets along that axis."""
+        """Return the widths of boxes, each in units of the finest voxel that it meets along that axis."""
         finest = np.empty_like(low)
         for axis, edges in enumerate(self.edges):
             first, last = (edges[1:-1].searchsorted(end[:, axis]) for end in (low, high))

@@ -38,7 +38,7 @@ class Home:
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """Linear between the centres of the voxels, and constant from the outermost to their faces."""
+    """A field that is linear between the centres of its voxels, and constant from the outermost to their faces."""
 
     name: str
     values: Floats
@@ -60,7 +60,7 @@ class Map:
         return self.frame.evened if isinstance(self.frame, GradedFrame) else self.frame
 
     def voxel_sizes(self, voxels: Ints) -> Floats:
-        """Return the sides of the box around each voxel."""
+        """Return the widths of the box around each voxel."""
         if isinstance(self.frame, GradedFrame):
             return self.frame.sizes(voxels)
         return np.broadcast_to(np.abs(self.frame.steps).sum(axis=1), voxels.shape)
@@ -136,7 +136,7 @@ class Map:
         return found
 
     def at_home(self, home: Home) -> "Map":
-        """Forty tissues may name one map, so the copy shares all that is large."""
+        """Return a copy that applies elsewhere. It shares all that is large, as forty tissues may name one map."""
         copy = replace(self, home=home)
         vars(copy)["extremes"] = self.extremes
         return copy
@@ -158,7 +158,7 @@ class Map:
         return levels
 
     def bounds(self, *ranges: tuple[Any, Any]) -> tuple[Any, Any]:
-        """Values that it cannot leave within boxes."""
+        """Return lower and upper bounds of the map within boxes."""
         corners = np.array(np.broadcast_arrays(*(end for ends in ranges for end in ends)), dtype=float)
         low, high = (corners[end::2].reshape(len(ranges), -1).T for end in (0, 1))
         centre: Any
@@ -169,14 +169,14 @@ class Map:
             centre, half = self.frame.indices((low + high) / 2), (high - low) / 2 @ np.abs(self.frame.inverse).T
         first, last = (at.clip(0, self.shape - 1).astype(int) for at in (centre - half, np.ceil(centre + half)))
         # The finest blocks of which four a side cover the box.
-        level = np.ceil(np.log2(np.maximum((last - first).max(axis=1) / 3, 1))).astype(int)
+        box_levels = np.ceil(np.log2(np.maximum((last - first).max(axis=1) / 3, 1))).astype(int)
         least, most = np.full(len(low), np.inf), np.full(len(low), -np.inf)
-        for own in np.unique(level):
-            rows = np.flatnonzero(level == own)
+        for level in np.unique(box_levels):
+            rows = np.flatnonzero(box_levels == level)
             for offset in product(range(4), repeat=len(ranges)):
-                blocks = tuple(np.minimum((first[rows] >> own) + offset, last[rows] >> own).T)
-                least[rows] = np.minimum(least[rows], self.extremes[own][0][blocks])
-                most[rows] = np.maximum(most[rows], self.extremes[own][1][blocks])
+                blocks = tuple(np.minimum((first[rows] >> level) + offset, last[rows] >> level).T)
+                least[rows] = np.minimum(least[rows], self.extremes[level][0][blocks])
+                most[rows] = np.maximum(most[rows], self.extremes[level][1][blocks])
         if self.ends:
             beyond = np.abs(centre - (self.shape - 1) / 2) - self.shape / 2 - ROUNDING
             partly, wholly = (beyond + half > 0).any(axis=1), (beyond - half > 0).any(axis=1)

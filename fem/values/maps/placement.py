@@ -17,7 +17,7 @@ Remarks = tuple[list[str], list[str]]  # notes and warnings
 
 @dataclass(frozen=True)
 class Grid:
-    """That of the labelled image which is the body."""
+    """The grid of the labelled image that is the body."""
 
     shape: tuple[int, ...]
     frame: scans.Frame
@@ -98,22 +98,24 @@ def axes_text(names: Iterable[str]) -> str:
 
 
 def _same_voxels(frame: scans.Frame, labels: Grid) -> bool:
-    """Whether a grid is the labels' own, stored in another order."""
+    """Return whether a grid is the labels' own, stored in another order."""
     ends = corners(labels.shape)
     moved = labels.frame.indices(frame.points(ends))
     return bool((np.abs(moved[:, None] - ends).max(axis=2).min(axis=1) < SAME_PLACE).all())
 
 
 def _other_spacing(spacing: np.ndarray | None, labels: Grid) -> str:
-    """1 mm is what programs write when they know no spacing."""
+    """Return a clause on a spacing that is neither the labels' nor 1 mm, which programs write if they know none."""
     # Headers round a spacing to a few digits.
-    if spacing is None or any(np.allclose(spacing, own, 1e-3, 0) for own in (labels.frame.spacing, MILLIMETRE)):
+    if spacing is None or any(
+        np.allclose(spacing, expected, 1e-3, 0) for expected in (labels.frame.spacing, MILLIMETRE)
+    ):
         return ""
-    return f", though its own voxels are of {' × '.join(f'{own / MILLIMETRE:.4g}' for own in spacing)} mm"
+    return f", though its own voxels are of {' × '.join(f'{width / MILLIMETRE:.4g}' for width in spacing)} mm"
 
 
 def borrowed(path: Path, spacing: Floats | None, labels: Grid, is_bare: bool) -> Remarks:
-    """Tell that a map takes the labels' grid. A bare array does not say which of its axes is which."""
+    """Return the note or warning that a map takes the labels' grid. A bare array does not name its axes."""
     text = f"{path.name} gives no position but has the labels' shape, so it is laid on them voxel for voxel"
     if doubt := _other_spacing(spacing, labels):
         return [], [f"{text}{doubt}; give origin if it lies elsewhere"]
