@@ -30,7 +30,7 @@ Stamps = tuple[tuple[int, int], ...]
 
 
 def follows_sizes(path: Path) -> bool:
-    """Whether it is a closed surface, or a script that can be meshed at any size."""
+    """Say whether a file is a closed surface or a script whose cells can be of any size."""
     if surfaces.holds_surfaces(path):
         return True
     try:
@@ -40,12 +40,12 @@ def follows_sizes(path: Path) -> bool:
 
 
 def takes_any_sizes(path: Path) -> bool:
-    """Whether a file that has been read is a script that `remeshed` can serve."""
+    """Say whether a file that has been read is a script that `remeshed` can mesh again."""
     return path.suffix.lower() == ".geo" and read_script(path).takes_any_sizes
 
 
 def remeshed(request: Request, wanted: Wanted) -> tuple[Cells, Faces]:
-    """Runs a script again, and meshes it to the sizes that a case wants."""
+    """Run a script again, and mesh it to the sizes that a case wants."""
     try:
         elements = gmsh_formats.read(request, wanted)
     except OSError as error:
@@ -55,7 +55,7 @@ def remeshed(request: Request, wanted: Wanted) -> tuple[Cells, Faces]:
 
 
 def read(request: Request) -> tuple[Cells, Faces]:
-    """The answer is kept while the files are unchanged, as a study resolves its case many times."""
+    """Read a mesh file. It is cached while the files are unchanged, as a study resolves its case many times."""
     path = request.path
     try:
         _check(path)
@@ -90,12 +90,12 @@ def _check(path: Path) -> None:
 
 
 def _stamps(files: list[Path]) -> Stamps:
-    return tuple((own.st_mtime_ns, own.st_size) for own in (file.stat() for file in files if file.exists()))
+    return tuple((status.st_mtime_ns, status.st_size) for status in (file.stat() for file in files if file.exists()))
 
 
 @lru_cache(maxsize=2)
 def _read(request: Request, stamps: Stamps) -> tuple[Cells, Faces, list[Path], Stamps]:
-    """Also the files that it turned out to include, and their stamps."""
+    """Return the cells and faces, with the files that the mesh turned out to include and their stamps."""
     if surfaces.holds_surfaces(request.path):
         elements, chosen = surfaces.read(request), request.regions
     else:
@@ -130,7 +130,7 @@ def _elements(request: Request) -> tuple[Elements, tuple[str, ...]]:
 
 
 def _msh_version(data: mmap.mmap) -> int:
-    """Gmsh would run a file with any other start as a script."""
+    """Return the major version of a .msh file. Refuse any other start, as Gmsh would run the file as a script."""
     start = re.match(rb"(?s)(?:\$Comments.*?\$EndComments\s+)?\$MeshFormat\s+([24])[. ]", data)
     if not start and re.match(rb"\s*\(\d+[\s(]", data):
         raise GeometryError(

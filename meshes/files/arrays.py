@@ -14,7 +14,7 @@ from meshes.files.faces import faces
 def body_of(
     axes: tuple[str, ...], points: Floats, cells: Ints, tags: Ints, regions: list[str], boundaries: Mapping[str, Ints]
 ) -> FileBody:
-    """The cells are simplices in Basix's order, each with its index into `regions`. A facet is its vertices."""
+    """Make a body of simplices in Basix's order. `tags` index `regions`, and a boundary lists its facets' vertices."""
     mesh = Cells(points, cells, tags, regions, np.arange(len(points)), [], [])
     shape = next(name for name, (dim, corners) in SHAPES.items() if (dim + 1, corners) == (len(axes), len(axes)))
     blocks = [ElementBlock(shape, facets, {name: np.arange(len(facets))}) for name, facets in boundaries.items()]

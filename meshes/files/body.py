@@ -77,7 +77,7 @@ class FileBody(Anatomy):
 
     @cached_property
     def surface(self) -> Mask:
-        """Which of the faces are on the outside. The axis of a body of revolution is not."""
+        """The mask of the faces on the outside, which excludes the axis of a body of revolution."""
         off_axis = self.face_centres[:, 0] > 1e-9 * self.size if self.axes[0] == "r" else True  # by more than rounding
         return self.faces.outer & off_axis
 
@@ -105,7 +105,7 @@ class FileBody(Anatomy):
         return tagged
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
-        """Any `slack` admits points as far out as a curved surface may lie beyond its cells."""
+        """Return each point's region, or -1. Any `slack` admits points between a curved surface and its cells."""
         nodes, cells = self.mesh.points, self.mesh.cells
         found = locate(nodes, cells, points, BULGE if slack > 0 else ROUNDING)[0]
         if slack > 0:  # The locator goes by a cell's size, which in a thin layer is many times its height.
@@ -115,12 +115,14 @@ class FileBody(Anatomy):
         return np.where(found < 0, -1, self.mesh.tags[found])
 
     def thickness_at(self, boundary: str) -> tuple[Floats, Ints]:
-        """The heights of the cells above a boundary's faces, and their regions."""
+        """Return the heights of the cells above a boundary's faces, and their regions."""
         rows, points = self.groups[boundary], self.mesh.points
         cell = self.faces.cell[rows]
         edges = np.diff(points[self.mesh.cells[cell, : self.dim + 1]], axis=1)
-        sides = np.diff(points[self.faces.nodes[rows, : self.dim]], axis=1)
-        return np.abs(np.linalg.det(edges)) / np.sqrt(np.linalg.det(sides @ sides.swapaxes(1, 2))), self.mesh.tags[cell]
+        facet_edges = np.diff(points[self.faces.nodes[rows, : self.dim]], axis=1)
+        return np.abs(np.linalg.det(edges)) / np.sqrt(
+            np.linalg.det(facet_edges @ facet_edges.swapaxes(1, 2))
+        ), self.mesh.tags[cell]
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -11,12 +11,14 @@ _BATCH = 200_000  # pairs that are tested at once, which bounds the memory
 
 
 def around(points: Floats, simplices: Ints) -> Boxes:
-    ends = [(own.min(axis=0), own.max(axis=0)) for own in (axis[simplices.T] for axis in points.T)]
+    ends = [
+        (coordinates.min(axis=0), coordinates.max(axis=0)) for coordinates in (axis[simplices.T] for axis in points.T)
+    ]
     return np.array([low for low, _ in ends]), np.array([high for _, high in ends])
 
 
 def meeting(few: Boxes, many: Boxes) -> Iterator[tuple[Ints, Ints]]:
-    """Batches of pairs, each a number among `few` and one among `many`."""
+    """Yield the pairs of boxes that meet, in batches of indices into `few` and into `many`."""
     order, levels = _tree(*few)
     count = many[0].shape[1]
     waiting = [(0, np.zeros(count, dtype=np.int64), np.arange(count))]
@@ -37,7 +39,7 @@ def meeting(few: Boxes, many: Boxes) -> Iterator[tuple[Ints, Ints]]:
 
 
 def _tree(low: Floats, high: Floats) -> tuple[Ints, list[Boxes]]:
-    """The leaves' order, and each level's boxes from the root. Node n holds the next level's 2n and 2n + 1."""
+    """Return the leaves' order, and each level's boxes from the root. Node n holds the next level's 2n and 2n + 1."""
     count = low.shape[1]
     depth = max(count - 1, 0).bit_length()
     # Repeats fill the tree up to a power of two, and are then emptied.
@@ -45,8 +47,8 @@ def _tree(low: Floats, high: Floats) -> tuple[Ints, list[Boxes]]:
     middles, slots = (low + high)[:, source], np.arange(2**depth)
     for level in range(depth):
         groups = slots.reshape(2**level, -1)
-        own = middles[:, groups]
-        widest = own[np.ptp(own, axis=2).argmax(axis=0), np.arange(len(groups))]
+        centres = middles[:, groups]
+        widest = centres[np.ptp(centres, axis=2).argmax(axis=0), np.arange(len(groups))]
         slots = np.take_along_axis(groups, widest.argpartition(groups.shape[1] // 2), axis=1).ravel()
     order, repeat = source[slots], (np.diff(source, prepend=-1) == 0)[slots]
     levels = [(np.where(repeat, np.inf, low[:, order]), np.where(repeat, -np.inf, high[:, order]))]

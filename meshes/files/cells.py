@@ -42,7 +42,7 @@ def place(point: Floats) -> str:
 
 
 def case_name(name: str) -> str:
-    """A dot would part a name in a dotted key."""
+    """Replace the dots and control characters in a name, as a dot would split it in a dotted key."""
     return re.sub(r"[.\x00-\x1f\x7f]", "_", name)
 
 
@@ -64,7 +64,7 @@ def simplices(elements: Elements, scale: float, chosen: tuple[str, ...], max_cel
     if not (np.abs(points) < 1e30).all():  # so that volumes stay finite too
         raise GeometryError("some of its coordinates are not finite")
     points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-    projection = _onto_own_dimension(points, dim, notes)
+    projection = _projection(points, dim, notes)
     points = points @ projection
     points[np.abs(points) < 1e-14 * np.abs(points).max()] = 0  # such as a CAD kernel leaves on an axis
     number = np.where(used, _merged(points, notes)[np.cumsum(used) - 1], -1)
@@ -94,7 +94,7 @@ def simplices(elements: Elements, scale: float, chosen: tuple[str, ...], max_cel
 def _as_simplices(
     points: Floats, blocks: list[ElementBlock], dim: int, warnings: list[str]
 ) -> tuple[Floats, Ints, Ints]:
-    """Points, cells, and the element that each cell came from."""
+    """Return the points, the simplices, and the element that each simplex came from."""
     quadratic = dim + 1 + len(EDGES[dim])
     if all(block.corners.shape[1] == dim + 1 and block.nodes.shape[1] == quadratic for block in blocks):
         cells = np.concatenate([block.nodes for block in blocks])[:, node_order(dim, VTK_EDGES, EDGES)]
@@ -111,21 +111,21 @@ def _as_simplices(
 
 
 def _each_once(cells: Ints, dim: int) -> tuple[Ints, Ints]:
-    """The distinct cells, and each listed one's row among them: some formats list a cell once for each group."""
+    """Return the distinct cells, and each listed one's row among them. Some formats list a cell once per group."""
     _, first, same = np.unique(row_labels(cells[:, : dim + 1]), return_index=True, return_inverse=True)
     order = np.argsort(first)
     return cells[first[order]], np.argsort(order)[same]
 
 
 def _quadratic_if_curved(points: Floats, cells: Ints, dim: int) -> tuple[Floats, Ints, Ints]:
-    """Gives the points, cells that are quadratic only if some are curved, and the points' new numbers."""
+    """Return the points, cells that are quadratic only if some are curved, and the points' new numbers."""
     if cells.shape[1] > dim + 1 and (dim == 1 or not len(curved_cells(points, cells))):
         cells = cells[:, : dim + 1]
     return without_unused(points, cells)
 
 
 def _refuse_copies(points: Floats, blocks: list[ElementBlock], number: Ints) -> None:
-    """Cells at one place, each on nodes of its own, are two volumes. On the same nodes, they are one listed twice."""
+    """Refuse cells that coincide on different nodes. Those on the same nodes are one cell that is listed twice."""
     if len(points) == len(np.unique(number[number >= 0])):
         return
     for shape in dict.fromkeys(block.shape for block in blocks):
@@ -140,7 +140,7 @@ def _refuse_copies(points: Floats, blocks: list[ElementBlock], number: Ints) -> 
 
 
 def _warn_of_loose_elements(lower: list[ElementBlock], dim: int, used: Mask, warnings: list[str]) -> None:
-    """Rods and sheets hold no heat here. Named faces are judged later, and meshers list their own edges as lines."""
+    """Warn of rods and sheets that stand off the cells, as they hold no heat. Named faces are judged later."""
     counts: dict[str, int] = defaultdict(int)
     for block in lower:
         loose = ~used[block.corners].all(axis=1)
@@ -151,8 +151,8 @@ def _warn_of_loose_elements(lower: list[ElementBlock], dim: int, used: Mask, war
         warnings.append(f"{', '.join(found)} elements are not part of its {dim}D cells, and are left out")
 
 
-def _onto_own_dimension(points: Floats, dim: int, notes: list[str]) -> Floats:
-    """Gives the matrix that projects points onto the line or the plane that they lie in."""
+def _projection(points: Floats, dim: int, notes: list[str]) -> Floats:
+    """Return the matrix that projects points onto the line or the plane that they lie in."""
     if dim == 3:
         return np.eye(3)
     extents = np.ptp(points, axis=0)
@@ -178,7 +178,7 @@ def _onto_own_dimension(points: Floats, dim: int, notes: list[str]) -> Floats:
 
 
 def _merged(points: Floats, notes: list[str]) -> Ints:
-    """For each node, the first at its place: no heat would cross between parts that each have their own."""
+    """Return the first node at each node's place, as no heat would cross between parts that share no nodes."""
     from scipy.spatial import KDTree
 
     number, size = np.arange(len(points)), np.ptp(points, axis=0).max()
@@ -194,17 +194,17 @@ def _merged(points: Floats, notes: list[str]) -> Ints:
 def _groups(blocks: list[ElementBlock], parents: Ints, same: Ints) -> dict[str, Ints]:
     rows, start = defaultdict(list), 0
     for block in blocks:
-        for name, own in block.groups.items():
-            rows[name].append(start + own)
+        for name, members in block.groups.items():
+            rows[name].append(start + members)
         start += len(block.nodes)
     if len({case_name(name) for name in rows}) < len(rows):
         raise GeometryError("two groups' names differ only by a dot, which is read as _; rename one")
-    groups = {case_name(n): np.unique(same[np.isin(parents, np.concatenate(own))]) for n, own in rows.items()}
-    return {name: own for name, own in groups.items() if len(own)}
+    groups = {case_name(n): np.unique(same[np.isin(parents, np.concatenate(members))]) for n, members in rows.items()}
+    return {name: members for name, members in groups.items() if len(members)}
 
 
 def _regions(groups: dict[str, Ints], count: int, chosen: tuple[str, ...], notes: list[str]) -> tuple[Ints, list[str]]:
-    """A group within another is cut out of it. Among `chosen` groups, a later one is cut out of an earlier one."""
+    """Return the cells' tags and the regions. A group is cut out of one around it, or of an earlier `chosen` one."""
     for name in (name for name in chosen if name not in groups):
         raise GeometryError(f'regions names "{name}", but its groups of cells are {", ".join(groups) or "none"}')
     names = list(dict.fromkeys([*(chosen or groups), UNGROUPED]))

@@ -81,7 +81,7 @@ class _Selection:
 
 
 def recognises(head: bytes) -> bool:
-    """COMSOL's older meshes end in .txt."""
+    """Say whether a file starts as a COMSOL mesh does. Older ones end in .txt, so their names do not tell."""
     return b"4 Mesh # class" in head
 
 
@@ -112,9 +112,9 @@ def _elements(text: _Text, chosen: tuple[str, ...]) -> Elements:
             selections.append(_Selection(label, mesh, dim, text.integers(text.integer())))
         elif kind == "Mesh" and version <= 4:
             dim, count, lowest = text.integer(), text.integer(), text.integer()
-            own = np.pad(text.table(count, dim), ((0, 0), (0, 3 - dim)))
+            mesh_points = np.pad(text.table(count, dim), ((0, 0), (0, 3 - dim)))
             blocks += [(tag, *_block(text, version, lowest, len(points), count)) for _ in range(text.integer())]
-            points = np.concatenate([points, own])
+            points = np.concatenate([points, mesh_points])
         else:
             raise GeometryError(
                 f'its "{kind[:20]}" object of version {version} cannot be read; in COMSOL, export the mesh itself '
@@ -127,7 +127,7 @@ def _elements(text: _Text, chosen: tuple[str, ...]) -> Elements:
 
 
 def _block(text: _Text, version: int, lowest: int, start: int, points: int) -> tuple[ElementBlock, Ints]:
-    """With the number of the domain or boundary that each element is in."""
+    """Read a block of elements, and the number of the domain or boundary that each is in."""
     kind, width, count = text.string(), text.integer(), text.integer()
     if not (known := _TYPES.get(kind) or _TYPES.get(kind.removesuffix("2"))):
         raise GeometryError(f'its elements of type "{kind[:20]}" cannot be read; export it at first or second order')
@@ -147,15 +147,15 @@ def _block(text: _Text, version: int, lowest: int, start: int, points: int) -> t
 def _name_groups(
     blocks: list[tuple[str, ElementBlock, Ints]], selections: list[_Selection], chosen: tuple[str, ...]
 ) -> None:
-    """A domain goes by its selection's label, or else by its number. Boundaries go by both."""
+    """Name each domain by its selection's label or else by its number, and each boundary by both."""
     top = max((block.dim for _, block, _ in blocks), default=0)
     several = len({tag for tag, _, _ in blocks}) > 1
     numbered = any(entities.any() for _, block, entities in blocks if block.dim == top)
     for tag, block, entities in blocks:
         selected = np.zeros(len(entities), dtype=bool)
-        for own in (own for own in selections if (own.mesh, own.dim) == (tag, block.dim)):
-            rows = np.flatnonzero(np.isin(entities, own.entities))
-            block.groups[own.label] = np.union1d(block.groups.get(own.label, rows), rows)
+        for selection in (selection for selection in selections if (selection.mesh, selection.dim) == (tag, block.dim)):
+            rows = np.flatnonzero(np.isin(entities, selection.entities))
+            block.groups[selection.label] = np.union1d(block.groups.get(selection.label, rows), rows)
             selected[rows] = True
         # The file counts boundaries from 0, and COMSOL's windows count them from 1.
         numbers = entities + (block.dim < top)

@@ -13,7 +13,7 @@ MAX_INCLUDES = 100  # more than a model has, so it ends a loop of files
 
 
 def text_of(path: Path) -> str:
-    """In any usual encoding, with any line ends."""
+    """Read a text file in any usual encoding, with any line ends."""
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -23,7 +23,7 @@ def text_of(path: Path) -> str:
 
 
 def included(name: str, folders: Iterable[Path], files: list[Path]) -> Path:
-    """The file of that name in the first folder that has it. It is added to `files`."""
+    """Return the named file in the first folder that has it, and add it to `files`."""
     if len(files) > MAX_INCLUDES:
         raise GeometryError(f"it includes more than {MAX_INCLUDES} files; does one include itself?")
     name = name.strip(" \t\"'").replace("\\", "/")
@@ -60,7 +60,7 @@ UNMOVED = LocalAxes(np.zeros(3), np.eye(3))
 
 
 def right_handed(first: Floats, toward_second: Floats, card: str) -> Floats:
-    """Three axes, from the first one and a direction in the plane of the first two."""
+    """Return three orthonormal axes, given the first and a direction in the plane of the first two."""
     third = np.cross(first, toward_second)
     if not np.linalg.norm(third) > 1e-9 * np.linalg.norm(first) * np.linalg.norm(toward_second):  # more than rounding
         raise GeometryError(f"the points of {card} lie on one line, so they give no axes; correct that card")

@@ -62,7 +62,7 @@ class Elements:
 
 
 def positions(numbers: Ints, wanted: Ints) -> Ints:
-    """Where each wanted number stands among a file's own, which may have gaps; -1 if it is not there."""
+    """Return the index of each wanted number among a file's `numbers`, which may have gaps, or -1 if it is absent."""
     if not len(numbers):
         return np.full(wanted.shape, -1)
     order = np.argsort(numbers)

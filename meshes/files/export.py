@@ -26,7 +26,7 @@ MESHIO_TYPES = {1: ("vertex", "line", "triangle", "tetra"), 2: ("vertex", "line3
 
 
 def right_handed(points: Floats, cells: Ints, dim: int) -> Ints:
-    """The cells, each with a positive volume. ParaView adds signed volumes, and solvers refuse negative ones."""
+    """Return the cells with positive volumes. ParaView adds signed volumes, and solvers refuse negative ones."""
     corners = [1, 0, *range(2, dim + 1)]
     edges = [set(edge) for edge in EDGES[dim]]
     mirror = corners + [dim + 1 + edges.index({corners[end] for end in edge}) for edge in edges]
@@ -35,7 +35,7 @@ def right_handed(points: Floats, cells: Ints, dim: int) -> Ints:
 
 
 def _blocks(mesh: TaggedMesh, convention: Edges) -> tuple[Ints, Ints]:
-    """Cells and facets with all their nodes."""
+    """Return the cells and the facets with all their nodes, in a format's order."""
     cells = right_handed(mesh.points, mesh.cells, mesh.dim)
     if mesh.degree == 1:
         return cells, mesh.facets
@@ -48,7 +48,7 @@ def _blocks(mesh: TaggedMesh, convention: Edges) -> tuple[Ints, Ints]:
 
 
 def files(path: Path) -> list[Path]:
-    """Lists all that `write` makes."""
+    """List the files that `write` makes."""
     if path.suffix.lower() != ".xdmf":
         return [path]
     return [path, facet_file(path), path.with_suffix(".h5"), facet_file(path).with_suffix(".h5")]
@@ -84,7 +84,7 @@ def _write_gmsh(mesh: TaggedMesh, path: Path) -> None:
 
 
 def _write_xdmf(mesh: TaggedMesh, path: Path) -> None:
-    """Writes the cells and the facets to a file each, as meshio reads one grid only and ParaView shows one best."""
+    """Write the cells and the facets to a file each, as meshio reads one grid only and ParaView shows one best."""
     import meshio
 
     cells, facets = _blocks(mesh, VTK_EDGES)

@@ -16,7 +16,7 @@ from meshes.files.overlaps import Surface
 
 @dataclass
 class Faces:
-    """Those on the surface, and those inside that a group names."""
+    """The facets on a mesh's surface, and those inside it that a group names."""
 
     nodes: Ints
     cell: Ints  # one that each belongs to
@@ -34,16 +34,16 @@ def barycentric(corners: Floats, points: Floats) -> Floats:
 def faces(mesh: Cells, elements: Elements) -> Faces:
     dim = mesh.points.shape[1]
     names, listed = _listed(mesh, elements)
-    own = cell_facets(mesh.cells[:, : dim + 1], dim)
-    labels = row_labels(np.concatenate([own, *listed]))
-    labels, wanted = labels[: len(own)], labels[len(own) :]
+    all_facets = cell_facets(mesh.cells[:, : dim + 1], dim)
+    labels = row_labels(np.concatenate([all_facets, *listed]))
+    labels, wanted = labels[: len(all_facets)], labels[len(all_facets) :]
     counts = np.bincount(labels, minlength=wanted.max(initial=0) + 1)
-    _refuse_folds(mesh, own, labels, counts)
+    _refuse_folds(mesh, all_facets, labels, counts)
     row = np.zeros(len(counts), dtype=np.int64)
-    row[labels] = np.arange(len(own))
+    row[labels] = np.arange(len(all_facets))
     kept = np.union1d(np.flatnonzero(counts == 1), wanted[counts[wanted] > 0])
-    cell, side = np.divmod(row[kept], dim + 1)
-    nodes = cell_facets(mesh.cells[cell], dim).reshape(len(cell), dim + 1, -1)[np.arange(len(cell)), side]
+    cell, local_facet = np.divmod(row[kept], dim + 1)
+    nodes = cell_facets(mesh.cells[cell], dim).reshape(len(cell), dim + 1, -1)[np.arange(len(cell)), local_facet]
     found = Faces(nodes, cell, counts[kept] == 1, {})
     for name, facets in zip(names, listed, strict=True):
         members, wanted = wanted[: len(facets)], wanted[len(facets) :]
@@ -51,8 +51,8 @@ def faces(mesh: Cells, elements: Elements) -> Faces:
             found.groups[name] = np.searchsorted(kept, np.unique(members[counts[members] > 0]))
         strays = np.setdiff1d(facets, nodes[found.groups.get(name, [])])
         if len(strays) or name not in found.groups:
-            share = "some" if name in found.groups else "all"
-            mesh.warnings.append(f'{share} elements of "{name}" are no faces of its cells, and are left out')
+            how_many = "some" if name in found.groups else "all"
+            mesh.warnings.append(f'{how_many} elements of "{name}" are no faces of its cells, and are left out')
     for name, members in elements.node_sets.items():
         on = np.flatnonzero(found.outer & np.isin(nodes[:, :dim], mesh.number[members]).all(axis=1))
         # A region's set lists its nodes too, and is no boundary.
@@ -63,7 +63,7 @@ def faces(mesh: Cells, elements: Elements) -> Faces:
 
 
 def _listed(mesh: Cells, elements: Elements) -> tuple[list[str], list[Ints]]:
-    """Each group's facets. A quadrilateral gives all four triangles, of which two are faces of the split cells."""
+    """Return each group's facets. A quadrilateral gives all four triangles, of which two are faces of split cells."""
     dim, groups = mesh.points.shape[1], defaultdict(list)
     number = np.where(mesh.number < 0, len(mesh.points), mesh.number)
     for block in (block for block in elements.blocks if block.dim == dim - 1):
@@ -76,7 +76,7 @@ def _listed(mesh: Cells, elements: Elements) -> tuple[list[str], list[Ints]]:
 
 
 def _refuse_folds(mesh: Cells, facets: Ints, labels: Ints, counts: Ints) -> None:
-    """Every cell has a volume, and the two at a face lie on either side of it."""
+    """Refuse the mesh unless every cell has a volume, and the two cells at a facet lie on either side of it."""
     points, dim = mesh.points, mesh.points.shape[1]
     corners = mesh.cells[:, : dim + 1]
     edges = points[corners[:, 1:]] - points[corners[:, :1]]
@@ -85,10 +85,10 @@ def _refuse_folds(mesh: Cells, facets: Ints, labels: Ints, counts: Ints) -> None
     if flat.any():
         where = place(points[corners[flat.argmax()]].mean(axis=0))
         raise GeometryError(f"{flat.sum()} cells have no volume, the first at {where}; mesh it again")
-    sides = (np.sign(volumes)[:, None] * (-1) ** np.arange(dim + 1)).ravel()
+    orientations = (np.sign(volumes)[:, None] * (-1) ** np.arange(dim + 1)).ravel()
     for a, b in combinations(range(dim), 2):
-        sides[facets[:, a] > facets[:, b]] *= -1
-    folded = (counts[labels] > 2) | (np.abs(np.bincount(labels, sides))[labels] > 1)
+        orientations[facets[:, a] > facets[:, b]] *= -1
+    folded = (counts[labels] > 2) | (np.abs(np.bincount(labels, orientations))[labels] > 1)
     if mesh.cells.shape[1] > dim + 1:
         folded = counts[labels] > 2  # a sound curved cell's corners may be inside out
     if folded.any():

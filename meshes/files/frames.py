@@ -20,7 +20,7 @@ _SURFACE_OF_A_SCRIPT = r'(?im)^[^/\n]*\bMerge\s*"([^"\n\0]+\.stl)"'
 
 
 def head(path: Path) -> bytes:
-    """Empty for a file that cannot be opened, which its reader reports."""
+    """Return the start of a file, or nothing if it cannot be opened, which its reader reports."""
     try:
         if not path.is_file():
             return b""
@@ -31,7 +31,7 @@ def head(path: Path) -> bytes:
 
 
 def declared(path: Path) -> Frame | None:
-    """A script is in the frame of the surface that it fills."""
+    """Return the frame that a file declares, if any. A script is in the frame of the surface that it fills."""
     text, suffix = head(path).decode(errors="replace"), path.suffix.lower()
     if found := re.search(_IN_TITLE, text) or re.search(_IN_FIELD, text):
         return _FRAMES[found[1]]
@@ -43,7 +43,7 @@ def declared(path: Path) -> Frame | None:
 
 @lru_cache(maxsize=16)
 def _in_xml_field(path: Path, start: str) -> Frame | None:
-    """It may be packed like any other array. The file's `start` tells the cache when it has changed."""
+    """Read the field SPACE with VTK, as it may be packed. The file's `start` tells the cache when it has changed."""
     try:
         return _FRAMES.get(isolated.call("VTK", vtk_formats.space, path).strip().upper())
     except GeometryError:  # which reading the mesh reports
@@ -55,5 +55,5 @@ def unmarked(title: str) -> str:
 
 
 def turned(points: Floats) -> Floats:
-    """From either frame into the other: half a turn about z."""
+    """Convert points from RAS to LPS or back, by half a turn about z."""
     return points * np.array([-1, -1, 1][: points.shape[-1]]) + 0.0

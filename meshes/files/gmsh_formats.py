@@ -23,7 +23,7 @@ _SHAPES = {"Point": "vertex", "Quadrilateral": "quad", "Tetrahedron": "tetra", "
 
 
 def read(request: Request, wanted: Wanted | None = None) -> Elements:
-    """Reads a mesh, or runs a script and meshes it, to the `wanted` sizes if there are any."""
+    """Read a mesh, or run a script and mesh it, to the `wanted` sizes if there are any."""
     path = request.path
     script = read_script(path) if path.suffix.lower() == ".geo" else None
     with TemporaryDirectory(prefix="bioheat-") as folder:
@@ -33,28 +33,28 @@ def read(request: Request, wanted: Wanted | None = None) -> Elements:
                 return isolated.call("Gmsh", _run, source, script, request, wanted)
             return isolated.call("Gmsh", _merged, source)
         except GeometryError as error:
-            raise GeometryError(_in_own_terms(str(error), source.name, path.name, script)) from None
+            raise GeometryError(_in_users_terms(str(error), source.name, path.name, script)) from None
 
 
 def _alone(path: Path, script: Script | None, folder: Path) -> Path:
-    """The file in a folder of its own, as Gmsh runs any NAME.opt that it finds beside one that it reads."""
+    """Put the file alone in a folder, as Gmsh runs any NAME.opt that it finds beside one that it reads."""
     alone = folder / f"mesh{path.suffix.lower()}"
     if script:
         alone.write_text(script.text, encoding="utf-8")
-        for own, source in script.copies.items():
-            shutil.copyfile(source, folder / own)
+        for copy, source in script.copies.items():
+            shutil.copyfile(source, folder / copy)
     else:
         alone.symlink_to(path.resolve())
     return alone
 
 
-def _in_own_terms(message: str, given: str, name: str, script: Script | None) -> str:
-    """Gmsh's message, with the user's files and lines in place of those that it was given."""
+def _in_users_terms(message: str, given: str, name: str, script: Script | None) -> str:
+    """Return Gmsh's message, with the user's files and lines in place of those that it was given."""
     if script:
         places = {f"line {number}": place for number, place in enumerate(script.places, start=1)}
         message = re.sub(r"line \d+(?=:)", lambda line: places.get(line[0], line[0]), message, count=1)
-        for own, source in script.copies.items():
-            message = message.replace(f"'{own}'", f"'{source.name}'")
+        for copy, source in script.copies.items():
+            message = message.replace(f"'{copy}'", f"'{source.name}'")
     return message.replace(given, name)
 
 
@@ -83,16 +83,16 @@ def _elements(model: Any, dropped: Collection[Entity] = ()) -> Elements:
     numbers, points, _ = model.mesh.getNodes()
     blocks, top = [], max((dim for dim in range(4) if len(model.mesh.getElementTypes(dim))), default=0)
     listed = []
-    for dim, entity in (own for own in model.getEntities() if own[0] >= top - 1 and own not in dropped):
+    for dim, entity in (entity for entity in model.getEntities() if entity[0] >= top - 1 and entity not in dropped):
         tags = [abs(int(tag)) for tag in model.getPhysicalGroupsForEntity(dim, entity)]
         names = [model.getPhysicalName(dim, tag).strip() or str(tag) for tag in tags]
         kinds, _, nodes = model.mesh.getElements(dim, entity)
-        listed += [(kind, own, names) for kind, own in zip(kinds, nodes, strict=True)]
-    rows = positions(numbers, np.concatenate([own for _, own, _ in listed] or [numbers[:0]]))
-    for kind, own, names in listed:
+        listed += [(kind, element_nodes, names) for kind, element_nodes in zip(kinds, nodes, strict=True)]
+    rows = positions(numbers, np.concatenate([element_nodes for _, element_nodes, _ in listed] or [numbers[:0]]))
+    for kind, element_nodes, names in listed:
         title, _, _, count, _, _ = model.mesh.getElementProperties(kind)
         shape = _SHAPES.get(title.split()[0], title.split()[0].lower())
-        nodes, rows = rows[: len(own)].reshape(-1, count), rows[len(own) :]
+        nodes, rows = rows[: len(element_nodes)].reshape(-1, count), rows[len(element_nodes) :]
         if (shape, count) == ("tetra", 10):
             nodes = nodes[:, node_order(3, GMSH_EDGES, VTK_EDGES)]
         blocks.append(ElementBlock(shape, nodes, dict.fromkeys(names, np.arange(len(nodes)))))

@@ -30,12 +30,12 @@ _MAX_GROUPS = 1000  # an array with more values numbers the cells themselves
 
 
 def facet_file(path: Path) -> Path:
-    """Where the boundaries of an XDMF mesh may be kept."""
+    """Return the path of the file in which the boundaries of an XDMF mesh may be kept."""
     return path.with_stem(f"{path.stem}-boundaries")
 
 
 def _by_format(path: Path, kind: str) -> Any:
-    """With the format's own reader, as meshio.read ends the process on a bad file."""
+    """Read a file with its format's reader, as meshio.read ends the process on a bad file."""
     import meshio
 
     if kind == "xdmf":
@@ -79,7 +79,7 @@ def _opened(path: Path) -> Any:
 
 
 def _needs_vtk(path: Path) -> bool:
-    """meshio, which starts sooner, fails on much appended data and mixes up the arrays of several pieces."""
+    """Say whether a .vtu needs VTK. meshio starts sooner, but fails on much appended data and mixes up pieces."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         if data.find(b"<AppendedData") >= 0 or data.find(b"vtkGhostType") >= 0:
             return True
@@ -112,13 +112,15 @@ def _region_array(arrays: list[str], chosen: tuple[str, ...]) -> str | None:
 
 
 def read(path: Path, chosen: tuple[str, ...]) -> tuple[Elements, str | None]:
-    """Also the array that gave the regions, which is one of `chosen` if the file has it."""
+    """Return the elements, and the name of the array that gave the regions: one of `chosen` if the file has it."""
     mesh = _opened(path)
     blocks = [_block(cells) for cells in mesh.cells]
     top = max((block.dim for block in blocks), default=0)
     arrays = _label_arrays(mesh)
     array = _region_array(list(arrays), chosen)
-    tagged = array and any(own.max(initial=0) > 0 for own, b in zip(arrays[array], blocks, strict=True) if b.dim == top)
+    tagged = array and any(
+        labels.max(initial=0) > 0 for labels, b in zip(arrays[array], blocks, strict=True) if b.dim == top
+    )
     for number, block in enumerate(blocks):
         source = "boundary" if block.dim < top and "boundary" in arrays else array
         if source:

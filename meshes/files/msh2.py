@@ -39,7 +39,7 @@ def read(path: Path) -> Elements:
 
 
 def _section(data: bytes, name: bytes) -> bytes:
-    """What follows the line with its count."""
+    """Return the bytes of a section after the line with its count."""
     start = re.search(rb"\$" + name + rb"\s+\d+[^\n]*\n", data)
     return data[start.end() : data.index(b"$End" + name, start.end())] if start else b""
 
@@ -78,7 +78,7 @@ def _elements(data: bytes) -> Elements:
 
 
 def _runs(stream: Ints, binary: bool) -> dict[tuple[int, int], list[int]]:
-    """Where each element's tags start, by its type and its number of tags."""
+    """Return where each element's tags start in the stream, by its type and its number of tags."""
     starts: dict[tuple[int, int], list[int]] = defaultdict(list)
     at = 0
     while at < len(stream):

@@ -26,7 +26,7 @@ SAG = 0.5
 
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
-    """The number of the piece that each of `count` things is in, given the pairs that are linked."""
+    """Return the connected component of each of `count` items, given the pairs that are linked."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -51,7 +51,7 @@ class Surface:
     """The outer faces of a mesh."""
 
     def __init__(self, mesh: Cells, nodes: Ints, cell: Ints, labels: Ints) -> None:
-        """`labels` numbers the facets of all cells, so that two cells' common facet has one number."""
+        """Take the faces' nodes and cells. `labels` numbers all cells' facets, with one number for a common one."""
         self.mesh, self.dim, self.cell, self._labels = mesh, mesh.points.shape[1], cell, labels
         self.nodes, self._edge_nodes = nodes[:, : self.dim], nodes[:, self.dim :]
         self.cells = mesh.cells[:, : self.dim + 1]
@@ -62,7 +62,7 @@ class Surface:
         self.normals = -self._gradients[:, -1] / np.linalg.norm(self._gradients[:, -1], axis=1, keepdims=True)
 
     def contacts(self) -> tuple[Ints, Floats]:
-        """Faces that reach into other cells by no more than their facets explain, and where. More is refused."""
+        """Return the faces that reach into other cells, and where. Refuse more overlap than flat facets explain."""
         every, piece = np.arange(len(self.cell)), self._sheets()
         # Surfaces that cross show in the cells at the surface; one that is wholly within shows at any of its faces.
         searches = [(every, np.unique(self.cell)), (np.unique(piece, return_index=True)[1], np.arange(len(self.cells)))]
@@ -70,25 +70,25 @@ class Surface:
             return every[:0], self.corners[:0, 0]
         found = [(every[:0], self.corners[:0, 0])]
         for face, other, points in self._in_two_cells(every, np.arange(len(self.cells))):
-            own = self.cell[face]
+            cell = self.cell[face]
             # A sound curved cell's corners may be inside out, and so reach into its neighbours.
-            real = (self._part[own] != self._part[other]) | ~(self._by_curved[own] | self._by_curved[other])
-            face, own, other, points = face[real], own[real], other[real], points[real]
-            if len(face) and not (explained := self._between_facets(points, own, other)).all():
+            real = (self._part[cell] != self._part[other]) | ~(self._by_curved[cell] | self._by_curved[other])
+            face, cell, other, points = face[real], cell[real], other[real], points[real]
+            if len(face) and not (explained := self._between_facets(points, cell, other)).all():
                 first = explained.argmin()
-                raise self._refusal(own[first], other[first], points[first])
+                raise self._refusal(cell[first], other[first], points[first])
             found.append((face, points))
         return np.concatenate([face for face, _ in found]), np.concatenate([points for _, points in found])
 
-    def _refusal(self, own: int, other: int, point: Floats) -> GeometryError:
-        first, second = (self.mesh.regions[tag] for tag in sorted(self.mesh.tags[[own, other]]))
+    def _refusal(self, cell: int, other: int, point: Floats) -> GeometryError:
+        first, second = (self.mesh.regions[tag] for tag in sorted(self.mesh.tags[[cell, other]]))
         what = f'two parts of "{first}"' if first == second else f'the regions "{first}" and "{second}"'
         return GeometryError(
             f"{what} overlap, as at {place(point)}, so that tissue would count twice; {OVERLAP_REMEDY}"
         )
 
     def _in_two_cells(self, faces: Ints, cells: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Batches of faces, other cells, and points that lie both in those and in the faces' own."""
+        """Yield batches of faces, of other cells, and of points that lie both in those and in the faces' cells."""
         middles = self._cell_corners[faces].mean(axis=1, keepdims=True)
         inset = self.corners[faces] + (self.dim + 1) * INSET * (middles - self.corners[faces])
         extents = inset.min(axis=1).T, inset.max(axis=1).T
@@ -123,7 +123,7 @@ class Surface:
 
     @cached_property
     def _part(self) -> Ints:
-        """Of each cell, where cells with a common face are in one part."""
+        """The connected part that each cell is in, where a common facet connects two cells."""
         cell = np.arange(len(self._labels)) // (self.dim + 1)
         owner = np.zeros(self._labels.max() + 1, dtype=np.int64)
         owner[self._labels] = cell
@@ -131,7 +131,7 @@ class Surface:
 
     @cached_property
     def _by_curved(self) -> Mask:
-        """Which cells are curved, or share a corner with one that is."""
+        """The mask of the cells that are curved, or share a corner with one that is."""
         touched = np.zeros(len(self.mesh.points), dtype=bool)
         if self.mesh.cells.shape != self.cells.shape:
             touched[self.cells[curved_cells(self.mesh.points, self.mesh.cells)]] = True
@@ -143,9 +143,9 @@ class Surface:
         points, dim = self.mesh.points, self.dim
         at_nodes = np.full(len(points), ROUNDING * np.abs(points).max())
         first, second, _ = self._neighbours
-        for own, other in ((first, second), (second, first)):
-            face, beside = own // dim, other // dim
-            far = dim - 1 - own % dim  # the corner that is not on the edge
+        for edge, other in ((first, second), (second, first)):
+            face, beside = edge // dim, other // dim
+            far = dim - 1 - edge % dim  # the corner that is not on the edge
             turn = np.arccos((self.normals[face] * self.normals[beside]).sum(axis=1).clip(-1, 1))
             rise = ((self.corners[face, far] - self.corners[face, far - 1]) * self.normals[beside]).sum(axis=1)
             hollow = (rise > 0) & (turn < CORNER)
@@ -158,21 +158,21 @@ class Surface:
             sag = np.maximum(sag, 2 * np.linalg.norm(bulge, axis=1))  # a face bulges by up to 4/3 of its edges
         return sag
 
-    def _between_facets(self, points: Floats, own: Ints, other: Ints) -> Mask:
-        """Whether each point is as near to the surfaces of both its parts as two meshes of one surface may differ."""
+    def _between_facets(self, points: Floats, cell: Ints, other: Ints) -> Mask:
+        """Say whether each point is as near to the surfaces of both its parts as two meshes of one surface differ."""
         allowed = np.zeros(len(points))
         for row, face, distance in self._faces_near(points, allowed, self._sag):
             np.maximum.at(allowed, row, np.where(distance <= self._sag[face], self._sag[face], 0))
         reached = np.zeros((2, len(points)), dtype=bool)
         for row, face, distance in self._faces_near(points, allowed, np.zeros(len(self.cell))):
-            for side, cells in enumerate((own, other)):
+            for side, cells in enumerate((cell, other)):
                 reached[
                     side, row[(distance <= allowed[row]) & (self._part[self.cell[face]] == self._part[cells[row]])]
                 ] = 1
         return reached.all(axis=0)
 
     def _faces_near(self, points: Floats, radii: Floats, margins: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Batches of points, faces and their distances: at least all within the radius plus the margin."""
+        """Yield batches of points, faces and their distances, with at least all within the radius plus the margin."""
         low, high = boxes.around(self.mesh.points, self.nodes)
         for row, face in boxes.meeting((points.T - radii, points.T + radii), (low - margins, high + margins)):
             yield row, face, self._distances(points[row], face)
@@ -191,7 +191,10 @@ class Surface:
 
 
 def _clipped(start: Floats, end: Floats) -> tuple[Mask, Floats]:
-    """Whether each line, given by its ends' barycentric coordinates, enters the simplex, and that part's middle."""
+    """Say whether each line, given by its ends' barycentric coordinates, enters the simplex, and how far along.
+
+    The fraction of the line is that of the middle of the part that lies inside.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         crossing = start / (start - end)
     enters = np.where((start < 0) & (end >= 0), crossing, 0).max(axis=1)

@@ -42,12 +42,12 @@ def read_script(path: Path) -> Script:
 
 
 def _is_trusted(path: Path) -> bool:
-    """Trust comes from the user's environment, never from the case, which may be as much a stranger's as the script."""
+    """Say whether the environment trusts a script. A case cannot, as it may be as much a stranger's as the script."""
     return path.resolve() in (Path(name).resolve() for name in os.environ.get(TRUSTED, "").split(os.pathsep) if name)
 
 
 def _trusted(path: Path) -> Script:
-    """What it reads is not followed, so any sign of another file counts as fixing its cells."""
+    """Describe a trusted script. Its includes are not followed, so any sign of one counts as fixing its cells."""
     options = path.with_name(f"{path.name}.opt")
     fixed = re.search(r"\b(Transfinite|Layers|Include|Merge\w*|Mesh(?!\s*\.))\b", _text(path)) or options.exists()
     takes_any_sizes = not fixed and "BoundaryLayer" not in _text(path)
@@ -55,7 +55,7 @@ def _trusted(path: Path) -> Script:
 
 
 def _without_last_meshing(tokens: list[Token]) -> list[Token]:
-    """Meshing as the last command is left to the reader, which applies the case's sizes first."""
+    """Drop a final Mesh command, as the reader meshes the model after applying the case's sizes."""
     if [token.text for token in tokens[-2:]] == ["Exit", ";"]:
         tokens = tokens[:-2]
     match tokens[-3:]:
@@ -66,7 +66,7 @@ def _without_last_meshing(tokens: list[Token]) -> list[Token]:
 
 @dataclass
 class _Folder:
-    """Finds the files that a script in it names."""
+    """The folder in which a script finds the files that it names."""
 
     path: Path
     script: Script
@@ -85,10 +85,10 @@ class _Folder:
     def copied(self, name: str) -> str:
         path = self._file(name)
         # Gmsh chooses its reader by the name's end, and runs what it does not know as a script.
-        own = f"shape{len(self.script.copies)}" + next((end for end in SHAPE_FILES if name.lower().endswith(end)), "")
-        self.script.copies[own] = path
+        copy = f"shape{len(self.script.copies)}" + next((end for end in SHAPE_FILES if name.lower().endswith(end)), "")
+        self.script.copies[copy] = path
         self.script.files.append(path)
-        return own
+        return copy
 
     def exists(self, name: str) -> bool:
         self.script.files.append(self.path / name)

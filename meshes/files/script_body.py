@@ -24,7 +24,7 @@ SHARP = math.radians(40)  # Gmsh's usual angle for the edges of a part
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScriptBody(FileBody):
-    """Its `mesh` is an outline, which shows where things are. Runs are solved on those that `meshed` gives."""
+    """A script's body. Its `mesh` is only an outline of where things are; runs use the meshes from `meshed`."""
 
     remesh: Callable[[Sizing], FileBody]
 
@@ -56,23 +56,23 @@ class ScriptBody(FileBody):
         return nodes[(sides == self.regions.index(region)).any(axis=1)]
 
     def surface_of(self, region: str) -> Facets:
-        """Gives all the faces that enclose a region."""
+        """Return all the faces that enclose a region."""
         return self._facets(self._around(region), (self.regions.index(region),))
 
     def region_places(self, region: str) -> list[Facets]:
-        """Gives the faces that a region shares with each of the others."""
+        """Return the faces that a region shares with each of the others."""
         nodes, sides = self._walls
         pairs = np.unique(sides[(sides == self.regions.index(region)).any(axis=1)], axis=0)
         return [self._facets(nodes[(sides == pair).all(axis=1)], pair) for pair in pairs if OUTSIDE not in pair]
 
     def boundary_places(self, name: str) -> list[Facets]:
-        """Gives the faces of a boundary, region by region."""
+        """Return the faces of a boundary, region by region."""
         rows = self.groups[name]
         tags = self.mesh.tags[self.faces.cell[rows]]
         return [self._facets(self.faces.nodes[rows[tags == tag]], (tag,)) for tag in np.unique(tags)]
 
     def corners_of(self, region: str) -> list[Facets]:
-        """Gives the sharp edges of a region that lie on no outer face, where the gradient may be singular."""
+        """Return the sharp edges of a region that lie on no outer face, where the gradient may be singular."""
         if self.dim == 1:
             return []
         ridges, bends, _ = self._ridges(self._around(region))
@@ -80,7 +80,7 @@ class ScriptBody(FileBody):
         return self._edges(ridges[(bends > SHARP) & ~np.isin(ridges, outer).all(axis=1)])
 
     def rims_of(self, boundary: str, condition: Condition | None = None) -> list[Facets]:
-        """Gives the edges at which a boundary's gradient may be singular.
+        """Return the edges at which a boundary's gradient may be singular.
 
         Those are where it ends, unless at a convex edge of the body, and where it has a concave edge of its own.
         One that a `condition` picks ends where that does, and not along the ragged faces of the outline.
@@ -92,9 +92,9 @@ class ScriptBody(FileBody):
         ridges, bends, pairs = self._ridges(self.faces.nodes[rows])
         first, second = rows[pairs.T]
         convex = self._heights(first, self.face_centres[second]) > 0
-        sides, sharp = named[pairs].sum(axis=1), bends > SHARP
-        free = (pairs[:, 0] == pairs[:, 1]) & (sides > 0)  # the end of a sheet within the body
-        singular, ending = free | ((sides > 0) & sharp & ~convex), (sides == 1) & ~sharp
+        named_count, sharp = named[pairs].sum(axis=1), bends > SHARP
+        free = (pairs[:, 0] == pairs[:, 1]) & (named_count > 0)  # the end of a sheet within the body
+        singular, ending = free | ((named_count > 0) & sharp & ~convex), (named_count == 1) & ~sharp
         if condition and ending.any():
             around = np.unique(pairs[~sharp & np.isin(pairs, pairs[ending]).any(axis=1)])
             if edge := self._facets(self.faces.nodes[rows[around]]).edge_of(condition):
@@ -102,14 +102,14 @@ class ScriptBody(FileBody):
         return self._edges(ridges[singular | ending])
 
     def _heights(self, rows: Ints, points: Floats) -> Floats:
-        """Gives the height of each point above a face, as a share of that of the face's cell."""
+        """Return the height of each point above a face, as a share of that of the face's cell."""
         corners = self.mesh.points[self.faces.nodes[rows, : self.dim]]
         inside = self.mesh.points[self.mesh.cells[self.faces.cell[rows], : self.dim + 1]].mean(axis=1)
         volumes = [np.linalg.det(corners - apex[:, None]) for apex in (points, inside)]
         return volumes[0] / volumes[1]
 
     def _ridges(self, facets: Ints) -> tuple[Ints, Floats, Ints]:
-        """Gives the edges of some faces (in 2D their ends), the angle of the bend at each, and two faces at it."""
+        """Return the edges of some faces (in 2D their ends), the angle of the bend at each, and two faces at it."""
         kept = np.array(list(combinations(range(self.dim), self.dim - 1)))
         ridges = facets[:, kept].reshape(-1, self.dim - 1)
         labels = row_labels(ridges)
@@ -124,7 +124,7 @@ class ScriptBody(FileBody):
         return ridges, np.arccos(np.clip(-_unit(away).prod(axis=1).sum(axis=1), -1, 1)), pairs
 
     def _edges(self, ridges: Ints) -> list[Facets]:
-        """Gives ridges as a place, on the true curves where the outline's edges follow any."""
+        """Return ridges as a place, on the true curves where the outline's edges follow any."""
         if not len(ridges):
             return []
         points, cells = self.mesh.points, self.mesh.cells
@@ -136,7 +136,7 @@ class ScriptBody(FileBody):
         return [Facets.of(points[ridges], self.dim - 2)]
 
     def crossings(self, region: str, centre: Floats, radius: float) -> list[tuple[float, float]]:
-        """Gives the ranges of the last coordinate over which a column along that axis meets a region's faces."""
+        """Return the ranges of the last coordinate over which a column along that axis meets a region's faces."""
 
         def in_column(centres: Floats, radii: Floats) -> Mask:
             return np.linalg.norm(centres[:, :-1] - centre, axis=1) <= radius + radii
@@ -152,7 +152,7 @@ class ScriptBody(FileBody):
 
     @cached_property
     def _thicknesses(self) -> Floats:
-        """Of each region, taken as a plate. The last entry is that of the outside."""
+        """The thickness of each region, taken as a plate. The last entry is that of the outside."""
         nodes, sides = self._walls
         areas = measures(self.mesh.points[nodes[:, : self.dim]])
         enclosing = np.bincount(sides.ravel() - OUTSIDE, areas.repeat(2))[1:]
@@ -160,7 +160,7 @@ class ScriptBody(FileBody):
         return np.append(2 * volumes / enclosing, np.inf)
 
     def shape_zones(self) -> Iterator[Zone]:
-        """Yields the cells that thin regions and curved faces need, whatever the heat does."""
+        """Yield zones of the cell sizes that thin regions and curved faces need, whatever the heat does."""
         if self.dim == 1:
             return
         for region, thickness in zip(self.regions, self._thicknesses, strict=False):
@@ -190,7 +190,7 @@ def _unit(vectors: Floats) -> Floats:
 
 
 def _radii(edges: Floats) -> Floats:
-    """Gives the radius of the circle through the two ends and the middle node of each edge."""
+    """Return the radius of the circle through the two ends and the middle node of each edge."""
     first, second, middle = np.moveaxis(edges, -2, 0)
     along = _unit(second - first)
     bulge = middle - (first + second) / 2

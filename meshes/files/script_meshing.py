@@ -69,7 +69,7 @@ class ScriptModel:
         return len(self.model.getPhysicalGroupsForEntity(*entity)) > 0
 
     def _dropped(self) -> set[Entity]:
-        """Finds the volumes that Gmsh would not save, and the faces that belong to those alone."""
+        """Find the volumes that Gmsh would not save, and the faces that belong to those alone."""
         volumes = self.model.getEntities(self.dim) if self.dim > 0 else []
         dropped = {volume for volume in volumes if not self._is_named(volume)}
         # With no volume in any group, Gmsh would save all of them or no body at all.
@@ -92,7 +92,7 @@ class ScriptModel:
         return len(self.mesh.getElementTypes(self.dim)) > 0
 
     def generate(self, is_outline: bool, wanted: Wanted | None) -> None:
-        """Meshes it to its own sizes, scaled as the case asks; or to the `wanted` ones, wherever those are smaller."""
+        """Mesh the model to the script's sizes, scaled as the case asks, or to the `wanted` ones where smaller."""
         if self.dim < 1:
             return
         option = self.option
@@ -121,7 +121,7 @@ class ScriptModel:
         self._curve()
 
     def _cells(self, dim: int, factor: float) -> int:
-        """Meshes it afresh up to a dimension, and counts the elements of that one."""
+        """Mesh the model again up to a dimension, and count the elements of that dimension."""
         self.option.setNumber("Mesh.MeshSizeFactor", factor)
         self.mesh.clear()
         if dim == 3:
@@ -136,7 +136,7 @@ class ScriptModel:
         return sum(map(len, self.mesh.getElements(dim)[1]))
 
     def _remove_flaps(self) -> None:
-        """Removes pairs of triangles on the same three nodes, into which the tip of a sharp cone may collapse."""
+        """Remove pairs of triangles on the same three nodes, into which the tip of a sharp cone may collapse."""
         for _, face in self.model.getEntities(2):
             tags, nodes = self.mesh.getElementsByType(GMSH_TYPES[1][2], face)
             labels = row_labels(np.reshape(nodes, (-1, 3)))
@@ -144,7 +144,7 @@ class ScriptModel:
                 self.mesh.removeElements(2, face, tags[twice])
 
     def _refuse_too_many(self, factor: float, max_cells: float) -> None:
-        """Far coarser meshes show how the count grows, before the real one takes any memory."""
+        """Refuse a mesh with too many cells before it takes any memory, by extrapolating from far coarser ones."""
         lines, count = 0, math.inf
         for steps in range(12, 0, -1):  # from cells so large that any body is one
             expected = 0.0
@@ -156,7 +156,7 @@ class ScriptModel:
             refuse_above_limit(expected, max_cells)
 
     def _use_simplices(self) -> None:
-        """Quadrilaterals and hexahedra would be split into flat cells, which cannot follow a curve."""
+        """Turn off quadrilaterals and hexahedra, which would be split into flat cells that cannot follow a curve."""
         self.option.setNumber("Mesh.RecombineAll", 0)
         self.option.setNumber("Mesh.SubdivisionAlgorithm", 0)
         if faces := self.model.getEntities(2):
@@ -164,14 +164,14 @@ class ScriptModel:
 
     @property
     def _sizes_its_boundary(self) -> bool:
-        """Whether it gives sizes at points or by curvature, which reach the inside only from the boundary."""
+        """Whether the script gives sizes at points or by curvature, which reach the inside only from the boundary."""
         at_points = self.option.getNumber("Mesh.MeshSizeFromPoints") and any(
             self.mesh.getSizes(self.model.getEntities(0))
         )
         return bool(at_points or self.option.getNumber("Mesh.MeshSizeFromCurvature"))
 
     def _generate_outline(self, factor: float) -> None:
-        """Without sizes, Gmsh would cross a thin rod with single cells, which show nothing of its shape."""
+        """Mesh an outline, by curvature if the script has no sizes: single cells across a rod would hide its shape."""
         if not (self._sizes_its_boundary or len(self.mesh.field.list()) or self.option.getNumber("Mesh.MeshSizeMin")):
             diagonal = float(np.linalg.norm(np.diff(np.reshape(self.model.getBoundingBox(-1, -1), (2, 3)), axis=0)))
             self.option.setNumber("Mesh.MeshSizeFromCurvature", OUTLINE_CIRCLE)
@@ -217,13 +217,13 @@ class ScriptModel:
                 raise GeometryError(f"Gmsh left its part {part[1]} empty; shapes that barely touch are the usual cause")
 
     def _curve(self) -> None:
-        """Makes simplices quadratic, so that they follow curved faces. Other cells stay flat."""
+        """Make simplices quadratic, so that they follow curved faces. Other cells stay flat."""
         self.option.setNumber("Mesh.SecondOrderLinear", 0)
         if all(self.mesh.getElementProperties(kind)[5] == self.dim + 1 for kind in self.mesh.getElementTypes(self.dim)):
             self.mesh.setOrder(2)
 
     def missed_volume(self) -> float:
-        """Gives the greatest share of a part's volume that flat cells miss. It curves the mesh to find that."""
+        """Return the greatest share of a part's volume that flat cells miss. This leaves the mesh curved."""
         kinds = self.mesh.getElementTypes(self.dim) if self.dim > 1 else []
         if not len(kinds) or any(self.mesh.getElementProperties(kind)[2] > 1 for kind in kinds):
             return 0.0

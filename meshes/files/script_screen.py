@@ -17,10 +17,10 @@ class Files(Protocol):
     """The files that a script names."""
 
     def included(self, name: str) -> list[Token]:
-        """Its tokens, screened."""
+        """Return the screened tokens of an included script."""
 
     def copied(self, name: str) -> str:
-        """The name by which Gmsh will find it."""
+        """Return the name by which Gmsh will find its copy of a file."""
 
     def exists(self, name: str) -> bool: ...
 
@@ -55,11 +55,11 @@ class _Screen:
         return self.tokens[at].kind if at < len(self.tokens) else ""
 
     def _past(self, at: int) -> int:
-        """The position after a token, or after all that it encloses."""
+        """Return the position after a token, or after all that it encloses."""
         return self.closing.get(at, at) + 1
 
     def _end(self, at: int) -> int:
-        """The position after a semicolon, or before a word that follows a brace, as blocks need no semicolon."""
+        """Return the position after a semicolon, or before a word that follows a brace, as blocks need no semicolon."""
         first = self.tokens[at]
         while at < len(self.tokens):
             text, at = self._text(at), self._past(at)
@@ -69,7 +69,7 @@ class _Screen:
         raise GeometryError(f"the statement on {first.place} does not end in a semicolon")
 
     def _statement(self, at: int) -> tuple[int, list[Token]]:
-        """Where the statement that starts here ends, and what Gmsh gets for it."""
+        """Return the end of the statement that starts here, and the tokens that Gmsh gets for it."""
         first = self.tokens[at]
         if end := self._control_end(at):
             return end, self._checked(at, end)
@@ -88,7 +88,7 @@ class _Screen:
         raise _refusal(first, f'"{first.text}"')
 
     def _control_end(self, at: int) -> int | None:
-        """The end of a branch's, a loop's or a macro's head or foot, which has no semicolon."""
+        """Return the end of the head or foot of a branch, loop or macro, which has no semicolon, or else None."""
         match self._text(at):
             case "Else" | "EndIf" | "EndFor" | "Return":
                 return at + 1
@@ -101,7 +101,7 @@ class _Screen:
         return None
 
     def _target(self, at: int) -> tuple[list[str], int]:
-        """The names in `a`, `a~{i}[2]` or `View[0].Color.Axes`, and the position after it."""
+        """Return the names in `a`, `a~{i}[2]` or `View[0].Color.Axes`, and the position after it."""
         names = []
         while self._kind(at) == "word":
             names.append(self._text(at))
@@ -132,7 +132,7 @@ class _Screen:
         return self.tokens[at].becomes("string", f'"{self.files.copied(self._text(at)[1:-1])}"')
 
     def _field(self, at: int, sign: int, end: int) -> list[Token]:
-        """Any option of a field may be set, as no field that can be made has one for a file or a command."""
+        """Check a field's statement. Any option may be set, as no allowed field has one for a file or a command."""
         if self.closing.get(at + 1) == sign - 3 and self._text(sign) == "=":
             return [*self._checked(at, sign - 2), *self.tokens[sign - 2 : sign], *self._checked(sign, end)]
         return self._checked(at, end)
@@ -154,7 +154,7 @@ class _Screen:
         return [*self.tokens[at : sign + 1], *value, last]
 
     def _checked(self, at: int, end: int) -> list[Token]:
-        """These tokens, judged wherever they stand in their statement."""
+        """Return a range of tokens, after the checks that apply wherever in a statement they stand."""
         kept = []
         while at < end:
             token = self.tokens[at]

@@ -40,26 +40,26 @@ class Token(NamedTuple):
 
 
 def tokenize(text: str, file: str = "") -> list[Token]:
-    """The text's lines must end in a bare line feed."""
+    """Split a script into tokens. Its lines must end in a bare line feed."""
     tokens, line = [], 1
     for match in _TOKEN.finditer(text):
-        kind, own = match.lastgroup or "", match[0]
+        kind, lexeme = match.lastgroup or "", match[0]
         if kind != "blank":
             # No line may start within a string, as a loop would run it from there.
-            token = Token(kind, own.replace("\n", " "), line, file)
+            token = Token(kind, lexeme.replace("\n", " "), line, file)
             if kind == "unclosed":
-                raise GeometryError(f"the {own} on {token.place} is never closed")
+                raise GeometryError(f"the {lexeme} on {token.place} is never closed")
             if kind == "stray":
-                raise GeometryError(f"{own!r} on {token.place} is no part of Gmsh's language; remove it")
-            if len(own.encode()) > MAX_TOKEN_BYTES:
+                raise GeometryError(f"{lexeme!r} on {token.place} is no part of Gmsh's language; remove it")
+            if len(lexeme.encode()) > MAX_TOKEN_BYTES:
                 raise GeometryError(f"the {kind} on {token.place} is longer than Gmsh can read; shorten it")
             tokens.append(token)
-        line += own.count("\n")
+        line += lexeme.count("\n")
     return tokens
 
 
 def brackets(tokens: list[Token]) -> dict[int, int]:
-    """The position of the closing bracket, by that of each opening one."""
+    """Return the position of each closing bracket, by that of its opening one."""
     closing, waiting = {}, []
     for at, token in enumerate(tokens):
         if token.text in _OPENS:
@@ -74,7 +74,7 @@ def brackets(tokens: list[Token]) -> dict[int, int]:
 
 
 def written(tokens: Iterable[Token]) -> tuple[str, list[str]]:
-    """The text for Gmsh, and where each of its lines came from."""
+    """Return the text for Gmsh, and where each of its lines came from."""
     parts: list[str] = []
     places: list[str] = []
     source, length = None, 0

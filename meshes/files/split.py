@@ -15,28 +15,28 @@ _HALVES = [[0, 1, 2], [0, 2, 3]]
 
 
 def split(points: Floats, blocks: list[ElementBlock]) -> tuple[Floats, Ints, Ints]:
-    """The points with any new ones, the simplices, and which of the blocks' elements each is a part of."""
+    """Return the points with any new ones, the simplices, and the element that each simplex is a part of."""
     mixed = any(block.shape in _FACES for block in blocks)
     base = len(points)
     edges = np.unique(
         np.concatenate([[-1], *(edge_keys(b.corners, 3, base).ravel() for b in blocks if mixed and b.shape == "tetra")])
     )
-    cells, parents, start = [], [], 0
+    simplices, parents, start = [], [], 0
     for block in blocks:
-        own = block.corners
-        rows: Ints = np.arange(len(own))
+        cells = block.corners
+        rows: Ints = np.arange(len(cells))
         if block.shape == "quad":
-            own, rows = _triangles(points, own), rows.repeat(2)
+            cells, rows = _triangles(points, cells), rows.repeat(2)
         elif block.shape in _FACES:
-            points, own, rows = _cones(points, block, edges, base)
-        cells.append(own)
+            points, cells, rows = _cones(points, block, edges, base)
+        simplices.append(cells)
         parents.append(start + rows)
         start += len(block.nodes)
-    return points, np.concatenate(cells), np.concatenate(parents)
+    return points, np.concatenate(simplices), np.concatenate(parents)
 
 
 def _triangles(points: Floats, quads: Ints) -> Ints:
-    """Cut from the widest corner, which keeps the cut inside a concave cell."""
+    """Halve each quadrilateral from its widest corner, which keeps the cut inside a concave cell."""
     corners = points[quads]
     ahead, behind = np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
     turns = ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0]

@@ -21,8 +21,8 @@ CHUNK = 2**20  # rows in memory at once
 
 
 def _plain(zone: Zone) -> dict[str, Any]:
-    """Without what a kind of place adds, such as a scan's samples."""
-    return vars(zone) | {"place": {own.name: getattr(zone.place, own.name) for own in fields(Place)}}
+    """Return a zone as a dictionary, without what a kind of place adds, such as a scan's samples."""
+    return vars(zone) | {"place": {field.name: getattr(zone.place, field.name) for field in fields(Place)}}
 
 
 def store(path: Path, mesh: TaggedMesh, zones: Sequence[Zone] = ()) -> None:
@@ -44,7 +44,7 @@ def store(path: Path, mesh: TaggedMesh, zones: Sequence[Zone] = ()) -> None:
 
 
 class StoredMesh:
-    """Only its names and sizes are in memory."""
+    """A mesh in an HDF5 file, of which only the names and sizes are in memory."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -63,44 +63,44 @@ class StoredMesh:
 
         try:
             with h5py.File(self.path, "r", locking=False) as file:
-                if (own := file.attrs["format"]) != FORMAT:
-                    raise GeometryError(f"{self.path} has format {own}, not {FORMAT}; upgrade bioheat-fem")
+                if (version := file.attrs["format"]) != FORMAT:
+                    raise GeometryError(f"{self.path} has format {version}, not {FORMAT}; upgrade bioheat-fem")
                 yield file
         except (OSError, KeyError):
             raise GeometryError(f"{self.path} is missing or damaged, or `bioheat` did not write it") from None
 
     def part(self, rank: int, ranks: int) -> tuple[Floats, Ints]:
-        """One rank's slabs of the points and the cells."""
+        """Return one rank's slabs of the points and the cells."""
         with self._opened() as file:
             points, cells = (
-                own[len(own) * rank // ranks : len(own) * (rank + 1) // ranks]
-                for own in (file["points"], file["cells"])
+                dataset[len(dataset) * rank // ranks : len(dataset) * (rank + 1) // ranks]
+                for dataset in (file["points"], file["cells"])
             )
         return points, cells
 
     def tags(self, cells: Ints) -> tuple[Ints, Ints]:
-        """The tags of some cells, and the tagged sides of those."""
-        tags, sides = np.zeros(len(cells), dtype=np.int32), [np.zeros((0, 3), dtype=np.int64)]
+        """Return the tags of some cells, and their tagged facets as rows of cell, local facet and tag."""
+        tags, facets = np.zeros(len(cells), dtype=np.int32), [np.zeros((0, 3), dtype=np.int64)]
         with self._opened() as file:
             for chunk in np.unique(cells // CHUNK):
                 within = cells // CHUNK == chunk
                 tags[within] = file["cell_tags"][chunk * CHUNK : (chunk + 1) * CHUNK][cells[within] % CHUNK]
             for start in range(0, len(file["sides"]), CHUNK):
                 some = file["sides"][start : start + CHUNK]
-                sides.append(some[rows_of(some[:, 0], cells) >= 0])
-        return tags, np.concatenate(sides)
+                facets.append(some[rows_of(some[:, 0], cells) >= 0])
+        return tags, np.concatenate(facets)
 
     def zones(self) -> list[Zone]:
-        """Those that it was graded by."""
+        """Return the zones that the mesh was graded by."""
 
-        def place(own: dict[str, Any]) -> Place:
-            sweep = None if own["sweep"] is None else np.array(own["sweep"])
-            low, high = np.array(own["low"]), np.array(own["high"])
-            return Place(low, high, tuple(own["round"]), tuple(own["radii"]), sweep, tuple(own["across"]))
+        def place(entry: dict[str, Any]) -> Place:
+            sweep = None if entry["sweep"] is None else np.array(entry["sweep"])
+            low, high = np.array(entry["low"]), np.array(entry["high"])
+            return Place(low, high, tuple(entry["round"]), tuple(entry["radii"]), sweep, tuple(entry["across"]))
 
         with self._opened() as file:
             stored = json.loads(file["zones"][()])
-        return [Zone(place(own["place"]), own["size"], own["growth"], own["reach"]) for own in stored]
+        return [Zone(place(entry["place"]), entry["size"], entry["growth"], entry["reach"]) for entry in stored]
 
 
 class StoredBody(Anatomy):

@@ -36,7 +36,7 @@ class CellBlock:
 
 @dataclass
 class VtkGrid:
-    """With the attributes of a mesh from meshio."""
+    """A grid that VTK read, with the attributes of a mesh from meshio."""
 
     points: Floats
     cells: list[CellBlock]
@@ -71,7 +71,7 @@ def _reader(path: Path) -> Any:
 
 
 def _opened(path: Path) -> Any:
-    """The reader, after its work. VTK only prints its faults, and then gives what it has."""
+    """Read a file and return its reader. Raise its faults, which VTK only prints before giving what it has."""
     try:
         from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
@@ -94,7 +94,7 @@ def _points(data: Any) -> Floats:
 
 
 def space(path: Path) -> str:
-    """The text that 3D Slicer stores as the field SPACE."""
+    """Return the text that 3D Slicer stores as the field SPACE."""
     array = _opened(path).GetOutput().GetFieldData().GetAbstractArray("SPACE")
     return str(array.GetValue(0)) if array is not None and array.GetNumberOfValues() else ""
 
@@ -127,7 +127,7 @@ def grid(path: Path) -> VtkGrid:
 
 
 def triangles(path: Path) -> list[tuple[str, Floats]]:
-    """The name of each solid in a file of surfaces, and the corners of its triangles."""
+    """Return the name of each solid in a file of surfaces, and the corners of its triangles."""
     from vtkmodules.vtkFiltersCore import vtkTriangleFilter
 
     reader = _opened(path)

@@ -11,7 +11,7 @@ from meshes.errors import GeometryError
 
 
 def read(path: Path) -> Any:
-    """One meshio mesh. Tags of facets are in the array `boundary`, and arrays are -1 for the other grids' cells."""
+    """Return one meshio mesh. Facets' tags are in the array `boundary`, and arrays are -1 for other grids' cells."""
     import meshio
 
     grids = ElementTree.parse(path).findall("Domain/Grid")
@@ -19,14 +19,14 @@ def read(path: Path) -> Any:
         raise GeometryError("it is a series of results; give the mesh itself, such as `bioheat mesh` writes")
     if len(grids) < 2:
         return meshio.xdmf.read(str(path))
-    geometry, *others = (own for grid in grids for own in grid.findall("Geometry"))
-    if any(own.findtext("DataItem") != geometry.findtext("DataItem") for own in others):
+    geometry, *others = (element for grid in grids for element in grid.findall("Geometry"))
+    if any(other.findtext("DataItem") != geometry.findtext("DataItem") for other in others):
         raise GeometryError("its grids are different meshes; save one mesh with its tags")
     return _joined([_alone(grid, geometry, path.resolve().parent) for grid in grids])
 
 
 def _joined(meshes: list[Any]) -> Any:
-    """The cells and facets of meshes that share their points."""
+    """Join the cells and facets of meshes that share their points."""
     import meshio
 
     top = max(cells.dim for mesh in meshes for cells in mesh.cells)
@@ -47,12 +47,12 @@ def _alone(grid: ElementTree.Element, geometry: ElementTree.Element, folder: Pat
     import meshio
 
     root = ElementTree.Element("Xdmf", Version="3.0")
-    own = ElementTree.SubElement(ElementTree.SubElement(root, "Domain"), "Grid")
-    own.extend([geometry, *grid.findall("Topology"), *grid.findall("Attribute")])
-    for topology in own.iter("Topology"):
+    single = ElementTree.SubElement(ElementTree.SubElement(root, "Domain"), "Grid")
+    single.extend([geometry, *grid.findall("Topology"), *grid.findall("Attribute")])
+    for topology in single.iter("Topology"):
         spelt = topology.get("TopologyType", "")
         topology.set("TopologyType", {"PolyLine": "Polyline", "PolyVertex": "Polyvertex"}.get(spelt, spelt))
-    for item in (item for item in own.iter("DataItem") if item.get("Format") == "HDF"):
+    for item in (item for item in single.iter("DataItem") if item.get("Format") == "HDF"):
         file, _, dataset = (item.text or "").strip().rpartition(":")
         item.text = f"{folder / file}:{dataset}"
     with TemporaryDirectory(prefix="bioheat-") as name:

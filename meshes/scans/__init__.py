@@ -30,7 +30,7 @@ NRRD, METAIMAGE = (".nrrd", ".nhdr"), (".mha", ".mhd")
 VOLUMES = {(".nii", ".nii.gz"): nifti.read, NRRD: nrrd.read, METAIMAGE: metaimage.read, (".mgz", ".mgh"): mgh.read}
 ARCHIVES = {(".mat",): matlab.read, (".h5", ".hdf5"): hdf5.read}  # which may hold several arrays
 ARRAYS = (".npy", ".mat", ".h5", ".hdf5")  # which say nothing of where they lie
-SUFFIXES = [suffix for own in (*VOLUMES, (".dcm", ".npy"), *ARCHIVES, PICTURES) for suffix in own]
+SUFFIXES = [suffix for suffixes in (*VOLUMES, (".dcm", ".npy"), *ARCHIVES, PICTURES) for suffix in suffixes]
 # A folder of pictures is more likely a stack of slices, and one of DICOM files a study.
 MASKS = (".seg.nrrd", *(suffix for suffixes in VOLUMES for suffix in suffixes), ".npy")
 
@@ -41,7 +41,7 @@ def has_suffix(path: Path | Sequence[Path], suffixes: tuple[str, ...]) -> bool:
 
 
 def read(path: Path, array: str | None = None, colours: bool = False, pixel: float | None = None) -> Scan:
-    """The file's values, and their frame in RAS metres. Any fault is a `GeometryError`.
+    """Read a file's values, and their frame in RAS metres. Any fault is a `GeometryError`.
 
     `array` picks one of several, `colours` reads a picture as 0xRRGGBB, and `pixel` is the size at which to fill
     the contours of a structure set.
@@ -61,11 +61,11 @@ def is_series(path: Path) -> bool:
 
 
 def read_layers(paths: Sequence[Path], array: str | None = None, pixel: float | None = None) -> Scan:
-    """Read files and folders of masks as one segmentation, in which the segments of the later have higher levels."""
+    """Read files and folders of masks as one segmentation, in which the later ones lie on top."""
     return layers.joined(
         [
-            layers.Layer.of(file, read(file, array, pixel=pixel), _stem(file), level, in_folder=path.is_dir())
-            for level, path in enumerate(paths)
+            layers.Layer.of(file, read(file, array, pixel=pixel), _stem(file), precedence, in_folder=path.is_dir())
+            for precedence, path in enumerate(paths)
             for file in masks_in(path)
         ]
     )
@@ -121,21 +121,21 @@ def _by_format(path: Path, array: str | None, colours: bool, pixel: float | None
 
 
 def is_contours(path: Path) -> bool:
-    """Whether a file holds outlines, which have a position but no pixels of their own."""
+    """Say whether a file holds outlines, which have a position but no pixels."""
     return not path.is_dir() and dicom.is_dicom(path) and dicom.is_structure_set(path)
 
 
 def side_files(path: Path) -> list[Path]:
-    """The files in which a header keeps its voxels."""
+    """List the files in which a header keeps its voxels."""
     if has_suffix(path, NRRD):
         return nrrd.side_files(path)
     return metaimage.side_files(path) if has_suffix(path, METAIMAGE) else []
 
 
 def stamp(path: Path) -> tuple[tuple[int, ...], ...]:
-    """What tells a file from an earlier one of the same name."""
+    """Return the inode, size and times that tell a file and its side files from earlier ones of the same name."""
     if path.is_dir():
         raise GeometryError(f"{path} is a folder; name one file")
     with reading(path, "a file"):
-        statuses = [own.stat() for own in (path, *side_files(path))]
-    return tuple((own.st_ino, own.st_size, own.st_mtime_ns, own.st_ctime_ns) for own in statuses)
+        statuses = [file.stat() for file in (path, *side_files(path))]
+    return tuple((status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns) for status in statuses)

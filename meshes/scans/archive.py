@@ -19,7 +19,7 @@ SIM4LIFE = "Snapshot0"  # its name for a field, beside which Axis0, Axis1 and Ax
 
 
 def _parts(name: str) -> list[str]:
-    """MATLAB joins the names of a structure with dots, and HDF5 with slashes."""
+    """Split an array's name, which MATLAB joins with dots and HDF5 with slashes."""
     return name.strip("/").replace(".", "/").split("/")
 
 

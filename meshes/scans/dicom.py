@@ -13,7 +13,7 @@ PREAMBLE = 128  # bytes before the letters DICM
 
 
 def is_dicom(path: Path) -> bool:
-    """Scanners often name a file by a number alone."""
+    """Say whether a file is DICOM, by its suffix or its start, as scanners often name a file by a number alone."""
     with reading(path, "a file"), path.open("rb") as file:
         return path.suffix.lower() == ".dcm" or file.read(PREAMBLE + 4)[PREAMBLE:] == b"DICM"
 

@@ -49,12 +49,12 @@ class Stack:
 
     @classmethod
     def of(cls, path: Path, orientations: list[Any], measures: list[Any], positions: list[Any]) -> "Stack":
-        """Each list holds, for every frame, the dataset in which that attribute is found."""
-        ways = _common(path, orientations, "ImageOrientationPatient").reshape(2, 3)
+        """Stack some frames. Each list holds, for every frame, the dataset in which that attribute is found."""
+        directions = _common(path, orientations, "ImageOrientationPatient").reshape(2, 3)
         # The first direction is along a row, whereas the first spacing is between rows.
-        in_plane = ways.T * _common(path, measures, "PixelSpacing")[::-1]
+        in_plane = directions.T * _common(path, measures, "PixelSpacing")[::-1]
         points = np.array([entry.ImagePositionPatient for entry in positions], dtype=float)
-        normal = np.cross(ways[0], ways[1])
+        normal = np.cross(directions[0], directions[1])
         return cls(in_plane, normal, points, *planes_of(points @ normal, SAME_SLICE))
 
     def frame(self, path: Path, slices: EvenSlices) -> Frame:

@@ -57,7 +57,7 @@ def require_beside(path: Path, data: Path) -> None:
 
 
 def metres_in(path: Path, unit: str) -> float:
-    """Scans are in millimetres unless they say otherwise."""
+    """Return a unit of length in metres. Scans are in millimetres unless they say otherwise."""
     word = unit.strip().lower().removesuffix("s")
     if word in ("", "?"):
         return MILLIMETRE

@@ -24,14 +24,14 @@ def read(path: Path, array: str | None) -> Scan:
 
 
 def gridded(path: Path, array: str | None, by_matlab: bool = False, mask: bool = True) -> Gridded:
-    """With `mask`, values that the file marks as missing become NaN."""
+    """Read one array with its axes. With `mask`, values that the file marks as missing become NaN."""
     import h5py
 
     with reading(path, "HDF5"), h5py.File(path, "r", locking=False) as file:
         shapes: dict[str, tuple[int, ...]] = {}
 
         def is_reversed(dataset: Any) -> bool:
-            """MATLAB's first index runs fastest, so HDF5 sees its axes in reverse."""
+            """Say whether MATLAB wrote a dataset. Its first index runs fastest, so HDF5 sees its axes in reverse."""
             return by_matlab or "MATLAB_class" in dataset.attrs
 
         def note(name: str, item: Any) -> None:
@@ -68,7 +68,7 @@ def gridded(path: Path, array: str | None, by_matlab: bool = False, mask: bool =
 
 
 def _holds_numbers(name: str, dataset: Any) -> bool:
-    """MATLAB stores text, empty arrays, the indices of sparse ones and its own records as numbers too."""
+    """Say whether a dataset is a numeric array. MATLAB stores text, empty and sparse arrays and records as such too."""
     is_text = dataset.attrs.get("MATLAB_class") in (b"char", "char") or "MATLAB_object_decode" in dataset.attrs
     is_internal = name.startswith("#") or "MATLAB_empty" in dataset.attrs or "MATLAB_sparse" in dataset.parent.attrs
     return dataset.shape is not None and dataset.dtype.kind in "biufcV" and not (is_text or is_internal)
@@ -85,7 +85,7 @@ def _axis_of(dimension: Any) -> tuple[str, Axis]:
 
 
 def _of_openems(path: Path, file: Any, dataset: Any, values: NDArray[Any]) -> Gridded:
-    """Its mesh is in metres already: `mesh_scaling` only records the unit of the drawing."""
+    """Give a dump of openEMS its axes. They are in metres already: `mesh_scaling` is only the drawing's unit."""
     if values.ndim != 3:
         raise GeometryError(f"{path.name} holds a vector field, or a list; dump the local SAR, which is dump type 20")
     if "Mesh/alpha" in file or "Mesh/theta" in file:

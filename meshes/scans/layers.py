@@ -29,7 +29,7 @@ class Layer:
     corner: Ints  # of that box
 
     @classmethod
-    def of(cls, path: Path, scan: Scan, name: str, level: int, in_folder: bool) -> "Layer":
+    def of(cls, path: Path, scan: Scan, name: str, precedence: int, in_folder: bool) -> "Layer":
         """Give the file segments, if it has none: a mask is called `name`, and several labels `name:1` and so on."""
         values = scan.values if scan.clear is None else np.where(scan.clear, 0, scan.values)
         box = _box(values)
@@ -45,7 +45,7 @@ class Layer:
             segments = [Segment(None if in_folder or not unnamed else unnamed[0], name, frozenset(unnamed))]
         else:
             segments += [Segment(value, f"{name}:{value}", frozenset([value]), named=False) for value in unnamed]
-        cut = replace(scan, values=values, clear=None, segments=tuple(replace(s, level=level) for s in segments))
+        cut = replace(scan, values=values, clear=None, segments=tuple(replace(s, level=precedence) for s in segments))
         return cls(path, cut, scan.values.shape, np.array([side.start for side in box]))
 
 

@@ -42,7 +42,7 @@ def gridded(path: Path, array: str | None) -> Gridded:
 
 
 def _fields(name: str, item: Any) -> Iterator[tuple[str, Any]]:
-    """The arrays of numbers within a structure, by their dotted names."""
+    """Yield the arrays of numbers within a structure, with their dotted names."""
     if item.dtype.kind in "biufc":
         yield name, item
     elif item.dtype.names and item.size == 1:

@@ -22,7 +22,7 @@ TYPES |= {"ULONG": "u4", "LONG_LONG": "i8", "ULONG_LONG": "u8", "FLOAT": "f4", "
 
 
 def _header(path: Path) -> tuple[Header, Path, int]:
-    """The fields in lower case, the file that holds the voxels, and where in it they start."""
+    """Return the header's fields by lower-case key, the file that holds the voxels, and where in it they start."""
     header = {}
     with path.open("rb") as file:
         while "elementdatafile" not in header:
@@ -41,7 +41,7 @@ def _header(path: Path) -> tuple[Header, Path, int]:
 
 def side_files(path: Path) -> list[Path]:
     with guards.reading(path, "MetaImage"):
-        return [own for own in [_header(path)[1]] if own != path]
+        return [data for data in [_header(path)[1]] if data != path]
 
 
 def _numbers(header: Header, *synonyms: str) -> Floats | None:

@@ -43,7 +43,7 @@ def one_volume(path: Path, image: Any) -> NDArray[Any]:
 
 
 def _voxels(path: Path, stored: Any) -> NDArray[Any]:
-    """nibabel would unpack the same values more slowly, and hold them twice."""
+    """Read the scaled voxels. nibabel would unpack the same values more slowly, and hold them twice."""
     from isal import igzip
     from nibabel.volumeutils import apply_read_scaling
 
@@ -60,7 +60,7 @@ def _voxels(path: Path, stored: Any) -> NDArray[Any]:
 
 
 def _tidied(numbers: Floats) -> Floats:
-    """Headers hold single precision, in which 0.1 is not quite 0.1."""
+    """Round numbers to seven digits, as headers hold single precision, in which 0.1 is not quite 0.1."""
     return np.reshape([float(f"{number:.7g}") for number in numbers.ravel()], numbers.shape)
 
 
@@ -89,17 +89,17 @@ def _disagreement(path: Path, header: Any, frame: Frame, unit: float, shape: tup
 
 
 def _rounding(stored: Any) -> float:
-    """Half the step between the values that scaled integers can stand for."""
+    """Return half the step between the values that scaled integers can stand for."""
     is_whole = float(stored.slope).is_integer() and float(stored.inter).is_integer()
     return 0.0 if is_whole or stored.dtype.kind == "f" else abs(float(stored.slope)) / 2
 
 
 def _segments(header: Any) -> tuple[Segment, ...]:
-    """The table of labels that TotalSegmentator and Connectome Workbench put in an extension."""
+    """Read the table of labels that TotalSegmentator and Connectome Workbench put in an extension."""
     for extension in header.extensions:
         content = extension.get_content() if extension.get_code() in (0, 30) else b""  # unknown, or Caret's
         if table := re.search(rb"<LabelTable>.*?</LabelTable>", content, re.DOTALL):
             with suppress(ElementTree.ParseError, KeyError, ValueError):
-                names = {int(own.attrib["Key"]): own.text or "" for own in ElementTree.fromstring(table[0])}
+                names = {int(label.attrib["Key"]): label.text or "" for label in ElementTree.fromstring(table[0])}
                 return tuple(Segment(number, name, frozenset([number])) for number, name in names.items() if number)
     return ()

@@ -98,7 +98,7 @@ def _metres(path: Path, units: list[str]) -> Floats:
 
 
 def _first_centre(header: Header, axes: list[int], spacing: Floats) -> Floats | None:
-    """`axis mins` are those of the voxels' faces, unless the samples are said to lie on nodes."""
+    """Return the first voxel's centre from `axis mins`, which are at its faces unless samples lie on nodes."""
     if "axis mins" not in header:
         return None
     centring = header.get("centerings") or header.get("centers") or ["cell"] * header["dimension"]
@@ -106,9 +106,9 @@ def _first_centre(header: Header, axes: list[int], spacing: Floats) -> Floats | 
     return header["axis mins"][axes] + spacing / 2 * np.array([centring[axis] != "node" for axis in axes])
 
 
-def _refuse_strays(path: Path, layers: NDArray[Any], numbers: list[int], own_layers: list[int]) -> None:
+def _refuse_strays(path: Path, layers: NDArray[Any], numbers: list[int], segment_layers: list[int]) -> None:
     for row, layer in enumerate(layers):
-        listed = [number for number, own in zip(numbers, own_layers, strict=True) if own == row]
+        listed = [number for number, layer in zip(numbers, segment_layers, strict=True) if layer == row]
         if (stray := layer[~np.isin(layer, [0, *listed])]).size:
             raise GeometryError(f"a layer of {path.name} holds {stray[0]}, which is no segment; save it from Slicer")
 
@@ -125,15 +125,15 @@ def _segmented(path: Path, header: Header, layers: NDArray[Any]) -> Scan:
     numbers = [int(header.get(f"Segment{row}_LabelValue", 1)) for row in rows]
     # Before Slicer 4.11, each segment had a layer to itself, and neither key.
     is_old = not any(f"Segment{row}_LabelValue" in header for row in rows)
-    own_layers = [int(header.get(f"Segment{row}_Layer", row * is_old)) for row in rows]
-    if max(own_layers) >= len(layers):
+    segment_layers = [int(header.get(f"Segment{row}_Layer", row * is_old)) for row in rows]
+    if max(segment_layers) >= len(layers):
         raise GeometryError(f"{path.name} lists more layers of segments than it holds; save it again from Slicer")
     if is_old:
         layers = (layers != 0).view(np.uint8)
     if len(layers) == 1:
         pairs = zip(numbers, names, strict=True)
         return Scan(layers[0], segments=tuple(Segment(number, name, frozenset([number])) for number, name in pairs))
-    _refuse_strays(path, layers, numbers, own_layers)
-    parts = ((row, ..., layers[own] == numbers[row]) for row, own in enumerate(own_layers))
+    _refuse_strays(path, layers, numbers, segment_layers)
+    parts = ((row, ..., layers[layer] == numbers[row]) for row, layer in enumerate(segment_layers))
     values, segments = overlay(layers.shape[1:], parts, list(zip(numbers, names, strict=True)))
     return Scan(values, segments=segments, overlaid=True)

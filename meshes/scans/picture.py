@@ -30,10 +30,10 @@ def _pixel_size(picture: Any) -> Floats | None:
 
 
 def read(path: Path, colours: bool) -> Scan:
-    """The values or 0xRRGGBB colours indexed by x and y, with y upwards."""
+    """Read a picture's values or 0xRRGGBB colours, indexed by x and y, with y upwards."""
     from PIL import Image, ImageOps
 
-    own_limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    pillow_limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
         with reading(path, "a PNG or TIFF picture"), Image.open(path, formats=["PNG", "TIFF"]) as picture:
             refuse_if_huge(path, picture.size)
@@ -43,7 +43,7 @@ def read(path: Path, colours: bool) -> Scan:
             ImageOps.exif_transpose(picture, in_place=True)
             values, clear = _pixels(path, picture, colours)
     finally:
-        Image.MAX_IMAGE_PIXELS = own_limit
+        Image.MAX_IMAGE_PIXELS = pillow_limit
     return Scan(values[::-1].T, spacing=pixel, clear=clear[::-1].T)
 
 

@@ -24,7 +24,7 @@ def _lines(positions: Floats) -> tuple[Floats, Ints]:
 
 
 def on_grid(path: Path, values: Floats, axes: list[Axis]) -> Gridded:
-    """Each axis holds a position for every value. Points of the grid that are not listed become NaN."""
+    """Put values on a grid, given a position for each along every axis. Unlisted points of the grid become NaN."""
     lines, indices = zip(*(_lines(np.asarray(axis.positions).ravel()) for axis in axes), strict=True)
     shape = tuple(map(len, lines))
     if len(values) < LEAST_FILLED * math.prod(shape):

@@ -51,14 +51,14 @@ def read(path: Path, dataset: Any, pixel: float | None) -> Scan:
     structures = list(numbered.values())
     if not (outlines := [outline for structure in structures for outline in structure.outlines]):
         raise GeometryError(f"{path.name} holds no closed outline; export it with its structures' contours")
-    ways = _ways(outlines)
-    slabs = _slabs(path, structures, ways)
+    directions = _directions(outlines)
+    slabs = _slabs(path, structures, directions)
     even = EvenSlices.following(np.array([(slab.low, slab.high) for slab in slabs]))
     grid, shape = _grid(slabs, even, pixel and pixel / MILLIMETRE)
     refuse_if_huge(path, shape)
     names = [(number, structure.name) for number, structure in numbered.items()]
     values, segments = overlay(shape, _parts(structures, slabs, even, grid, shape), names)
-    frame = Frame(ways @ grid.origin * MILLIMETRE, ways @ grid.steps * MILLIMETRE)
+    frame = Frame(directions @ grid.origin * MILLIMETRE, directions @ grid.steps * MILLIMETRE)
     note = f"the outlines of {path.name} are filled with voxels of {' × '.join(f'{s:.3g}' for s in grid.spacing)} mm"
     warnings = tuple(
         f'"{structure.name}" of {path.name} {doubt}'
@@ -69,7 +69,7 @@ def read(path: Path, dataset: Any, pixel: float | None) -> Scan:
 
 
 def _points(contour: Any) -> Floats:
-    """Read the text itself: over 64 kB it is stored with the type UN, which pydicom leaves as bytes."""
+    """Parse a contour's points from the raw text: over 64 kB it has the type UN, which pydicom leaves as bytes."""
     data = contour.get_item(CONTOUR_DATA).value if CONTOUR_DATA in contour else None
     if isinstance(data, bytes):
         data = data.strip(b" \0").split(b"\\") if data.strip(b" \0") else None
@@ -94,8 +94,8 @@ def _add_outlines(path: Path, structure: Structure, contours: Any) -> None:
         structure.doubts.append("has open lines among its outlines, which are skipped; close them if they belong to it")
 
 
-def _ways(outlines: list[Floats]) -> Floats:
-    """Two directions in the outlines' planes and one across them, as columns: x, y and z for axial slices."""
+def _directions(outlines: list[Floats]) -> Floats:
+    """Return two directions in the outlines' planes and one across them, as columns: x, y and z for axial slices."""
     offsets = np.concatenate([outline - outline.mean(axis=0) for outline in outlines])
     normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
     normal *= np.sign(normal[np.abs(normal).argmax()])
@@ -113,10 +113,10 @@ def _planes(path: Path, outlines: list[Floats]) -> tuple[Floats, list[list[Float
     return heights, [[outlines[index] for index in np.flatnonzero(plane_of == plane)] for plane in range(len(heights))]
 
 
-def _slabs(path: Path, structures: list[Structure], ways: Floats) -> list[Slab]:
+def _slabs(path: Path, structures: list[Structure], directions: Floats) -> list[Slab]:
     """Give each plane its thickness. The file does not give the scan's slices, but its structures show them."""
     drawn = {
-        row: _planes(path, [outline @ ways for outline in structure.outlines])
+        row: _planes(path, [outline @ directions for outline in structure.outlines])
         for row, structure in enumerate(structures)
         if structure.outlines
     }

@@ -21,13 +21,13 @@ WHOLE = 1e-3  # how far from a whole number a label may be, as one that went thr
 
 
 def corners(shape: tuple[int, ...]) -> Floats:
-    """The indices of an array's outermost voxels."""
+    """Return the indices of an array's corner voxels."""
     return np.array(list(np.ndindex(*[2] * len(shape)))) * (np.array(shape) - 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The centre of the voxel at an index lies at `origin + steps @ index`, in metres."""
+    """An affine grid: the centre of the voxel at an index lies at `origin + steps @ index`, in metres."""
 
     origin: Floats
     steps: Floats
@@ -53,30 +53,30 @@ class Frame:
         return self.origin + indices @ self.steps.T
 
     def bounds(self, first: Floats, last: Floats) -> tuple[Floats, Floats]:
-        """The box around a range of indices."""
+        """Return the box around a range of indices."""
         centre, half = self.points((first + last) / 2), np.abs(self.steps) @ (last - first) / 2
         # Rounding must not move an end off 0.
         low, high = (np.where(np.abs(end) < 1e-14 * half, 0.0, end) for end in (centre - half, centre + half))
         return low, high
 
     def turned(self, given: System, wanted: System) -> "Frame":
-        """The same voxels in another system. Only a volume has one."""
+        """Return the same voxels in another system. Only a volume has one."""
         if given == wanted or len(self.origin) != 3:
             return self
         signs = np.array([-1.0, -1.0, 1.0])
         return Frame(signs * self.origin + 0.0, signs[:, None] * self.steps + 0.0)  # adding 0 clears any -0.0
 
     def distance_from(self, other: "Frame", shape: tuple[int, ...]) -> float:
-        """How far apart two frames put a voxel, at most."""
+        """Return the greatest distance between the places that two frames give a voxel."""
         ends = corners(shape)
         return float(np.linalg.norm(self.points(ends) - other.points(ends), axis=1).max())
 
     def matches(self, other: "Frame", shape: tuple[int, ...]) -> bool:
-        """Whether both are one grid, but for the rounding in headers."""
+        """Say whether both are one grid, but for the rounding in headers."""
         return self.distance_from(other, shape) < SAME_PLACE * float(self.spacing.min())
 
     def is_part_of(self, other: "Frame", shape: tuple[int, ...]) -> bool:
-        """Whether each voxel is one of the other grid's, in whatever order and however far that one reaches."""
+        """Say whether each voxel is one of the other grid's, in whatever order and however far that one reaches."""
         steps, origin = np.rint(other.inverse @ self.steps), np.rint(other.indices(self.origin))
         if not (np.abs(steps).sum(axis=0) == 1).all():
             return False
@@ -115,7 +115,7 @@ class Scan:
 def overlay(
     shape: tuple[int, ...], parts: Iterable[tuple[int, Any, Mask]], names: list[tuple[int, str]]
 ) -> tuple[NDArray[Any], tuple[Segment, ...]]:
-    """One array for segments that may overlap, in which each combination of them has a value.
+    """Return one array for segments that may overlap, in which each combination has a value, and those segments.
 
     A part is an index into `names`, a slice of the volume, and the segment's voxels within that slice.
     """
@@ -125,11 +125,11 @@ def overlay(
     for row, box, mask in parts:
         before, where = np.unique(values[box][mask], return_inverse=True)
         after = [combinations[value] | {row} for value in before]
-        for combination in (own for own in after if own not in value_of):
+        for combination in (combination for combination in after if combination not in value_of):
             value_of[combination] = len(combinations)
             combinations.append(combination)
-        values[box][mask] = np.array([value_of[own] for own in after], dtype=values.dtype)[where]
+        values[box][mask] = np.array([value_of[combination] for combination in after], dtype=values.dtype)[where]
     return values, tuple(
-        Segment(number, name, frozenset(value for value, own in enumerate(combinations) if row in own))
+        Segment(number, name, frozenset(value for value, combination in enumerate(combinations) if row in combination))
         for row, (number, name) in enumerate(names)
     )

@@ -70,7 +70,9 @@ class _ScopeMesh:
         self._numbers = [table.rows[:, 0] for table in scope.tables]
         every = np.concatenate([self._nodes[:0], *self._numbers])
         self._repeats = len(np.unique(every)) < len(every)
-        self.blocks = [ElementBlock(own.shape, self.nodes(own.rows[:, 1:]), kind=own.kind) for own in scope.tables]
+        self.blocks = [
+            ElementBlock(table.shape, self.nodes(table.rows[:, 1:]), kind=table.kind) for table in scope.tables
+        ]
 
     def nodes(self, numbers: Ints) -> Ints:
         rows = positions(self._nodes, numbers)
@@ -79,40 +81,40 @@ class _ScopeMesh:
     def elements(self, numbers: Ints) -> Iterator[tuple[ElementBlock, Ints]]:
         if self._repeats:
             raise GeometryError("two elements have the same number, so its sets are unclear; renumber them")
-        for block, own in zip(self.blocks, self._numbers, strict=True):
-            if len(rows := np.flatnonzero(np.isin(own, numbers))):
+        for block, element_numbers in zip(self.blocks, self._numbers, strict=True):
+            if len(rows := np.flatnonzero(np.isin(element_numbers, numbers))):
                 yield block, rows
 
     def faces(self, members: Members, top: int) -> Iterator[Ints | None]:
-        """The corners of some faces at a time, or None for faces that the elements do not have."""
+        """Yield the corners of a surface's faces in batches, or None for faces that the elements do not have."""
         for block, rows in self.elements(members.numbers):
-            sides = [list(map(int, side)) for side in _FACES[block.shape]]
+            facets = [list(map(int, corners)) for corners in _FACES[block.shape]]
             if block.dim < top and members.face in ("", "SPOS", "SNEG"):  # a shell is its own face
                 yield block.corners[rows]
             elif not members.face:
-                yield from (self._free(block.nodes[rows][:, side], top) for side in sides)
-            elif members.face[0] in "SE" and members.face[1:] in map(str, range(1, len(sides) + 1)):
-                yield block.nodes[rows][:, sides[int(members.face[1:]) - 1]]
+                yield from (self._free(block.nodes[rows][:, facet], top) for facet in facets)
+            elif members.face[0] in "SE" and members.face[1:] in map(str, range(1, len(facets) + 1)):
+                yield block.nodes[rows][:, facets[int(members.face[1:]) - 1]]
             else:
                 yield None
 
     def _free(self, faces: Ints, top: int) -> Ints:
-        """Those that only one element has."""
+        """Return those of the faces that belong to only one element."""
         alike = [
-            block.nodes[:, list(map(int, side))]
+            block.nodes[:, list(map(int, facet))]
             for block in self.blocks
-            for side in _FACES[block.shape]
-            if block.dim == top and len(side) == faces.shape[1]
+            for facet in _FACES[block.shape]
+            if block.dim == top and len(facet) == faces.shape[1]
         ]
         labels = row_labels(np.concatenate([faces, *alike]) + 1)
         return faces[np.bincount(labels[len(faces) :])[labels[: len(faces)]] == 1]
 
 
 def _add_group(found: Elements, group: Named, meshes: dict[Scope, _ScopeMesh], top: int, wanted: bool) -> None:
-    """One that is not `wanted` may still be a boundary."""
+    """Add a set or a surface to the mesh. An element set that is not `wanted` may still be a boundary."""
     together: dict[tuple[Scope, str], list[Ints]] = defaultdict(list)  # a surface may list its faces one by one
-    for scope, own in group.members:
-        together[scope, own.face].append(own.numbers)
+    for scope, members in group.members:
+        together[scope, members.face].append(members.numbers)
     name, none = group.name, np.zeros(0, dtype=np.int64)
     for (scope, face), parts in together.items():
         mesh, numbers = meshes[scope], np.concatenate(parts)

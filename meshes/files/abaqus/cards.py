@@ -22,11 +22,11 @@ class Card:
     data: str
 
     def lines(self) -> list[list[str]]:
-        """The words of each line."""
-        return [own for line in self.data.split("\n") if (own := words(line))]
+        """Return the words of each line that has any."""
+        return [fields for line in self.data.split("\n") if (fields := words(line))]
 
     def numbers(self) -> list[list[float]]:
-        """Those of each line, where a blank is zero."""
+        """Return the numbers of each line, where a blank is zero."""
         lines = (line.rstrip(", \t") for line in self.data.upper().replace("D", "E").split("\n"))
         return [[float(word.strip() or 0) for word in line.split(",")] for line in lines if line]
 
@@ -46,7 +46,7 @@ def words(text: str) -> list[str]:
 
 
 def read(path: Path, files: list[Path]) -> Iterator[Card]:
-    """Included files are added to `files`."""
+    """Yield the cards of a file, and add the files that it includes to `files`."""
     for text in re.split(r"(?m)^[ \t]*\*", _expanded(path, path.parent, files))[1:]:
         card = _card(text)
         if card.keyword in ("NODE", "ELEMENT", "NSET", "ELSET") and "INPUT" in card.options:
@@ -78,5 +78,5 @@ def _card(text: str) -> Card:
 
 def _spelt_out(written: str, known: tuple[str, ...]) -> str:
     word = "".join(written.upper().split())
-    whole = [own for own in known if own.startswith(word)]
+    whole = [name for name in known if name.startswith(word)]
     return whole[0] if len(whole) == 1 else word

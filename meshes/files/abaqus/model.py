@@ -54,7 +54,7 @@ class AbaqusModel:
             self.unused.append(keyword)
 
     def placed(self) -> dict[str, Scope]:
-        """The instances. With none, each part stands where it is."""
+        """Return the instances, or the parts themselves if there are none."""
         return self.instances or self.parts
 
     def _open(self, scopes: dict[str, Scope], scope: Scope) -> None:
@@ -66,9 +66,11 @@ class AbaqusModel:
         card.allow("NAME", "PART")
         if (part := card.options.get("PART", "")).upper() not in self.parts:
             raise GeometryError(f'an *INSTANCE is of the part "{part}", which is not defined before it')
-        own = self.parts[part.upper()]
-        scope = Scope(card.options.get("NAME", part), own.max_cells, own.name, _placement(card))
-        return replace(scope, nodes=dict(own.nodes), tables=list(own.tables), groups=deepcopy(own.groups))
+        template = self.parts[part.upper()]
+        scope = Scope(card.options.get("NAME", part), template.max_cells, template.name, _placement(card))
+        return replace(
+            scope, nodes=dict(template.nodes), tables=list(template.tables), groups=deepcopy(template.groups)
+        )
 
     def _add_set(self, card: Card) -> None:
         kind, instance = card.keyword, card.options.get("INSTANCE", "").upper() or None
@@ -79,7 +81,9 @@ class AbaqusModel:
         if "GENERATE" in card.options:
             members = [self._numbered(kind, self._range(kind, line, instance), instance) for line in card.lines()]
         elif kind == "NSET" and "ELSET" in card.options:
-            members = [self._nodes_of(own) for own in self._members("ELSET", [card.options["ELSET"]], instance)]
+            members = [
+                self._nodes_of(elements) for elements in self._members("ELSET", [card.options["ELSET"]], instance)
+            ]
         else:
             members = self._members(kind, words(card.data), instance)
         group = self.scope.group(kind, card.options[kind])
@@ -95,15 +99,15 @@ class AbaqusModel:
         group = self.scope.group("SURFACE", name)
         for target, face in ([*line, ""][:2] for line in card.lines()):
             members = self._members("NSET" if kind == "NODE" else "ELSET", [target], None)
-            group.members += [replace(own, face="NODE" if kind == "NODE" else face.upper()) for own in members]
+            group.members += [replace(member, face="NODE" if kind == "NODE" else face.upper()) for member in members]
 
     def _owner(self, instance: str | None) -> Scope:
         return self.placed()[instance] if instance else self.scope
 
     def _numbered(self, kind: str, numbers: Ints, instance: str | None) -> Members:
-        """Bare numbers outside a lone part can only mean its own."""
-        has_own = self.scope.nodes if kind == "NSET" else self.scope.tables
-        if not instance and self.scope is self.assembly and not has_own and len(self.placed()) == 1:
+        """Return members by their numbers. In an assembly that has none itself, they are those of its only part."""
+        defined = self.scope.nodes if kind == "NSET" else self.scope.tables
+        if not instance and self.scope is self.assembly and not defined and len(self.placed()) == 1:
             instance = next(iter(self.placed()))
         return Members(instance, numbers)
 
@@ -115,7 +119,7 @@ class AbaqusModel:
             return np.arange(first, last + 1, step)
         owner = self._owner(instance)
         known = [list(owner.nodes)] if kind == "NSET" else [table.rows[:, 0].tolist() for table in owner.tables]
-        return np.array([n for own in known for n in own if n in range(first, last + 1, step)], dtype=np.int64)
+        return np.array([n for numbers in known for n in numbers if n in range(first, last + 1, step)], dtype=np.int64)
 
     def _nodes_of(self, elements: Members) -> Members:
         rows = [
@@ -128,10 +132,10 @@ class AbaqusModel:
     def _members(self, kind: str, given: list[str], instance: str | None) -> list[Members]:
         numbers = np.array([word for word in given if word.isdigit()], dtype=np.int64)
         named = (self._named(kind, word, instance) for word in given if not word.isdigit())
-        return [self._numbered(kind, numbers, instance), *(own for members in named for own in members)]
+        return [self._numbered(kind, numbers, instance), *(member for members in named for member in members)]
 
     def _named(self, kind: str, written: str, instance: str | None) -> list[Members]:
-        """A set, or `instance.set` or `instance.number`, in any letter case and perhaps after the assembly's name."""
+        """Look up `set`, `instance.set` or `instance.number`, in any case and perhaps after the assembly's name."""
         word = written.upper()
         if (kind, word) not in self._owner(instance).groups:
             word = word.removeprefix(f"{self.assembly.name.upper()}.")
@@ -147,11 +151,11 @@ class AbaqusModel:
             return [Members(instance, np.array([int(word)]))]
         if not (group := self._owner(instance).groups.get((kind, word))):
             raise GeometryError(f'the set "{written}" is used before it is defined')
-        return [replace(own, instance=own.instance or instance) for own in group.members]
+        return [replace(member, instance=member.instance or instance) for member in group.members]
 
 
 def _placement(card: Card) -> LocalAxes:
-    """A shift, and then a turn by some degrees about the axis through two points."""
+    """Read an instance's translation, and then its rotation in degrees about the axis through two points."""
     from scipy.spatial.transform import Rotation
 
     shift, *turns = (

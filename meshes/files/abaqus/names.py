@@ -18,21 +18,23 @@ class Named:
 
 
 def named(model: AbaqusModel, notes: list[str], warnings: list[str]) -> list[Named]:
-    """A part's name serves for all its instances. Where others use that name too, the scope's is put before it."""
+    """List all groups. Instances share their part's names; where others use one too, the scope's is put first."""
     found: list[Named] = []
     for scopes in _uses(model).values():
         of_assembly = scopes.pop(model.assembly, [])
-        of_parts = [own for groups in scopes.values() for own in groups]
-        in_full = [_in_full(scope, own) for scope, groups in scopes.items() for own in groups]
+        of_parts = [group for groups in scopes.values() for group in groups]
+        in_full = [_in_full(scope, group) for scope, groups in scopes.items() for group in groups]
         if len({scope.part for scope in scopes}) > 1:
-            notes.append(f'several parts have a "{of_parts[0].name}": {listed(case_name(own.name) for own in in_full)}')
+            notes.append(
+                f'several parts have a "{of_parts[0].name}": {listed(case_name(group.name) for group in in_full)}'
+            )
             found += in_full
         else:
-            found += of_parts + [replace(own, spare=True) for own in in_full if len(scopes) > 1]
+            found += of_parts + [replace(group, spare=True) for group in in_full if len(scopes) > 1]
         if not of_parts:
             found += of_assembly
-        elif not all(_contents(of_assembly, own.kind) == _contents(of_parts, own.kind) for own in of_assembly):
-            found += (renamed := [_in_full(model.assembly, own, spare=True) for own in of_assembly])
+        elif not all(_contents(of_assembly, group.kind) == _contents(of_parts, group.kind) for group in of_assembly):
+            found += (renamed := [_in_full(model.assembly, group, spare=True) for group in of_assembly])
             warnings.append(
                 f'a part and the assembly each have a "{of_parts[0].name}", and they differ; '
                 f'the assembly\'s is named "{case_name(renamed[0].name)}" here'
@@ -41,20 +43,20 @@ def named(model: AbaqusModel, notes: list[str], warnings: list[str]) -> list[Nam
 
 
 def _uses(model: AbaqusModel) -> dict[str, dict[Scope, list[Named]]]:
-    """For each name, the groups that bear it in each scope."""
+    """Return, for each name, the groups that bear it in each scope."""
     placed = model.placed()
     uses: dict[str, dict[Scope, list[Named]]] = defaultdict(lambda: defaultdict(list))
     for scope in (*placed.values(), model.assembly):
         for (kind, key), group in ((key, group) for key, group in scope.groups.items() if not group.internal):
-            members = [(placed[own.instance] if own.instance else scope, own) for own in group.members]
+            members = [(placed[member.instance] if member.instance else scope, member) for member in group.members]
             uses[key][scope].append(Named(group.name, kind, members))
     return uses
 
 
-def _in_full(scope: Scope, own: Named, spare: bool = False) -> Named:
-    return Named(f"{scope.name}.{own.name}", own.kind, own.members, spare)
+def _in_full(scope: Scope, group: Named, spare: bool = False) -> Named:
+    return Named(f"{scope.name}.{group.name}", group.kind, group.members, spare)
 
 
 def _contents(groups: list[Named], kind: str) -> set[tuple[Scope, str, int]]:
     members = (pair for group in groups if group.kind == kind for pair in group.members)
-    return {(scope, own.face, number) for scope, own in members for number in own.numbers.tolist()}
+    return {(scope, member.face, number) for scope, member in members for number in member.numbers.tolist()}

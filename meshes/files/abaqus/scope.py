@@ -33,7 +33,7 @@ class ElementTable:
 
 @dataclass
 class Members:
-    """Some of a set or a surface."""
+    """The nodes, elements or faces that one scope contributes to a set or a surface."""
 
     instance: str | None  # in capitals; None for the scope that holds the set
     numbers: Ints
@@ -118,7 +118,7 @@ class Scope:
 
     def _bound(self, name: str) -> list[int]:
         group = self.groups["NSET", name.upper()]
-        numbers = [number for own in group.members for number in own.numbers.tolist()]
+        numbers = [number for member in group.members for number in member.numbers.tolist()]
         return numbers if group.unsorted else sorted(set(numbers))
 
     def _nodes_between(self, first: int, last: int, step: int) -> list[int]:

@@ -84,8 +84,8 @@ def _blocks(name: str, cards: list[deck.Card], numbers: Ints, warnings: list[str
         rows[len(nodes)].append([int(label or 0), *nodes])
     if partial:
         warnings.append(f"{partial} {name} elements have nodes on only some edges, so only their corners are used")
-    for own in rows.values():
-        table = np.array(own, dtype=np.int64)
+    for records in rows.values():
+        table = np.array(records, dtype=np.int64)
         block = ElementBlock(shape, positions(numbers, table[:, 1:]), kind=name)
         block.label(table[:, 0], 1)
         yield block

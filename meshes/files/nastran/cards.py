@@ -16,7 +16,7 @@ _REAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ED]([+-]?\d+)|([+-]\d+))?")
 
 
 def real(field: str) -> float:
-    """Blank is zero, and an exponent needs no letter: 1.5-3 is 0.0015."""
+    """Parse a real number. Blank is zero, and an exponent needs no letter: 1.5-3 is 0.0015."""
     try:
         return float(field or 0)
     except ValueError:
@@ -26,7 +26,7 @@ def real(field: str) -> float:
 
 
 def read(path: Path, files: list[Path], warnings: list[str]) -> dict[str, list[Card]]:
-    """The cards of each name. Included files are added to `files`."""
+    """Return a deck's cards by name, and add the files that it includes to `files`."""
     text = _expanded(path, path.parent, files).upper()
     if other := re.search(r"(?m)^[ \t]*BEGIN[ \t]+(?!BULK[ \t]*(?:\$|$))[^\n$]*", text):
         raise GeometryError(f'its section "{other[0].strip()[:40]}" is not read; export the mesh as one bulk section')
@@ -50,7 +50,7 @@ def _expanded(path: Path, top: Path, files: list[Path]) -> str:
 
 
 def _joined(bulk: str) -> Iterator[tuple[str, Card]]:
-    """Each card is given at its first line, and then grows by its continuations."""
+    """Yield each card at its first line. Its continuation lines then extend it in place."""
     card: Card = []
     awaited: dict[str, Card] = {}  # by the label at the end of their last line
     last = ""
@@ -62,9 +62,9 @@ def _joined(bulk: str) -> Iterator[tuple[str, Card]]:
         if head.startswith("="):
             raise GeometryError('it repeats cards with "=", which is not followed; export it with every card written')
         if not head or head[0] in "+*":
-            if (own := head.lstrip("+* ")) and own in awaited:
-                card = awaited.pop(own)
-            elif own and last:
+            if (continued := head.lstrip("+* ")) and continued in awaited:
+                card = awaited.pop(continued)
+            elif continued and last:
                 raise GeometryError(
                     f'the continuation "{head}" follows no card that ends with it; put it after its own'
                 )
@@ -78,7 +78,7 @@ def _joined(bulk: str) -> Iterator[tuple[str, Card]]:
 
 def _fixed(line: str) -> tuple[str, Card, str]:
     head = line[:8].strip()
-    return head, [line[own].strip() for own in (_LARGE if "*" in head else _SMALL)], line[72:80].strip()
+    return head, [line[columns].strip() for columns in (_LARGE if "*" in head else _SMALL)], line[72:80].strip()
 
 
 def _free(line: str) -> tuple[str, Card, str]:

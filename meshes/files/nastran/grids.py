@@ -17,7 +17,7 @@ class Grids:
         if len(defaults) > 1:
             raise GeometryError("its GRDSET cards name different coordinate systems; keep one")
         default = max(defaults, default=0)
-        rows = [(int(own[0]), int(own[1] or default), *map(real, [*own, ""][2:5])) for own in cards.get("GRID", [])]
+        rows = [(int(card[0]), int(card[1] or default), *map(real, [*card, ""][2:5])) for card in cards.get("GRID", [])]
         table = np.unique(np.array(rows, dtype=float).reshape(-1, 5), axis=0)  # a card may be repeated as it is
         self.numbers: Ints = table[:, 0].astype(np.int64)
         self._system, self._local = table[:, 1].astype(np.int64), table[:, 2:]
@@ -27,9 +27,12 @@ class Grids:
         self._defined: dict[int, tuple[str, Card]] = {}
         for name in CARDS[2:]:
             for card in cards.get(name, []):
-                for own in [card[:4], card[4:8]] if name[4] == "1" else [card]:  # a CORD1 may define two systems
-                    if any(own) and self._defined.setdefault(int(own[0]), (name, own)) != (name, own):
-                        raise GeometryError(f"two cards define the coordinate system {own[0]}; renumber one")
+                for definition in [card[:4], card[4:8]] if name[4] == "1" else [card]:  # a CORD1 may define two systems
+                    if any(definition) and self._defined.setdefault(int(definition[0]), (name, definition)) != (
+                        name,
+                        definition,
+                    ):
+                        raise GeometryError(f"two cards define the coordinate system {definition[0]}; renumber one")
 
     def points(self) -> Floats:
         points = self._local.copy()

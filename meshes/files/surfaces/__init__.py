@@ -24,13 +24,13 @@ VOLUME_CHANGE = 0.01  # of a region by meshing, above which the user is told
 
 
 def holds_surfaces(path: Path) -> bool:
-    """3D Slicer saves its models as .vtk too."""
+    """Say whether a file holds surfaces rather than cells. 3D Slicer saves its models as .vtk too."""
     suffix = path.suffix.lower()
     return suffix in SUFFIXES or (suffix == ".vtk" and b"DATASET POLYDATA" in frames.head(path).upper())
 
 
 def read(request: Request) -> Elements:
-    """In the file's unit, and in the request's frame."""
+    """Fill the surfaces with cells, and return those in the file's unit and the request's frame."""
     notes: list[str] = []
     warnings: list[str] = []
     found = _shells(request, None, request.path, notes)
@@ -45,26 +45,26 @@ def read(request: Request) -> Elements:
         warnings.append(f"some surfaces were turned into the case's frame, but not {unmarked}, which declares none")
     shells.refuse_crossings(found)
     spaces = _spaces(found, request, notes)
-    refuse_above_limit(CELLS_IN_A_CUBE * sum(own.shell.volume / own.size**3 for own in spaces), request.max_cells)
+    refuse_above_limit(CELLS_IN_A_CUBE * sum(space.shell.volume / space.size**3 for space in spaces), request.max_cells)
     elements = _filled(spaces, warnings)
     _compare_volumes(spaces, elements, warnings)
     return Elements(elements.points / request.unit, elements.blocks, notes=notes, warnings=warnings)
 
 
 def _shells(request: Request, organ: str | None, path: Path, notes: list[str]) -> list[Shell]:
-    """Solids that each close are organs of their own, unless the case names the whole file."""
+    """Read a file's shells. Solids that each close are separate organs, unless the case names the whole file."""
     if not holds_surfaces(path):
         raise GeometryError(f"there is no surface; give a file that ends in {', '.join(SUFFIXES)}, or .vtk polydata")
-    solids = [(name, own * request.unit) for name, own in isolated.call("VTK", vtk_formats.triangles, path)]
+    solids = [(name, corners * request.unit) for name, corners in isolated.call("VTK", vtk_formats.triangles, path)]
     if request.frame and frames.declared(path) not in (None, request.frame):
-        solids = [(name, frames.turned(own)) for name, own in solids]
-    surfaces = [(name or str(number + 1), *shells.welded(own)) for number, (name, own) in enumerate(solids)]
+        solids = [(name, frames.turned(corners)) for name, corners in solids]
+    surfaces = [(name or str(number + 1), *shells.welded(corners)) for number, (name, corners) in enumerate(solids)]
     if len(solids) > 1 and any(shells.edge_fault(*surface[1:]) for surface in surfaces):
         notes.append(f"the solids of {path.name} do not each close, so they are taken as pieces of one surface")
-        surfaces = [("", *shells.welded(np.concatenate([own for _, own in solids])))]
+        surfaces = [("", *shells.welded(np.concatenate([corners for _, corners in solids])))]
     found = []
-    for own, points, triangles in surfaces:
-        name = organ or (frames.unmarked(own) if len(surfaces) > 1 else "") or UNGROUPED
+    for solid, points, triangles in surfaces:
+        name = organ or (frames.unmarked(solid) if len(surfaces) > 1 else "") or UNGROUPED
         if fault := shells.edge_fault(points, triangles):
             raise GeometryError(f"the surface {fault}")
         found += shells.shells(name, points, triangles)
@@ -72,7 +72,7 @@ def _shells(request: Request, organ: str | None, path: Path, notes: list[str]) -
 
 
 def _spaces(found: list[Shell], request: Request, notes: list[str]) -> list[Enclosure]:
-    """From the outermost inward."""
+    """Return the space that each shell encloses, from the outermost inward."""
     found = sorted(found, key=lambda shell: -shell.volume)
     spaces: list[Enclosure] = []
     for shell, parent in zip(found, shells.parents(found), strict=True):
@@ -97,8 +97,8 @@ def _opposed(first: Shell, second: Shell) -> bool:
 
 def _size(shell: Shell, request: Request) -> float:
     extent, thickness = float(np.ptp(shell.points, axis=0).max()), 2 * shell.volume / shell.area
-    own = min(extent / CELLS_ACROSS, max(2 * thickness, extent / MOST_ACROSS))
-    return min(own * request.scale, request.largest * min(request.scale, 1))
+    size = min(extent / CELLS_ACROSS, max(2 * thickness, extent / MOST_ACROSS))
+    return min(size * request.scale, request.largest * min(request.scale, 1))
 
 
 def _filled(spaces: list[Enclosure], warnings: list[str]) -> Elements:

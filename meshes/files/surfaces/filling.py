@@ -28,7 +28,7 @@ class Enclosure:
 
 
 def fill(spaces: list[Enclosure], remesh: bool) -> Elements:
-    """Without `remesh`, the shells' own triangles are the faces of the cells."""
+    """Fill the spaces with tetrahedra. Without `remesh`, the shells' triangles are the faces of the cells."""
     from scipy.spatial import KDTree
 
     every = np.concatenate([space.shell.points for space in spaces])
@@ -56,14 +56,14 @@ def fill(spaces: list[Enclosure], remesh: bool) -> Elements:
 
 
 def _add_shells(model: Any, shells: list[Shell], points: Floats, owner: Ints, remesh: bool) -> None:
-    """As triangles that face outward, and for `remesh` as patches between creases."""
+    """Add the shells to Gmsh as triangles that face outward, and for `remesh` as patches between creases."""
     for number, shell in enumerate(shells):
         tag, nodes = model.addDiscreteEntity(2), np.flatnonzero(owner == number) + 1
         model.mesh.addNodes(2, tag, nodes, points[nodes - 1].ravel())
         outward = np.where(shell.flipped[:, None], shell.triangles[:, ::-1], shell.triangles)
         model.mesh.addElementsByType(tag, 2, [], nodes[outward].ravel())
     if remesh:
-        rough = any(own.crease_length(CREASE) > MOST_CREASES * math.sqrt(own.area) for own in shells)
+        rough = any(shell.crease_length(CREASE) > MOST_CREASES * math.sqrt(shell.area) for shell in shells)
         model.mesh.classifySurfaces(math.pi if rough else CREASE, True, True, math.pi if rough else CREASE)
         model.mesh.createGeometry()
 
@@ -75,7 +75,7 @@ def _block(model: Any, numbers: Ints, volume: int, region: str, quadratic: bool)
 
 
 def _add_volumes(geo: Any, spaces: list[Enclosure], patches: list[list[int]]) -> dict[int, str]:
-    loops = [geo.addSurfaceLoop(own) for own in patches]
+    loops = [geo.addSurfaceLoop(tags) for tags in patches]
     volumes = {}
     for number, space in enumerate(spaces):
         if space.region is not None:
@@ -87,9 +87,9 @@ def _add_volumes(geo: Any, spaces: list[Enclosure], patches: list[list[int]]) ->
 
 def _set_sizes(field: Any, patches: list[list[int]], sizes: list[float]) -> None:
     fields = []
-    for own, size in zip(patches, sizes, strict=True):
+    for tags, size in zip(patches, sizes, strict=True):
         fields.append(field.add("Constant"))
-        field.setNumbers(fields[-1], "SurfacesList", own)
+        field.setNumbers(fields[-1], "SurfacesList", tags)
         field.setNumber(fields[-1], "VIn", size)
     least = field.add("Min")
     field.setNumbers(least, "FieldsList", fields)

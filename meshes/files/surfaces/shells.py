@@ -14,7 +14,7 @@ from meshes.files.overlaps import components
 
 WELD = 3e-7  # of the largest coordinate: a few steps of the single precision that STL has
 _RAY = np.array([0.5410, 0.6983, 0.4687])  # along no axis or diagonal, so that it meets no edge of a regular surface
-_SIDES = [[0, 1], [1, 2], [2, 0]]
+_EDGES = [[0, 1], [1, 2], [2, 0]]
 
 
 @dataclass(eq=False)
@@ -39,12 +39,12 @@ class Shell:
 
     @cached_property
     def _edge_pairs(self) -> Ints:
-        """The two sides at each edge, each as triangle × 3 + side."""
-        return np.argsort(row_labels(self.triangles[:, _SIDES].reshape(-1, 2)), kind="stable").reshape(-1, 2).T
+        """The two half-edges at each edge, each as triangle × 3 + its number in the triangle."""
+        return np.argsort(row_labels(self.triangles[:, _EDGES].reshape(-1, 2)), kind="stable").reshape(-1, 2).T
 
     @cached_property
     def flipped(self) -> Mask:
-        """Which triangles face into the space that it encloses."""
+        """The mask of the triangles that face inward."""
         (first, second), count = self._edge_pairs, len(self.triangles)
         # Each triangle as it is, and then turned over. Neighbours that agree run along their edge in opposite ways.
         differ = self.triangles.ravel()[first] == self.triangles.ravel()[second]
@@ -62,11 +62,11 @@ class Shell:
         return float(np.where(self.flipped, -self._cones, self._cones).sum())
 
     def crease_length(self, angle: float) -> float:
-        """Of all edges at which it turns by more than the angle."""
+        """Return the total length of the edges at which the surface turns by more than an angle."""
         normals = np.where(self.flipped[:, None], -self._vector_areas, self._vector_areas)
-        first, second = (normals[sides // 3] for sides in self._edge_pairs)
+        first, second = (normals[half_edges // 3] for half_edges in self._edge_pairs)
         sharp = np.arctan2(np.linalg.norm(np.cross(first, second), axis=1), (first * second).sum(axis=1)) > angle
-        ends = self.points[self.triangles[:, _SIDES].reshape(-1, 2)[self._edge_pairs[0, sharp]]]
+        ends = self.points[self.triangles[:, _EDGES].reshape(-1, 2)[self._edge_pairs[0, sharp]]]
         return float(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).sum())
 
     def holds(self, point: Floats) -> bool:
@@ -77,7 +77,7 @@ class Shell:
 
 
 def welded(corners: Floats) -> tuple[Floats, Ints]:
-    """Points and triangles, without those that are repeated or have collapsed."""
+    """Weld triangles' corners into shared points, and drop the triangles that are repeated or have collapsed."""
     from scipy.spatial import KDTree
 
     if not np.isfinite(corners).all():
@@ -93,8 +93,8 @@ def welded(corners: Floats) -> tuple[Floats, Ints]:
 
 
 def edge_fault(points: Floats, triangles: Ints) -> str | None:
-    """Why the triangles do not close, if they do not."""
-    edges = triangles[:, _SIDES].reshape(-1, 2)
+    """Return why the triangles do not form a closed surface, or None if they do."""
+    edges = triangles[:, _EDGES].reshape(-1, 2)
     labels = row_labels(edges)
     uses = np.bincount(labels)[labels]
     if (uses == 1).any():
@@ -112,14 +112,14 @@ def edge_fault(points: Floats, triangles: Ints) -> str | None:
 
 
 def shells(name: str, points: Floats, triangles: Ints) -> list[Shell]:
-    """The connected pieces of a closed surface."""
-    first, second = np.argsort(row_labels(triangles[:, _SIDES].reshape(-1, 2))).reshape(-1, 2).T // 3
+    """Split a closed surface into its connected pieces."""
+    first, second = np.argsort(row_labels(triangles[:, _EDGES].reshape(-1, 2))).reshape(-1, 2).T // 3
     piece = components(len(triangles), first, second)
-    return [Shell(name, *without_unused(points, triangles[piece == own])[:2]) for own in range(piece.max() + 1)]
+    return [Shell(name, *without_unused(points, triangles[piece == number])[:2]) for number in range(piece.max() + 1)]
 
 
 def _joined(all_shells: list[Shell]) -> tuple[Floats, Ints, Ints]:
-    """All points and triangles, and the shell of each triangle."""
+    """Return all the shells' points and triangles, and the shell of each triangle."""
     starts = np.cumsum([0, *(len(shell.points) for shell in all_shells)])
     points = np.concatenate([shell.points for shell in all_shells])
     triangles = np.concatenate([shell.triangles + start for shell, start in zip(all_shells, starts, strict=False)])
@@ -128,7 +128,7 @@ def _joined(all_shells: list[Shell]) -> tuple[Floats, Ints, Ints]:
 
 def refuse_crossings(all_shells: list[Shell]) -> None:
     points, triangles, owner = _joined(all_shells)
-    edges = triangles[:, _SIDES].reshape(-1, 2)
+    edges = triangles[:, _EDGES].reshape(-1, 2)
     rows = np.unique(row_labels(edges), return_index=True)[1]
     edges, edge_owner = edges[rows], owner[rows // 3]
     low, high = boxes.around(points, triangles)
@@ -142,7 +142,7 @@ def refuse_crossings(all_shells: list[Shell]) -> None:
         least = np.where(owner[face] == edge_owner[edge], 1e-6, -1e-6)
         if (met := np.minimum(inside, np.minimum(along, 1 - along)) > least).any():
             at = met.argmax()
-            first, second = (all_shells[own].name for own in sorted((owner[face[at]], edge_owner[edge[at]])))
+            first, second = (all_shells[number].name for number in sorted((owner[face[at]], edge_owner[edge[at]])))
             what = f'the surfaces of "{first}" and "{second}" cross or touch'
             raise GeometryError(
                 f"{what if first != second else f'the surface of "{first}" crosses or touches itself'} at "
@@ -152,7 +152,10 @@ def refuse_crossings(all_shells: list[Shell]) -> None:
 
 
 def _pierced(start: Floats, direction: Floats, corners: Floats) -> tuple[Floats, Floats]:
-    """How far along a line each triangle's plane lies, and the least barycentric coordinate there; NaN if parallel."""
+    """Return how far along a line each triangle's plane lies, and the least barycentric coordinate there.
+
+    Both are NaN where the line is parallel to the plane.
+    """
     first, second, offset = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0], start - corners[:, 0]
     normal, turned = np.cross(first, second), np.cross(offset, direction)
     slope = -(normal * direction).sum(axis=-1)
@@ -163,7 +166,7 @@ def _pierced(start: Floats, direction: Floats, corners: Floats) -> tuple[Floats,
 
 
 def parents(all_shells: list[Shell]) -> list[int | None]:
-    """For each shell, the smallest that encloses it."""
+    """Return the index of the smallest shell that encloses each shell, or None."""
     found: list[int | None] = []
     for shell in all_shells:
         around = [

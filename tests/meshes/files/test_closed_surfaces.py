@@ -34,7 +34,7 @@ BOX = hull(lattice(1, 1, 1)[0])
 
 def binary(path, *surfaces, title=""):
     corners = np.concatenate(surfaces)
-    rows = (struct.pack("<12fH", 0, 0, 0, *own.ravel(), 0) for own in corners)
+    rows = (struct.pack("<12fH", 0, 0, 0, *triangle.ravel(), 0) for triangle in corners)
     Path(path).write_bytes(title.encode().ljust(80) + struct.pack("<I", len(corners)) + b"".join(rows))
     return path
 
@@ -43,11 +43,11 @@ def text(path, **solids):
     lines = []
     for name, corners in solids.items():
         lines.append(f"solid {name}")
-        for own in corners:
+        for triangle in corners:
             lines += [
                 "facet normal 0 0 0",
                 "outer loop",
-                *(f"vertex {x} {y} {z}" for x, y, z in own),
+                *(f"vertex {x} {y} {z}" for x, y, z in triangle),
                 "endloop",
                 "endfacet",
             ]

@@ -38,7 +38,7 @@ def elements_of(path):
 
 
 def length_of(text):
-    """Of a box whose length the script works out."""
+    """Return the length of the box that a script makes."""
     return np.ptp(elements_of(script(f"{OCC}{text}\n{BOX}")).points[:, 0])
 
 

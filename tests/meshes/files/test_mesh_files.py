@@ -45,12 +45,12 @@ def test_tagged_mesh_from_dolfinx(dim):
     bar.topology.create_connectivity(dim - 1, dim)
     with io.XDMFFile(bar.comm, "bar.xdmf", "w") as file:
         file.write_mesh(bar)
-        for own, wanted in ((dim, lambda x: x[0] > -1), (dim - 1, lambda x: np.isin(x[0].round(6), [0, 10]))):
-            entities = mesh.locate_entities(bar, own, wanted)
+        for entity_dim, wanted in ((dim, lambda x: x[0] > -1), (dim - 1, lambda x: np.isin(x[0].round(6), [0, 10]))):
+            entities = mesh.locate_entities(bar, entity_dim, wanted)
             tags = mesh.meshtags(
-                bar, own, entities, np.int32(1) + (mesh.compute_midpoints(bar, own, entities)[:, 0] > 4)
+                bar, entity_dim, entities, np.int32(1) + (mesh.compute_midpoints(bar, entity_dim, entities)[:, 0] > 4)
             )
-            tags.name = f"tags{own}"
+            tags.name = f"tags{entity_dim}"
             file.write_meshtags(tags, bar.geometry)
     assert_conducts("bar.xdmf", ("1", "2"), ("1", "2"), dim)
 
@@ -123,7 +123,7 @@ def test_overlapping_groups(version):
     more = 'Physical Volume("all") = {1, 2}; Physical Surface("skin") = CombinedBoundary{ Volume{1, 2}; };'
     more += 'Physical Surface("joint") = Surface In BoundingBox{3.9, -1, -1, 4.1, 6, 6};'
     summary = assert_conducts(from_gmsh(BAR + more, "bar.msh", MshFileVersion=version), **NAMED)
-    areas = {name: own["area"] * 1e6 for name, own in summary["boundaries"].items()}
+    areas = {name: boundary["area"] * 1e6 for name, boundary in summary["boundaries"].items()}
     assert areas == pytest.approx({"hot end": 25, "12": 25, "skin": 250, "joint": 25})
 
 

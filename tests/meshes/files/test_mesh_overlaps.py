@@ -35,7 +35,7 @@ def two_lattices(counts, other_counts, scale, shift, turn=0.0):
     ],
 )
 def test_overlap(dim, counts, other_counts, scale, shift):
-    scale, shift = (np.broadcast_to(own, 3)[:dim] for own in (scale, shift))
+    scale, shift = (np.broadcast_to(value, 3)[:dim] for value in (scale, shift))
     refused("overlap.*BooleanFragments", two_lattices(counts[:dim], other_counts[:dim], scale, shift))
 
 

@@ -24,7 +24,7 @@ def card(layout, name, *fields):
         elif size == "tabs":
             lines.append("\t".join([head, *row]))
         else:
-            lines.append(f"{head:8}{''.join(own.rjust(width) for own in row):64}{label}".rstrip())
+            lines.append(f"{head:8}{''.join(field.rjust(width) for field in row):64}{label}".rstrip())
     return lines
 
 

@@ -162,7 +162,7 @@ def test_slicers_names():
 
 def _box(*ranges):
     mask = np.zeros((9, 7, 10), dtype=bool)
-    mask[tuple(slice(*own) for own in ranges)] = True
+    mask[tuple(slice(*limits) for limits in ranges)] = True
     return mask
 
 
@@ -180,7 +180,7 @@ OVERLAID = {
         OBLIQUE,
     ),
     "old.seg.nrrd": lambda name: samples.slicer(
-        name, [255 * mask for mask in MASKS.values()], [(own, None, None) for own in MASKS], OBLIQUE
+        name, [255 * mask for mask in MASKS.values()], [(name, None, None) for name in MASKS], OBLIQUE
     ),
     "seg.dcm": lambda name: samples.dicom_seg(name, MASKS, OBLIQUE),
     "1.2.840.77": lambda name: samples.dicom_seg(name, MASKS, OBLIQUE, fractional=True),
@@ -208,7 +208,7 @@ def _circles(radius, heights, centre=(0, 0), affine=None):
     angles = np.linspace(0, 2 * np.pi, 90, endpoint=False)
     circle = np.column_stack([np.cos(angles), np.sin(angles)]) * radius + centre
     outlines = [np.column_stack([circle, np.full(90, height)]) for height in heights]
-    return [nibabel.affines.apply_affine(grid() if affine is None else affine, own) for own in outlines]
+    return [nibabel.affines.apply_affine(grid() if affine is None else affine, outline) for outline in outlines]
 
 
 @pytest.mark.parametrize("turn", [(0, 0, 0), (0.3, -0.2, 0.4), (0, np.pi / 2, 0)])
@@ -232,7 +232,9 @@ def test_outlines_with_a_hole_a_break_and_a_point(turn):
 def test_outlines_in_uneven_slices_and_a_file_without_a_preamble():
     samples.rtstruct("rs.dcm", {"a": _circles(20, [0, 5, 10, 12.5, 15, 17.5, 22.5, 27.5])})
     dataset = pydicom.Dataset(pydicom.dcmread("rs.dcm"))
-    pydicom.dcmwrite("bare.dcm", samples.item(**{own.keyword: own.value for own in dataset}), implicit_vr=True)
+    pydicom.dcmwrite(
+        "bare.dcm", samples.item(**{element.keyword: element.value for element in dataset}), implicit_vr=True
+    )
     for name in ("rs.dcm", "bare.dcm"):
         assert 1e9 * scanned(name, "a").body.image.volumes[1] == pytest.approx(np.pi * 400 * 32.5, rel=0.005)
 
