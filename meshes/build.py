@@ -49,7 +49,7 @@ def build(body: Body, sizing: Sizing) -> TaggedMesh:
 
 
 def is_unstructured(body: Anatomy, sizing: Sizing) -> bool:
-    """Whether all its cells are equal-sided, and so can follow any sizes."""
+    """Return whether all its cells are equal-sided, and so can follow any sizes."""
     if body.labels or not isinstance(body, Body):
         return True
     if isinstance(body, Eye):
@@ -66,18 +66,20 @@ def _simplices(body: Body, sizing: Sizing, warnings: list[str]) -> Simplices:
         return line(_along(body, 0, sizing))
     if not _is_prism(body, sizing):
         return _core_and_shells(body, sizing, warnings)
-    levels = _along(body, body.dim - 1, sizing)
+    coordinates = _along(body, body.dim - 1, sizing)
     if body.dim == 2:
         section = line(_along(body, 0, sizing))
     else:
-        flat = replace(sizing.shadow((0, 1)), budget=sizing.budget / 8, max_cells=sizing.max_cells / (3 * len(levels)))
+        flat = replace(
+            sizing.shadow((0, 1)), budget=sizing.budget / 8, max_cells=sizing.max_cells / (3 * len(coordinates))
+        )
         section = _core_and_shells(_section(body, sizing), flat, warnings)
-    sizing.refuse_above_limit(body.dim * len(section.cells) * len(levels))
-    return prisms(section, levels)
+    sizing.refuse_above_limit(body.dim * len(section.cells) * len(coordinates))
+    return prisms(section, coordinates)
 
 
 def _is_prism(body: Body, sizing: Sizing) -> bool:
-    """Whether one cross-section can, and should, serve all along the last axis."""
+    """Return whether one cross-section can, and should, serve all along the last axis."""
     if any(solid.section() is None for solid in body.solids) or (sizing.scattered and body.holes):
         return False
     if body.is_round:
@@ -94,13 +96,13 @@ def _is_prism(body: Body, sizing: Sizing) -> bool:
 
 
 def _columns(body: Body, sizing: Sizing) -> list[Solid]:
-    """The outlines of patches and seams, seen along z."""
+    """Return the outlines of patches and seams, seen along z."""
     circles = [(patch.centre[:-1], patch.radius) for _, patch in body.patches] + list(sizing.seams)
     return [Ellipsoid(centre, np.full(len(centre), radius)) for centre, radius in circles]
 
 
 def _along(body: Body, axis: int, sizing: Sizing) -> Floats:
-    """Graded nodes along one axis of a prism."""
+    """Return the graded nodes along one axis of a prism."""
     low, high = body.bounds()
     breaks = [end[axis] for solid in body.solids for end in solid.bounds()]
     if axis in body.layer_axes:
@@ -113,7 +115,7 @@ def _along(body: Body, axis: int, sizing: Sizing) -> Floats:
 
 
 def _section(body: Body, sizing: Sizing) -> Body:
-    """A 3D prism seen along z, with everything in it as an outline."""
+    """Return a 3D prism seen along z, with everything in it as an outline."""
     solids = [section for solid in body.solids if (section := solid.section())] + _columns(body, sizing)
     flat = replace(body, axes=body.axes[:2], spans={}, tumors=tuple(("", s) for s in solids), holes=(), patches=())
     if body.is_round:
@@ -123,14 +125,14 @@ def _section(body: Body, sizing: Sizing) -> Body:
 
 
 def _across_layers(body: Body, sizing: Sizing, zones: list[Zone]) -> Sizing:
-    """Zones as ranges of the level."""
+    """Return the sizing with some zones as ranges of the layer coordinate."""
     ranges = [(zone, body.layer_range(zone.place)) for zone in zones if zone.place.limits(body.layer_axes)]
     zones = [replace(zone, place=Place(*np.array(ends)[:, None])) for zone, ends in ranges]
     return replace(sizing, zones=zones, spots=[body.layer_coordinate(spot[None]) for spot in sizing.spots])
 
 
 def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
-    """The levels between which Gmsh meshes: all that cannot be swept, out to the first thin cells."""
+    """Return the layer coordinates between which Gmsh meshes: all that cannot be swept, out to the first thin cells."""
     low, high = body.bounds()
     # A small face, such as a needle's end, is no reason to sweep its fine cells right through the body.
     many = THIN[body.dim] ** (1 - body.dim)
@@ -140,8 +142,8 @@ def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
     nodes = graded(body.layer_bounds, _across_layers(body, unscaled, [everywhere, *sheets]))
     width = 4 * nodes[1:] if body.is_round else max((high - low)[list(body.spans)])
     thin = np.diff(nodes) < THIN[body.dim] * width
-    held = [(ends, solid.width / 2) for solid in body.solids if (ends := _fixed_levels(body, solid))]
-    reached = [level for (near, far), margin in held for level in (near - margin, far + margin)]
+    unswept = [(ends, solid.width / 2) for solid in body.solids if (ends := _unswept_range(body, solid))]
+    reached = [coordinate for (near, far), margin in unswept for coordinate in (near - margin, far + margin)]
     if body.is_round and body.layer_bounds[0] == 0:
         reached.append(nodes[1] / 2)
     if not reached:
@@ -152,8 +154,8 @@ def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
     return float(first), float(last)
 
 
-def _fixed_levels(body: Body, solid: Solid) -> tuple[float, float] | None:
-    """The levels over which a solid cannot be swept. An upright hole from the surface can, down to its end."""
+def _unswept_range(body: Body, solid: Solid) -> tuple[float, float] | None:
+    """Return the layer range in which a solid cannot be swept. An upright hole from the surface can, to its end."""
     near, far = body.layer_range(solid)
     is_hole = any(solid is hole for _, hole in body.holes)
     if is_hole and body.layer_axes == (body.dim - 1,) and solid.section() is not None and near < body.layer_bounds[0]:
@@ -162,21 +164,21 @@ def _fixed_levels(body: Body, solid: Solid) -> tuple[float, float] | None:
 
 
 def _onto_core(body: Body, zone: Zone, first: float, last: float) -> Zone:
-    """A zone in a shell sets the sizes on the face that the shell is swept from."""
+    """Return a zone of a shell, moved onto the face that the shell is swept from."""
     near, far = body.layer_range(zone.place)
     if (far >= first or first == body.layer_bounds[0]) and (near <= last or last == body.layer_bounds[-1]):
         return zone
-    place, level = zone.place, first if far < first else last
+    place, coordinate = zone.place, first if far < first else last
     if place.across == body.layer_axes:
         # The shell resolves it. What is left for the core is the size that it has grown to.
-        grown = zone.size + zone.growth * min(abs(far - level), abs(near - level))
+        grown = zone.size + zone.growth * min(abs(far - coordinate), abs(near - coordinate))
         zone = replace(zone, size=grown, reason="")
         if body.is_round:
-            return replace(zone, place=body.sheet(level, level))
+            return replace(zone, place=body.sheet(coordinate, coordinate))
     if not body.is_round:
-        low, high = body.moved(np.array([place.low, place.high]), level)
+        low, high = body.moved(np.array([place.low, place.high]), coordinate)
         return replace(zone, place=replace(place, low=low, high=high))
-    factor = level / max((near + far) / 2, 1e-3 * level)
+    factor = coordinate / max((near + far) / 2, 1e-3 * coordinate)
     stretch = np.where(np.isin(np.arange(body.dim), body.layer_axes), factor, 1.0)
     sweep = None if place.sweep is None else place.sweep * stretch
     radii = (place.radii[0] * min(factor, 1), place.radii[1] * factor)
@@ -193,7 +195,7 @@ def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplic
     sizing.refuse_above_limit(3 * max(z.place.cell_count(z.size) for z in inside.zones) / sizing.scale**body.dim)
     mesh = unstructured(body, first, last, inside)
     facets = outer_facets(mesh.cells, body.dim)
-    levels = body.layer_coordinate(mesh.points)[facets[:, : body.dim]]
+    coordinates = body.layer_coordinate(mesh.points)[facets[:, : body.dim]]
     across = _across_layers(body, sizing, list(sizing.zones))
     for face, breaks in (
         (first, [b for b in body.layer_bounds if b < first]),
@@ -201,20 +203,22 @@ def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplic
     ):
         if breaks:
             nodes = graded([face, *breaks], across)
-            base = facets[np.abs(levels - face).max(axis=1) < 1e-9 * body.size]
+            base = facets[np.abs(coordinates - face).max(axis=1) < 1e-9 * body.size]
             sizing.refuse_above_limit(len(mesh.cells) + body.dim * len(base) * len(nodes))
             mesh = with_shell(mesh, base, nodes if face < breaks[0] else nodes[::-1], body.moved)
     return mesh
 
 
 def _curvature(body: Body, first: float, last: float) -> list[Zone]:
-    """Cells small enough to follow round layers, and not too flat for thin ones."""
-    levels = np.array([first, *(level for level in body.layer_bounds if first < level < last), last])
-    gaps = np.minimum(np.diff(levels, prepend=-np.inf), np.diff(levels, append=np.inf))
+    """Return zones whose cells are small enough to follow round layers, and not too flat for thin ones."""
+    coordinates = np.array(
+        [first, *(coordinate for coordinate in body.layer_bounds if first < coordinate < last), last]
+    )
+    gaps = np.minimum(np.diff(coordinates, prepend=-np.inf), np.diff(coordinates, append=np.inf))
     zones = []
-    for level, gap in zip(levels, gaps, strict=True):
-        zones.append(Zone(body.sheet(level, level), 8 * gap, FAR_GROWTH))
-        if body.is_round and level > 0:
-            size = min(level * (0.2 if body.dim == 2 else 0.4), np.sqrt(level * gap))
-            zones.append(Zone(body.sheet(level, level), size, FAR_GROWTH, firm=True))
+    for coordinate, gap in zip(coordinates, gaps, strict=True):
+        zones.append(Zone(body.sheet(coordinate, coordinate), 8 * gap, FAR_GROWTH))
+        if body.is_round and coordinate > 0:
+            size = min(coordinate * (0.2 if body.dim == 2 else 0.4), np.sqrt(coordinate * gap))
+            zones.append(Zone(body.sheet(coordinate, coordinate), size, FAR_GROWTH, firm=True))
     return zones

@@ -59,7 +59,7 @@ class Native:
         self.ffi, self.lib = module.ffi, module.lib
 
     def array(self, values: NDArray[Any]) -> Any:
-        """A contiguous array as C sees it. One of the wrong type is refused where it is passed."""
+        """Return a contiguous array as C sees it. One of the wrong type is refused where it is passed."""
         return self.ffi.from_buffer(C_TYPES[values.dtype.char], values)
 
     def struct(self, kind: str, **fields: Any) -> "Struct":
@@ -70,12 +70,14 @@ class Struct:
     """A C struct, which keeps alive the arrays that it points to."""
 
     def __init__(self, native: Native, kind: str, fields: dict[str, Any]) -> None:
-        self._fields = {name: native.array(own) if getattr(own, "ndim", 0) else own for name, own in fields.items()}
+        self._fields = {
+            name: native.array(value) if getattr(value, "ndim", 0) else value for name, value in fields.items()
+        }
         self.pointer = native.ffi.new(f"{kind} *", self._fields)
 
 
 def _build(name: str, header: str, source: str, built: Path) -> None:
-    """In a folder of its own, so that parallel and killed runs never see half a file."""
+    """Compile in a scratch folder, so that parallel and killed runs never see half a file."""
     import cffi
 
     builder = cffi.FFI()
@@ -87,5 +89,5 @@ def _build(name: str, header: str, source: str, built: Path) -> None:
 
 @cache
 def native(module_file: str) -> Native:
-    """The C beside a Python module, and of the same name."""
+    """Return the C beside a Python module, and of the same name."""
     return Native(Path(module_file).with_suffix(""))

@@ -16,7 +16,7 @@ from meshes.sizing.zones import Sizing
 
 
 def mesh(model: Model, sizes: Sizing | None = None) -> TaggedMesh | StoredMesh:
-    """To some sizes, or else to the first guess. A mesh from a file has its own."""
+    """Return the mesh for some sizes, or else for the first guess. A mesh from a file keeps its cells."""
     if isinstance(model.body, StoredBody):
         return model.body.mesh
     if isinstance(model.body, ScriptBody):

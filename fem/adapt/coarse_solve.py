@@ -1,4 +1,4 @@
-"""The sizes of a survey's mesh, and those that follow from its findings."""
+"""The cell sizes of the coarse solve, and those that follow from its error indicators."""
 
 import math
 from dataclasses import replace
@@ -16,11 +16,11 @@ from meshes.labelled.body import Interface
 from meshes.sizing.field import SizeField, Vicinity
 from meshes.sizing.zones import FAR_GROWTH, Balls, Place, Sizing
 
-COARSER = 2.5  # a survey's cells over the first guess's: a fifteenth as many, yet they find the heat
+COARSER = 2.5  # the coarse solve's cells over the first guess's: a fifteenth as many, yet they find the heat
 COARSER_WITH_ICE = 3.5  # whose first guess is the more generous
-PATTERNS = 1.5  # times the first guess's cells, which still integrate a source, and leave the rest to the survey
+PATTERNS = 1.5  # times the first guess's cells, which still integrate a source; the indicators do the rest
 RIMS = 1.2  # the same at sharp edges, which leaves a needle's lesion about 0.5 % too large
-FROM_WALLS = 1.8  # so that a shape's cells end soon: the survey says where the heat needs more
+FROM_WALLS = 1.8  # so that a shape's cells end soon: the coarse solve says where the heat needs more
 FACETS_WITHOUT_A_FRONT = 700  # of a scan: such cells are cheaper, and a tissue's peak depends on where its surface lies
 VOXELS_AT_A_PROBE = 4  # within which labels are followed, so that it lies in its own tissue
 SETTLING = 1.0  # K from the blood's temperature: a start within this drifts about as much as metabolism makes it
@@ -29,9 +29,9 @@ USUAL = 0.95  # of the volume away from the loads: the change that so much of it
 
 
 def takes_coarse_solve(model: Model) -> bool:
-    """In 1D and 2D cells are too cheap to be worth it, and stretched ones cannot follow sizes in every direction.
+    """Return whether a coarse solve should choose the mesh, which pays only for unstructured cells in 3D.
 
-    What blood carries along makes its error far from where that shows.
+    Stretched cells cannot follow sizes in every direction, and flow makes its error far from where that shows.
     """
     if model.body.has_fixed_cells or model.body.dim < 3 or any(material.flow for material in model.materials.values()):
         return False
@@ -39,7 +39,7 @@ def takes_coarse_solve(model: Model) -> bool:
 
 
 def _always_followed(model: Model) -> list[tuple[Place, float]]:
-    """Probes, heated regions and the target, each with no margin."""
+    """Return the places of the probes, the heated regions and the target, each with no margin."""
     body = model.scan
     assert body
     around = (0.0, VOXELS_AT_A_PROBE * float(body.image.frame.spacing.max()))
@@ -53,29 +53,29 @@ def _always_followed(model: Model) -> list[tuple[Place, float]]:
 
 
 def _follows_heat(model: Model) -> bool:
-    """Whether the mesh of a scan may be rough away from the heat. A user who caps the cells wants them everywhere."""
+    """Return whether a scan's mesh may be rough away from the heat, which a cap on the cells' size rules out."""
     return bool(model.body.labels) and not model.spec.mesh.size
 
 
 def _drifts(model: Model) -> bool:
-    """Whether all of the body is a little off the blood's temperature, as by metabolism, before sources heat a part."""
+    """Return whether all the body is a little off the blood's temperature, as by metabolism, before sources act."""
     sources, materials = model.spec.source, model.materials.values()
     if not (sources and model.spec.time) or model.spec.initial.result:
         return False
     if model.starts_steady:
         return not any(source.active(None) for source in sources)
-    held = [model.start, *(own.arterial_temperature for own in materials)]
-    if any(value.variables for value in held):
+    temperatures = [model.start, *(material.arterial_temperature for material in materials)]
+    if any(value.variables for value in temperatures):
         return False
-    spread = np.ptp([value() for value in held])
-    return bool(spread <= SETTLING and (spread > 0 or not all(own.metabolism.is_zero for own in materials)))
+    spread = np.ptp([value() for value in temperatures])
+    return bool(spread <= SETTLING and (spread > 0 or not all(material.metabolism.is_zero for material in materials)))
 
 
 def _near_loads(model: Model) -> Vicinity:
-    """As far as heat gets within the run, from the places where loads ask for cells; and what is always followed."""
+    """Return what heat reaches within the run from the loads' zones, and what is always followed."""
     body, grader = model.scan, grader_for(model)
     assert body
-    reach = REACH * max(own.slow for own in grader.scales.values()) if model.starts_steady else grader.reach
+    reach = REACH * max(lengths.slow for lengths in grader.scales.values()) if model.starts_steady else grader.reach
     places = [zone.place for zones in asked_zones(model).values() for zone in zones]
     plain = [(place, reach) for place in places if not isinstance(place, Interface)] + _always_followed(model)
     if not (chosen := [place.chosen for place in places if isinstance(place, Interface)]):
@@ -86,7 +86,7 @@ def _near_loads(model: Model) -> Vicinity:
 
 
 def _under_sources(model: Model, points: Floats) -> Mask:
-    """Where a source may act, beyond the places at which it asks for cells."""
+    """Return where a source may act, beyond the places at which it asks for cells."""
     under, position = np.zeros(len(points), dtype=bool), coordinates(points, model.body.axes, model.spherical)
     for source in (source for source in model.spec.source if not source.is_local(model)):
         patterns = [(value.separated()[1], power) for value, power in source.strengths().values()]
@@ -99,7 +99,7 @@ def _under_sources(model: Model, points: Floats) -> Mask:
 
 
 def _drift(model: Model, indicators: ErrorIndicators) -> Floats | None:
-    """The share of the findings' heat that no load made, if that is enough to make all of a scan seem heated."""
+    """Return the share of the indicators' heat that no load made, if that makes all of a scan seem heated."""
     if not _drifts(model):
         return None
     under = _under_sources(model, indicators.points)
@@ -110,7 +110,7 @@ def _drift(model: Model, indicators: ErrorIndicators) -> Floats | None:
 
 
 def _followed(model: Model, indicators: ErrorIndicators) -> Vicinity:
-    """Where the mesh of a scan follows its labels. A drift hides the fringe of the heat, which lies near the loads."""
+    """Return where a scan's mesh follows its labels. A drift hides the fringe of the heat, so that adds the loads."""
     drift = _drift(model, indicators)
     near = Vicinity(_always_followed(model)) if drift is None else _near_loads(model)
     balls = [(indicators if drift is None else replace(indicators, heat=indicators.heat - drift)).heated()]
@@ -120,10 +120,10 @@ def _followed(model: Model, indicators: ErrorIndicators) -> Vicinity:
 
 
 def coarse_sizing(model: Model) -> Sizing:
-    """The same for any mesh.refine from 0 up, so that finer meshes are graded alike."""
+    """Return the coarse solve's sizes. They are the same for any mesh.refine from 0 up, so meshes are graded alike."""
     first, coarser = sizing(model), COARSER_WITH_ICE if model.changes_phase else COARSER
     scale = coarser * max(first.scale, 1.0)
-    # Sharp edges are found by the survey, and need not be resolved in it.
+    # Sharp edges are found by the coarse solve, and need not be resolved in it.
     zones = [zone for zone in first.zones if not zone.singular]
     first = replace(
         first,
@@ -137,7 +137,9 @@ def coarse_sizing(model: Model) -> Sizing:
         return first
     grader = grader_for(model)
     asked = asked_zones(model)
-    is_local = all(any(own.startswith(key) and asked[own] for own in asked) for key in model.loads if "source" in key)
+    is_local = all(
+        any(name.startswith(key) and asked[name] for name in asked) for key in model.loads if "source" in key
+    )
     places = [zone.place for zones in asked.values() for zone in zones]
     if places and is_local and _drifts(model):
         return replace(first, heated=_near_loads(model))
@@ -147,7 +149,7 @@ def coarse_sizing(model: Model) -> Sizing:
 
 
 def as_asked(model: Model, sizing: Sizing, indicators: ErrorIndicators) -> ErrorIndicators:
-    """Those of a survey to these sizes, with its cells as Gmsh made them."""
+    """Return the indicators of a coarse solve to these sizes, with its edges as they were before labels cut them."""
     if not model.body.labels:
         return indicators
     plain = [zone for zone in sizing.affordable()[0].zones if not isinstance(zone.place, Interface)]
@@ -155,15 +157,17 @@ def as_asked(model: Model, sizing: Sizing, indicators: ErrorIndicators) -> Error
 
 
 def measured_sizing(model: Model, indicators: ErrorIndicators) -> Sizing:
-    """Of the first guess, only what keeps the shapes of the body and of its loads is left."""
+    """Return the sizes that the indicators ask for, and those that keep the shapes of the body and its loads."""
     grader, asked = grader_for(model), asked_zones(model)
     heated = _followed(model, indicators) if _follows_heat(model) else None
     zones = list(grader.outline_zones())
-    # A source's pattern may be lost between the points of a cell, and leave no roughness to tell of it.
-    patterns = [own for key, own in asked.items() if key in model.varying or key.startswith(("source.", "vessel"))]
-    zones += [replace(zone, size=PATTERNS * zone.size, reach=0.0) for own in patterns for zone in own]
-    # Large cells where a fixed temperature ends let too much heat through, which shifts the whole field.
-    rims = [zone for key, own in asked.items() if key.startswith("boundary.") for zone in own]
+    # A source's pattern may be lost between the points of a cell, and leave no recovery error to tell of it.
+    patterns = [
+        key_zones for key, key_zones in asked.items() if key in model.varying or key.startswith(("source.", "vessel"))
+    ]
+    zones += [replace(zone, size=PATTERNS * zone.size, reach=0.0) for key_zones in patterns for zone in key_zones]
+    # Large cells where a Dirichlet condition ends let too much heat through, which shifts the whole field.
+    rims = [zone for key, key_zones in asked.items() if key.startswith("boundary.") for zone in key_zones]
     zones += [replace(zone, size=RIMS * zone.size, growth=FAR_GROWTH, firm=True) for zone in rims if zone.singular]
     zones += indicators.along_corners(grader.corners())
     measured = replace(sizing(model), zones=zones, balls=[indicators.balls()], heated=heated, from_walls=FROM_WALLS)

@@ -18,7 +18,7 @@ Path = tuple[str | int, ...]
 
 SAFETY = 2.0  # on Richardson's estimate at second order, which is the least that any result has on these meshes
 LEAST_RATIO = 1.5  # of the cells' sizes, that the estimate assumes: below it two meshes differ only by chance
-# Of the roughness around a probe, by the elements' order: about the error that its own cells make.
+# Of the recovery error around a probe, by the elements' order: about the error that its own cells make.
 LOCAL = {1: 0.25, 2: 0.02}
 FRONT = 0.1  # of a volume of ice that is all front; the share falls as the square of the front's part in it
 POOLED = 0.5  # of the error of its like, below which a result's own is taken to be small by chance
@@ -52,9 +52,9 @@ class Noise:
     share: float  # of the run's samples, that each took
 
     def at(self, path: Path) -> Floats:
-        """The run's standard deviation; 0 for a result that some repeat lacks."""
-        values = [_at(own, path) for own in self.repeats]
-        if len({own.shape for own in values}) > 1:
+        """Return the standard deviation of one of the run's results, or 0 if some repeat lacks it."""
+        values = [_at(repeat, path) for repeat in self.repeats]
+        if len({value.shape for value in values}) > 1:
             return np.array(0.0)
         return np.nan_to_num(np.std(values, axis=0, ddof=1)) * math.sqrt(self.share)
 
@@ -76,7 +76,7 @@ class RunIndicators:
 
 
 def _at(tree: Tree, path: Path) -> Floats:
-    """Not a number where there is none."""
+    """Return the values at a path in a summary, or NaN if there are none."""
     try:
         found: Any = reduce(getitem, path, tree)  # type: ignore[arg-type]
         return np.array(found, dtype=float)
@@ -85,7 +85,7 @@ def _at(tree: Tree, path: Path) -> Floats:
 
 
 def _gap(first: Floats, second: Floats) -> Floats:
-    """Not a number where a result is missing from one run, as the diameters of an empty zone are."""
+    """Return the absolute difference, or NaN if one run lacks the result, such as an empty zone's diameters."""
     return np.abs(first - second) if first.shape == second.shape else np.full(first.shape, np.nan)
 
 
@@ -102,15 +102,15 @@ def _temperature_paths(summary: Tree, group: str) -> list[Path]:
 
 
 def _heated_volume_paths(summary: Tree) -> list[Path]:
-    """The volumes that follow from the temperature, whole and not cut by regions."""
+    """Return the paths of the whole volumes that follow from the temperature."""
     paths: list[Path] = [("isotherms", number, "volume") for number in range(len(summary.get("isotherms", [])))]
     paths += [("damage", name, "volume") for name in summary.get("damage", {})]
     return paths + [("treatment", "volume")] * ("treatment" in summary)
 
 
 def temperature_change(summary: Tree, *also: float) -> float:
-    """Gives the range of all the temperatures of a run, and of some more."""
-    ends = [own[key] for own in summary["regions"].values() for key in ("min_temperature", "max_temperature")]
+    """Return the range of all the temperatures of a run, and of some more."""
+    ends = [region[key] for region in summary["regions"].values() for key in ("min_temperature", "max_temperature")]
     return max(float(np.ptp([*ends, *also])), 1e-3)  # K: any less is no change
 
 
@@ -123,13 +123,13 @@ class _Estimate:
         self.errors: Tree = {"isotherms": [{} for _ in summary["isotherms"]]} if "isotherms" in summary else {}
 
     def seen(self, path: Path) -> Floats:
-        gaps = [own.factor * _gap(_at(own.first, path), _at(own.second, path)) for own in self.comparisons]
+        gaps = [other.factor * _gap(_at(other.first, path), _at(other.second, path)) for other in self.comparisons]
         if self.indicators.noise and (noise := self.indicators.noise.at(path)).shape in ((), gaps[0].shape):
             gaps.append(DEVIATIONS * noise)
         return np.sum(np.broadcast_arrays(*gaps), axis=0)
 
     def _change_so_far(self, history: Path) -> Floats:
-        """At each output time, as a share of the whole change."""
+        """Return the greatest change in a history up to each output time, as a share of the run's change."""
         return np.maximum.accumulate(np.abs(_at(self.summary, history) - self.indicators.rest)) / self.change
 
     @cached_property
@@ -141,7 +141,7 @@ class _Estimate:
 
     def add_temperatures(self, group: str) -> None:
         unseen = self.unseen * self.change + self.indicators.lasting
-        for name, own in self.summary[group].items():
+        for name, results in self.summary[group].items():
             history = (group, name, TEMPERATURES[group])
             values, progress = _at(self.summary, history), self._progress
             local = 0 * values
@@ -153,7 +153,7 @@ class _Estimate:
             seen = np.max([seen, POOLED * before, POOLED * after], axis=0)
             floors = unseen * np.maximum(self._change_so_far(history), LEAST_SWING * progress)
             _put(self.errors, history, seen + local + floors)
-            swing = np.ptp([own["max_temperature"], own["min_temperature"], self.indicators.rest]) / self.change
+            swing = np.ptp([results["max_temperature"], results["min_temperature"], self.indicators.rest]) / self.change
             floor = unseen * max(swing, LEAST_SWING)
             for extreme in ((group, name, "max_temperature"), (group, name, "min_temperature")):
                 nearest = np.abs(values - _at(self.summary, extreme)).argmin()
@@ -161,20 +161,20 @@ class _Estimate:
                 _put(self.errors, extreme, self.seen(extreme) + local[nearest] + floor + at_its_edge)
 
     def _at_its_edge(self, extreme: Path) -> float:
-        """A region of a scan that others exceed has its extreme on its surface, which voxels place only roughly."""
+        """Return the error of an extreme on the surface of a scan's region, which voxels place only roughly."""
         _, name, key = extreme
         if name not in self.indicators.shapes:
             return 0.0
-        own, is_peak = self.summary["regions"][name][key], key == "max_temperature"
+        value, is_peak = self.summary["regions"][name][key], key == "max_temperature"
         others = [region[key] for other, region in self.summary["regions"].items() if other != name]
         rival = (max if is_peak else min)(others, default=self.indicators.rest)
-        if others and (rival > own if is_peak else rival < own):
-            return SURFACES * abs(own - self.indicators.rest)
+        if others and (rival > value if is_peak else rival < value):
+            return SURFACES * abs(value - self.indicators.rest)
         # Where the heat jumps at that surface, the hottest region's peak moves with it, as far as the next one's does.
         return SURFACES * max(rival - self.indicators.rest, 0.0) if is_peak and self.indicators.absorbed else 0.0
 
     def _shared_error(self, paths: list[Path]) -> float:
-        """The error, as a share, of the largest of each of these volumes; on average."""
+        """Return the mean relative error of some volumes, each taken at its largest."""
         pairs = [(self.seen(path).ravel(), _at(self.summary, path).ravel()) for path in paths]
         shares = [errors[values.argmax()] / values.max() for errors, values in pairs if values.max() > 0]
         return float(np.mean(np.minimum(np.nan_to_num(shares), 1))) if shares else 0.0
@@ -183,7 +183,7 @@ class _Estimate:
         _put(self.errors, path, np.maximum(self.seen(path), least))
 
     def add_volumes(self) -> float:
-        """Gives the least error, as a share, that a lesion's volume is taken to have."""
+        """Add the errors of the volumes, and return the least relative error that a lesion's volume is given."""
         summary, regions = self.summary, self.summary["regions"]
         paths = _heated_volume_paths(summary) + [("regions", name, "frozen_volume") for name in regions]
         # A volume goes as the cube of a length, and that as the temperature or less.
@@ -194,43 +194,43 @@ class _Estimate:
         for path in paths:
             volume = _at(summary, path)
             self.add(path, (by_time if volume.ndim else at_largest) * volume)
-        for name, own in regions.items():
+        for name, region in regions.items():
             share = self.unseen + SAFETY * self.indicators.missed_volume
-            self.add(("regions", name, "volume"), share * own["volume"] + self.indicators.shapes.get(name, 0.0))
+            self.add(("regions", name, "volume"), share * region["volume"] + self.indicators.shapes.get(name, 0.0))
         return at_largest
 
     def _doubt_of_rate(self, damage: Damage, places: Sequence[Path]) -> float:
-        """The share by which the errors of some places' extreme temperatures leave their damage in doubt."""
+        """Return the share by which the errors of some places' extreme temperatures leave their damage in doubt."""
         extremes = [(*place, key) for place in places for key in ("min_temperature", "max_temperature")]
         values, errors = (np.array([_at(tree, path) for path in extremes]) for tree in (self.summary, self.errors))
         return max(damage.doubt(values, np.nan_to_num(errors)), 3 * self.unseen)  # as for a volume
 
     def add_injuries(self, least: float) -> None:
-        """After the temperatures and the volumes, whose errors give these their floors."""
+        """Add the errors of the injuries. Call it after the temperatures and volumes, which set their floors."""
         summary = self.summary
         for damage in self.indicators.damages:
             for probe in summary["probes"]:
                 path: Path = ("probes", probe, "damage", damage.label)
                 self.add(path, _at(summary, path) * self._doubt_of_rate(damage, [("probes", probe)]))
-            own, living = summary["damage"][damage.label], damage.regions or summary["regions"]
+            injury, living = summary["damage"][damage.label], damage.regions or summary["regions"]
             doubt = self._doubt_of_rate(damage, [("regions", name) for name in living])
-            self.add(("damage", damage.label, "max"), own["max"] * doubt)
-            for key in (key for key in ("depth", "burn_depths") if key in own):
-                self.add(("damage", damage.label, key), least * _at(own, (key,)))
+            self.add(("damage", damage.label, "max"), injury["max"] * doubt)
+            for key in (key for key in ("depth", "burn_depths") if key in injury):
+                self.add(("damage", damage.label, key), least * _at(injury, (key,)))
 
     def add_exposure(self) -> None:
         dose = Cem43.model_validate({"model": "cem43"})
-        for name, own in self.summary["exposure"]["regions"].items():
+        for name, exposure in self.summary["exposure"]["regions"].items():
             region, at_peak = ("exposure", "regions", name), _at(self.errors, ("regions", name, "max_temperature"))
             self.add((*region, "rise"), at_peak)
             self.add((*region, "max_temperature"), at_peak)
-            self.add((*region, "cem43"), _at(own, ("cem43",)) * self._doubt_of_rate(dose, [("regions", name)]))
+            self.add((*region, "cem43"), _at(exposure, ("cem43",)) * self._doubt_of_rate(dose, [("regions", name)]))
 
     def add_photons(self) -> None:
-        for name, own in self.summary.get("sources", {}).items():
-            for key in SHARES if "photons" in own else ():
+        for name, source in self.summary.get("sources", {}).items():
+            for key in SHARES if "photons" in source else ():
                 # A few repeats may agree by chance, so the floor is the standard deviation of a plain count.
-                self.add(("sources", name, key), math.sqrt(max(own[key] * (1 - own[key]), 0) / own["photons"]))
+                self.add(("sources", name, key), math.sqrt(max(source[key] * (1 - source[key]), 0) / source["photons"]))
 
     def add_treatment(self, least: float) -> None:
         treatment = self.summary["treatment"]
@@ -239,9 +239,9 @@ class _Estimate:
         floors: dict[Path, float] = {("volume_outside",): least * volume, ("diameters",): 2 * shift}
         floors["margin", "least"] = shift
         floors["sleeve", "volume"] = least * math.sqrt(volume * treatment.get("sleeve", {}).get("volume", 0.0))
-        for name, own in treatment.get("spared", {}).items():
+        for name, organ in treatment.get("spared", {}).items():
             floors["spared", name, "distance"] = shift
-            floors["spared", name, "volume"] = least * math.sqrt(volume * own["volume"])
+            floors["spared", name, "volume"] = least * math.sqrt(volume * organ["volume"])
         for covered in (("coverage",), ("margin", "share")):
             share = float(np.nan_to_num(_at(treatment, covered)).clip(0, 1))
             floors[covered] = 2 * least * math.sqrt(share * (1 - share))  # for as much of the edge as cuts the target
@@ -251,11 +251,11 @@ class _Estimate:
 
 
 def _ice(summary: Tree) -> Floats:
-    return np.sum([own["frozen_volume"] for own in summary["regions"].values()], axis=0)
+    return np.sum([region["frozen_volume"] for region in summary["regions"].values()], axis=0)
 
 
 def estimated(summary: Tree, comparisons: Sequence[Comparison], indicators: RunIndicators, refinement: float) -> Tree:
-    """Shaped like the summary. `level` counts the halvings beyond the default accuracy."""
+    """Return the errors, shaped like the summary. `refinement` counts the halvings beyond the default accuracy."""
     unseen = UNSEEN * (WITH_LONG_STEPS if indicators.long_steps else 1) / 4**refinement
     estimate = _Estimate(summary, comparisons, indicators, unseen)
     for group in TEMPERATURES:
@@ -271,7 +271,7 @@ def estimated(summary: Tree, comparisons: Sequence[Comparison], indicators: RunI
 
 
 def worst_share(summary: Tree, rest: float) -> tuple[float, str]:
-    """The largest error as a share of the temperature change or of its volume, and which result has it."""
+    """Return the largest error as a share of the temperature change or of its volume, and which result has it."""
     errors, regions, shares = summary["error"], summary["regions"], {}
     for path in _temperature_paths(summary, "probes" if summary["probes"] else "regions"):
         shares[path] = np.max(_at(errors, path)) / temperature_change(summary, rest)

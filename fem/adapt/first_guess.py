@@ -55,16 +55,18 @@ def fineness(model: Model, dim: int) -> Fineness:
 
 
 def resting_temperature(model: Model) -> float | None:
-    """That which the tissue has and keeps, if nothing heats or cools it."""
-    held = [model.start, *(own.arterial_temperature for own in model.materials.values())]
-    if any(value.variables for value in held) or not all(own.metabolism.is_zero for own in model.materials.values()):
+    """Return the uniform temperature that the tissue keeps if nothing heats or cools it, if there is one."""
+    values = [model.start, *(material.arterial_temperature for material in model.materials.values())]
+    if any(value.variables for value in values) or not all(
+        material.metabolism.is_zero for material in model.materials.values()
+    ):
         return None
-    return held[0]() if len({value() for value in held}) == 1 else None
+    return values[0]() if len({value() for value in values}) == 1 else None
 
 
 def grader_for(model: Model) -> Grader:
     body, lengths = model.layered, scales(model)
-    reach = REACH * max(own.reach for own in lengths.values())
+    reach = REACH * max(scale.reach for scale in lengths.values())
     if model.changes_phase:
         surfaces = {name for boundary in model.spec.boundary for name in boundary.on}
         needles = [solid.diameter / 2 for name, solid in body.holes if name in surfaces]
@@ -75,7 +77,7 @@ def grader_for(model: Model) -> Grader:
             lengths = {n: replace(s, quick=min(s.quick, max(first_ice, s.quick / 20))) for n, s in lengths.items()}
         reach = max(ice, reach / 2) if body.dim > 1 else ice + reach
     # Heat from a local source may reach a resting boundary, but the cells that grow from that source then suffice.
-    still = not any(own.flow for own in model.materials.values())
+    still = not any(material.flow for material in model.materials.values())
     local = all(source.is_local(model) for source in model.spec.source)
     resting = resting_temperature(model) if still and local else None
     conditions = {name: _as_condition(where, body.axes) for name, where in model.spec.geometry.picked.items()}
@@ -87,7 +89,7 @@ def _as_condition(where: Value, axes: tuple[str, ...]) -> Condition:
 
 
 def _perfusion_zones(model: Model, grader: Grader) -> list[Zone]:
-    """At a front, a node's perfusion stops all at once, which is accurate to first order only."""
+    """Return small cells for a perfused 1D front: a node's perfusion stops at once, which is only first order."""
     if not (model.changes_phase and model.body.dim == 1):
         return []
     perfused = [lengths.slow for name, lengths in grader.scales.items() if not model.materials[name].perfusion.is_zero]
@@ -96,7 +98,7 @@ def _perfusion_zones(model: Model, grader: Grader) -> list[Zone]:
 
 
 def _for_the_last_model[Answer](work: Callable[[Model], Answer]) -> Callable[[Model], Answer]:
-    """Each pass asks again, and a map takes long to search."""
+    """Cache a function's answer for the latest model, as each pass asks again and a map takes long to search."""
     last: list[tuple[Model, Answer]] = []
 
     def answer(model: Model) -> Answer:
@@ -109,7 +111,7 @@ def _for_the_last_model[Answer](work: Callable[[Model], Answer]) -> Callable[[Mo
 
 @_for_the_last_model
 def asked_zones(model: Model) -> dict[str, list[Zone]]:
-    """Those of whatever heats or cools, by its key."""
+    """Return the zones that each load, formula and vessel asks for, by its key."""
     grader = grader_for(model)
     asked = {key: list(load.zones(grader, key)) for key, load in model.loads.items()}
     for key, value in model.varying.items():
@@ -117,7 +119,7 @@ def asked_zones(model: Model) -> dict[str, list[Zone]]:
             continue
         steep = steep_places(model, value)
         asked[key] = [
-            own for place, length in steep for own in grader.zones([place], grader.fine.formula * length, key)
+            zone for place, length in steep for zone in grader.zones([place], grader.fine.formula * length, key)
         ]
     if earlier := model.spec.initial.result:
         asked["initial.result"] = earlier.mesh().zones()
@@ -128,7 +130,7 @@ def asked_zones(model: Model) -> dict[str, list[Zone]]:
 def sizing(model: Model) -> Sizing:
     grader, spec = grader_for(model), model.spec
     zones = [*grader.outline_zones(), *_perfusion_zones(model, grader), *grader.region_zones()]
-    zones += [zone for own in asked_zones(model).values() for zone in own]
+    zones += [zone for asked in asked_zones(model).values() for zone in asked]
     zones += list(flow_zones(model, grader, zones))
     # Most of the error at a point is made in the cells around it, above all where a front passes.
     coarse = model.body.dim == 3 or (model.body.dim == 2 and model.changes_phase)

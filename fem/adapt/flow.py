@@ -42,10 +42,10 @@ def vessel_zones(model: Model, grader: Grader) -> Iterator[Zone]:
 
 
 def _face_zones(model: Model, grader: Grader, region: str, flow: Sequence[Value], layer: float) -> Iterator[Zone]:
-    """Blood meets a face ahead of it within `layer`, and one alongside within a thickness that grows as it goes."""
+    """Yield the zones of a flow's boundary layers: `layer` thick at a face ahead, and thicker alongside."""
     body, fine, carrier = grader.body, grader.fine, model.materials[region].carrier
     middle = np.mean(body.bounds(), axis=0)
-    outer = [place for own in model.spec.boundary for name in own.on for place in body.boundary_places(name)]
+    outer = [place for boundary in model.spec.boundary for name in boundary.on for place in body.boundary_places(name)]
     for place, inner in [
         *((place, False) for place in outer),
         *((place, True) for place in body.region_places(region)),
@@ -60,12 +60,12 @@ def _face_zones(model: Model, grader: Grader, region: str, flow: Sequence[Value]
 
 
 def _front_zones(grader: Grader, region: str, velocity: Sequence[Value], layer: float) -> Iterator[Zone]:
-    """The front in moving tissue stands anywhere along its way, or within a few times `layer` of the face ahead."""
+    """Yield zones for the front in moving tissue: all along its path, and finer at the face ahead."""
     body, share = grader.body, FRONT[grader.body.dim]
     axes = tuple(axis for axis, component in enumerate(velocity) if not component.is_zero)
     (low, high), reason = body.bounds(), f'the front in the moving tissue of "{region}"'
-    way = float((high - low)[list(axes)].max())
-    yield Zone(Place(low, high, across=axes if len(axes) < body.dim else ()), share * way, 0.0, reason=reason)
+    path = float((high - low)[list(axes)].max())
+    yield Zone(Place(low, high, across=axes if len(axes) < body.dim else ()), share * path, 0.0, reason=reason)
     if len(axes) == 1 and not (speed := velocity[axes[0]]).variables:
         start, end = low.copy(), high.copy()
         start[axes[0]] = end[axes[0]] = (high if speed() > 0 else low)[axes[0]]
@@ -90,9 +90,9 @@ def flow_zones(model: Model, grader: Grader, others: Sequence[Zone]) -> Iterator
         if model.spec.time or steered or (len(axes) > 1 and len(model.spec.boundary) > 1):
             yield Zone(Place(*body.bounds(), across=axes if len(axes) < body.dim else ()), max(spread, affordable), 0.0)
         if not steered and body.dim > 1:
-            way = np.array([component() for component in material.flow])
-            sweep = travel * way / np.linalg.norm(way)
-            along = int(np.abs(way).argmax()) if np.count_nonzero(way) == 1 else None
+            direction = np.array([component() for component in material.flow])
+            sweep = travel * direction / np.linalg.norm(direction)
+            along = int(np.abs(direction).argmax()) if np.count_nonzero(direction) == 1 else None
             aside = tuple(axis for axis in range(body.dim) if axis != along) if along is not None else ()
             for zone in others:
                 if zone.place.sweep is None and not zone.place.across and zone.growth:

@@ -7,7 +7,7 @@ from fem.physics.setting import principal, sampled
 
 
 def _around(flat: float, radius: float, power: int) -> float:
-    """The thickness on a cylinder that matches a flat one, from R^power ln(R/a) = flat^power."""
+    """Return the ice's thickness on a cylinder that matches a flat one, from R^power ln(R/a) = flat^power."""
     outer = radius + flat
     for _ in range(30):
         outer = math.sqrt(outer * (radius + flat / max(math.log(outer / radius), 1) ** (1 / power)))
@@ -15,7 +15,7 @@ def _around(flat: float, radius: float, power: int) -> float:
 
 
 def ice_reach(model: Model, time: float, radius: float = math.inf) -> float:
-    """A generous estimate, around a boundary with this radius of curvature."""
+    """Return a generous estimate of the ice's thickness on a boundary with this radius of curvature."""
     coldest, warmest = model.imposed
     flux_driven = any(any(load.heat_range(model)) for load in model.loads.values())
     reaches = [0.0]

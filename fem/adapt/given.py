@@ -1,4 +1,4 @@
-"""A mesh from a file is not chosen from the physics, so it is held against it."""
+"""Compare the cells of a mesh from a file with those that the physics asks for."""
 
 import math
 
@@ -13,14 +13,14 @@ TOO_COARSE = 4  # times the size that a built-in body would get
 
 
 def coarse_places(model: Model) -> list[str]:
-    """Warn where fixed cells are too large. Only a mesh that is held in memory can be judged."""
+    """Return a warning for each place where fixed cells are too large. Only a mesh in memory can be judged."""
     if not isinstance(body := model.body, FileBody):
         return []
     fine, shrink = fineness(model, max(body.dim, 2)), 2.0**-body.halvings
     lengths = scales(model)
     wanted = fine.layer * np.array([lengths[name].quick for name in body.regions])
     found, resting = {}, resting_temperature(model)
-    for name in (name for own in model.spec.boundary if not own.holds(resting) for name in own.on):
+    for name in (name for boundary in model.spec.boundary if not boundary.holds(resting) for name in boundary.on):
         heights, regions = body.thickness_at(name)
         found[f'at the boundary "{name}"'] = float(np.median(shrink * heights / wanted[regions]))
     for number, source in enumerate(model.spec.source):

@@ -1,4 +1,4 @@
-"""What a cheap solution shows, and the cells that follow from it."""
+"""The error indicators of a coarse solve, and the cell sizes that follow from them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,19 +24,19 @@ HEATED = 0.02  # of the greatest change: where there is less, the shapes of tiss
 EDGE = 1.4  # Gmsh's edges in a volume, over the size that it is asked for
 MOST_CUT = 1.6  # that cutting along labels shortens edges, on average
 CELLS = 3.0  # that Gmsh puts into a cube of that size
-# Of a surveyed cell's size, what its successors may have:
+# Of a coarse cell's size, what its successors may have:
 FINEST = 0.15  # where a gradient is singular, no size would do
 COARSEST_HEATED = 1.0  # the difference between the two meshes must show the error
 COARSEST = 4.0
 MOST_CELLS = 120_000  # before mesh.refine: about a minute's work
 CORNER_ORDER = 1.3  # the power of the size with which the error at a re-entrant right angle falls
-ROUGH_CORNER = 0.02  # the roughness from which a corner's error shifts the whole field, as at a metal's edge
+ROUGH_CORNER = 0.02  # the recovery error from which a corner's error shifts the whole field, as at a metal's edge
 ADEQUATE = 1.4  # times the sizes wanted, as from a case much like this one
 
 
 @dataclass(frozen=True)
 class ErrorIndicators:
-    """At each vertex of a survey's mesh."""
+    """The indicators at each vertex of the coarse solve's mesh."""
 
     points: Floats
     edges: Floats  # their length
@@ -49,7 +49,7 @@ class ErrorIndicators:
     is_loose_at_front: bool  # by mesh.accuracy
 
     def _sizes(self, looser: float) -> Floats:
-        """Those that would make the same error everywhere."""
+        """Return the sizes that equidistribute the error, times `looser`."""
         allowed = RECOVERY_ERROR_BY_A_FRONT if self.has_front else RECOVERY_ERROR
         with np.errstate(divide="ignore"):
             smooth = (allowed / self.recovery_error) ** (1 / (self.order + 1))
@@ -57,7 +57,7 @@ class ErrorIndicators:
         return self.edges / EDGE * np.minimum(ratios, np.where(self.heat > HEATED, COARSEST_HEATED, COARSEST))
 
     def _excess(self, sizes: Floats, cells: float) -> float:
-        """By how much sizes must grow to make no more than some cells."""
+        """Return the factor by which sizes must grow to make no more than some cells."""
         return max(CELLS * float((self.volumes / sizes**3).sum()) / cells, 1.0) ** (1 / 3)
 
     @cached_property
@@ -70,21 +70,21 @@ class ErrorIndicators:
         return 1.02 ** np.rint(np.log(sizes) / np.log(1.02))
 
     def before_cuts(self, asked: Floats) -> "ErrorIndicators":
-        """A scan's labels cut cells smaller than they were asked to be, and will cut the next mesh's too."""
+        """Return these with the edges as long as before a scan's labels cut them, as they will the next mesh's too."""
         return replace(self, edges=(EDGE * asked).clip(self.edges, MOST_CUT * self.edges))
 
     def balls(self) -> Balls:
-        # Between the vertices, cells may then be a little larger, which a plan's volumes do not feel.
+        # Between the vertices, cells may then be a little larger, which volumes at `accuracy = "plan"` do not feel.
         radii = self.sizes * (0.3 if self.has_front and self.is_loose_at_front else 0.5)
         return Balls(self.points, radii, self.sizes, STEEPEST)
 
     def heated(self) -> Balls:
-        """Out to the next vertices, as the heat ends somewhere between."""
-        own = self.heat > HEATED
-        return Balls(self.points[own], self.edges[own] / EDGE, self.sizes[own], STEEPEST)
+        """Return balls around the heated vertices. They reach the next vertices, as the heat ends somewhere between."""
+        is_heated = self.heat > HEATED
+        return Balls(self.points[is_heated], self.edges[is_heated] / EDGE, self.sizes[is_heated], STEEPEST)
 
     def along_corners(self, corners: list[Facets]) -> list[Zone]:
-        """Gives smaller cells to the sharp edges that proved rough, as their error falls slowly with the size."""
+        """Return zones for the sharp edges with a large recovery error, which falls only slowly with the size."""
         from scipy.spatial import KDTree
 
         if not corners or self.has_front:
@@ -98,7 +98,7 @@ class ErrorIndicators:
         return [Zone(place, size, STEEPEST, singular=True) for place, size in Facets.by_size(edges[rough], 1, sizes)]
 
     def refinement(self, sizing: Sizing) -> float:
-        """How much smaller the cells of a sizing are than the survey's, where those made their error."""
+        """Return how much smaller a sizing's cells are than the coarse solve's, where those made their error."""
         weights = (self.recovery_error + self.spans) ** 2 * self.edges
         # Smaller cells at corners gain too little to count as a refinement of second order.
         zones = [zone for zone in sizing.zones if not (zone.singular and isinstance(zone.place, Facets))]
@@ -106,7 +106,7 @@ class ErrorIndicators:
         return float(np.exp(np.average(ratios, weights=weights))) if weights.any() else 1.0
 
     def is_served_by(self, other: "ErrorIndicators") -> bool:
-        """Whether the mesh for other findings would do."""
+        """Return whether the mesh made for other indicators would do for these."""
         theirs = SizeField(Sizing([], balls=[other.balls()]))(self.points)
         cells = (self.heat > HEATED) * self.volumes / self.sizes**3
         return bool(cells @ (theirs > ADEQUATE * self.sizes) <= 0.05 * cells.sum())  # single vertices are noisy

@@ -20,7 +20,7 @@ BY_ICE_IN_3D = 4.0  # times that, as its cells are too large for the first thin 
 
 
 def _share(model: Model) -> float:
-    """Of the temperature change, allowed as one step's error estimate."""
+    """Return the share of the temperature change that one step's error estimate may reach."""
     if model.boils_by_current:
         return CURRENT_SHARES[model.body.dim]
     # Boiling comes with a source and with injury, whose errors do not fade as those of a cold boundary do.
@@ -28,10 +28,10 @@ def _share(model: Model) -> float:
 
 
 def step_schedule(model: Model, timeline: Timeline, step_scale: float = 1.0, refinement: float = 0.0) -> StepSchedule:
-    """Steps are `stride` times as long as the case would have them. Each `level` halves those that it leaves open."""
+    """Return steps `step_scale` times as long as the case's. Each `refinement` halves those that it leaves open."""
     time = model.spec.time
     step, given, share = (time.step, time.tolerance, _share(model)) if time else (None, None, SHARE)
-    is_rough = step_scale > 1 and model.changes_phase
+    is_coarse = step_scale > 1 and model.changes_phase
     tighter = min(given / USUAL_TOLERANCE, 1.0) ** 0.5 if given else 1.0  # for errors that go as a step's square
     lag_slack = step_scale * tighter / 2 ** (refinement + max(model.refine, 0))
     step_scale /= 1 if step or given else 2**refinement
@@ -48,7 +48,7 @@ def step_schedule(model: Model, timeline: Timeline, step_scale: float = 1.0, ref
         return looser * (given or max(allowed, 1e-7))  # K: rounding is not to be chased
 
     def longest(now: float) -> float:
-        """A front's loose tolerance counts on errors fading, so an output must lie several steps after a switch."""
+        """Return the longest step. A front's errors must fade, so an output lies several steps after a switch."""
         if step or given or not model.changes_phase:
             return math.inf
         due = timeline.outputs[timeline.outputs > now].min(initial=timeline.stops[-1])
@@ -64,5 +64,5 @@ def step_schedule(model: Model, timeline: Timeline, step_scale: float = 1.0, ref
         allows_modes=not (step or given) and refinement <= 1,  # beyond that, the modes' own error would show
         lag_slack=lag_slack,
         is_fixed_by_case=bool(step),
-        closes_tightly=not is_rough,
+        closes_tightly=not is_coarse,
     )

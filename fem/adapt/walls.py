@@ -15,7 +15,7 @@ MOST_BALLS = 1000  # on one vessel, which then still overlap
 
 
 def walls_near(body: ImageBody, heated: Balls, reach: float) -> Iterator[Balls]:
-    """A wall stays close to the blood's temperature however much heat it takes, so it need not look heated itself."""
+    """Yield balls on the vessel walls near the heat. A wall may take much heat and never look heated itself."""
     image, random = body.image, np.random.default_rng(0)
     near = Vicinity(balls=[replace(heated, radii=heated.radii + BEYOND * min(reach, 2 * body.size))])
     for label in map(body.label_of, body.lumens):

@@ -48,7 +48,7 @@ def _merge(tree: Tree, other: Tree) -> None:
 
 
 class Measures(list[Measure], Observer):
-    """All that apply to a case, as one observer."""
+    """The measures that apply to a case, as one observer."""
 
     def __init__(self, view: RunView) -> None:
         super().__init__(measure(view) for measure in MEASURES if measure.applies(view.model))

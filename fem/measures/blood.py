@@ -83,7 +83,7 @@ class HeatSinks(Measure):
                 )
             if self.tally["coldest"].get(name, 0) < 0:
                 self.run.warn(f'the wall of "{name}" falls below 0 °C, but no ice is taken to narrow or block it')
-        return {"vessels": {name: {"heat_gained": own} for name, own in self.tally.get("heat_gained", {}).items()}}
+        return {"vessels": {name: {"heat_gained": heats} for name, heats in self.tally.get("heat_gained", {}).items()}}
 
 
 class PairValidity(Measure):

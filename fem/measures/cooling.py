@@ -17,26 +17,26 @@ NOT_YET, NEVER = -1.0, -2.0  # in place of a time: not reached so far, and passe
 FIELDS = ("reached_upper", "reached_lower")
 
 
-def _at_start(temperature: Floats, levels: list[float]) -> list[Floats]:
+def _at_start(temperature: Floats, thresholds: list[float]) -> list[Floats]:
     return [
-        np.select([temperature > level + ROUNDING, temperature > level - ROUNDING], [NOT_YET, 0.0], NEVER)
-        for level in levels
+        np.select([temperature > threshold + ROUNDING, temperature > threshold - ROUNDING], [NOT_YET, 0.0], NEVER)
+        for threshold in thresholds
     ]
 
 
-def _note_arrivals(arrivals: list[Floats], levels: list[float], times: Floats, temperatures: Floats) -> None:
-    for arrival, level in zip(arrivals, levels, strict=True):
-        if not ((arrival == NOT_YET) & (temperatures.min(axis=0) <= level)).any():
+def _note_arrivals(arrivals: list[Floats], thresholds: list[float], times: Floats, temperatures: Floats) -> None:
+    for arrival, threshold in zip(arrivals, thresholds, strict=True):
+        if not ((arrival == NOT_YET) & (temperatures.min(axis=0) <= threshold)).any():
             continue
         for (start, end), (first, last) in zip(pairwise(times), pairwise(temperatures), strict=True):
-            now = (arrival == NOT_YET) & (last <= level)
+            now = (arrival == NOT_YET) & (last <= threshold)
             arrival[now] = start + (end - start) * np.clip(
-                (first[now] - level) / (first[now] - last[now] + 1e-300), 0, 1
+                (first[now] - threshold) / (first[now] - last[now] + 1e-300), 0, 1
             )
 
 
 def _rates(model: Model, upper: Floats, lower: Floats) -> Floats:
-    """In K/s; 0 where the range was not crossed."""
+    """Return the cooling rates in K/s, with 0 where the range was not crossed."""
     crossed = (upper >= 0) & (lower > upper)
     return np.divide(np.ptp(model.spec.output.cooling_range), lower - upper, out=np.zeros(len(upper)), where=crossed)
 
@@ -47,28 +47,28 @@ class CoolingRates(Measure):
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
         spec = self.model.spec
-        self._levels = spec.output.cooling_range
+        self._thresholds = spec.output.cooling_range
         self._everywhere = bool(
             spec.time and (spec.output.cooling_rate_between or freezes(self.model) or Survival.applies(self.model))
         )
 
     def start(self, state: State) -> None:
-        self.tally["probes"] = np.array(_at_start(self.run.probes(state.temperature), self._levels)).tolist()
+        self.tally["probes"] = np.array(_at_start(self.run.probes(state.temperature), self._thresholds)).tolist()
         if self._everywhere:
-            self.nodal.update(zip(FIELDS, _at_start(state.temperature, self._levels), strict=True))
+            self.nodal.update(zip(FIELDS, _at_start(state.temperature, self._thresholds), strict=True))
 
     def watch(self, step: Step) -> None:
-        if self.run.kind.bounds[0] > self._levels[0]:
+        if self.run.kind.bounds[0] > self._thresholds[0]:
             return
         passed, arrivals = self.run.probes.during(step.polynomial, SHARES), np.array(self.tally["probes"])
         passed[0] = self.run.probes(step.before.temperature)
-        _note_arrivals(list(arrivals), self._levels, step.before.time + step.length * SHARES, passed)
+        _note_arrivals(list(arrivals), self._thresholds, step.before.time + step.length * SHARES, passed)
         self.tally["probes"] = arrivals.tolist()
         if self._everywhere:
             shares = np.linspace(0, 1, 2 * len(step.polynomial) - 2)
             passed = np.array([step.before.temperature, *map(step.at, shares[1:])])
             _note_arrivals(
-                [self.nodal[name] for name in FIELDS], self._levels, step.before.time + step.length * shares, passed
+                [self.nodal[name] for name in FIELDS], self._thresholds, step.before.time + step.length * shares, passed
             )
 
     def fields(self, state: State) -> dict[str, Floats]:
@@ -84,7 +84,7 @@ class CoolingRates(Measure):
 
 
 class Survival(Measure):
-    """Cells that have not been cooled through the whole range count as alive."""
+    """The share of cells that survive. Those not cooled through the whole range count as alive."""
 
     stored_as = "Survival"
 

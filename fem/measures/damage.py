@@ -14,7 +14,7 @@ from meshes.arrays import Floats
 
 
 def _degree(damage: Damage, omega: float) -> int:
-    return sum(omega >= level for level in damage.degrees)
+    return sum(omega >= threshold for threshold in damage.degrees)
 
 
 class Injuries(Measure):
@@ -28,7 +28,9 @@ class Injuries(Measure):
         super().__init__(run)
         self._injuries = run.formulation.injuries
         # A probe on the face of a living region counts as within it.
-        self._living_probes = {name: run.probes(1.0 * own.living) > 1 - 1e-6 for name, own in self._injuries.items()}
+        self._living_probes = {
+            name: run.probes(1.0 * injury.living) > 1 - 1e-6 for name, injury in self._injuries.items()
+        }
 
     def start(self, state: State) -> None:
         for name, injury in self._injuries.items():
@@ -45,7 +47,7 @@ class Injuries(Measure):
             self.tally[name] = (self.tally[name] + step.length * rates * self._living_probes[name]).tolist()
 
     def _depth(self, damage: Damage, reached: Reached) -> float | None:
-        """Below the surface of the outermost living layer. On a retina, as z is, from the pigment epithelium."""
+        """Return an injury's depth below the top of the living layers, or below a retina's pigment epithelium."""
         layers = damage.regions or self.model.spec.geometry.depths_from
         depths = self.model.body.depth(reached.points, layers)
         return None if depths is None else float(greatest(self.comm, depths.max(initial=0.0)))
@@ -73,7 +75,7 @@ class Injuries(Measure):
                 if damage.degrees:
                     probe.setdefault("burn_degree", {})[name] = _degree(damage, omega)
             if damage.degrees:
-                burns = [self.run.level_sets(injury.excess(level), damage.regions) for level in damage.degrees]
+                burns = [self.run.level_sets(injury.excess(threshold), damage.regions) for threshold in damage.degrees]
                 depths = [self._depth(damage, reached) for reached in burns]
                 overall[name] |= {"burn_degree": _degree(damage, highest), "burn_depths": depths}
         return {"probes": probes, "regions": regions, "damage": overall}

@@ -36,15 +36,15 @@ class Energy(Measure):
         self.tally["gross"] += abs(heat)
 
     def record(self, state: State) -> None:
-        owned = [
+        by_boundary = [
             [entry in ("boundaries", "vessels") and tag in tags for entry, tag in self._accounts]
             for tags in self.domain.boundaries.values()
         ]
-        self.log("heat_flow", [state.powers[own].sum() for own in owned])
+        self.log("heat_flow", [state.powers[accounts].sum() for accounts in by_boundary])
 
     def summary(self, state: State) -> Tree:
         heats = list(zip(self._accounts, self.tally["heats"], strict=True))
-        parts = {entry: float(sum(heat for (own, _), heat in heats if own == entry)) for entry in ENTRIES}
+        parts = {entry: float(sum(heat for (kind, _), heat in heats if kind == entry)) for entry in ENTRIES}
         parts |= {"imposed": self.tally["imposed"]} if "imposed" in self.tally else {}
         stored = self.run.enthalpy(state.temperature) - self.tally["initial"] if self.model.spec.time else 0.0
         gap, gross = abs(stored - sum(parts.values())), self.tally["gross"]

@@ -27,7 +27,7 @@ def _counts_as(name: str, tissue: Tissue) -> str | None:
     words = words_for(name, tissue)
     if hardness(name, tissue) == "bone":
         return "bone"
-    return next((kind for kind, own in WORDS.items() if words & own and not words & {"fat", "adipose"}), None)
+    return next((kind for kind, known in WORDS.items() if words & known and not words & {"fat", "adipose"}), None)
 
 
 class Exposure(Measure):
@@ -35,7 +35,7 @@ class Exposure(Measure):
 
     @staticmethod
     def applies(model: Model) -> bool:
-        """A pause that carries on from a sonication counts too, as the dose grows while the tissue cools."""
+        """Return whether there is ultrasound, or a pause that carries on from it, in which the dose still grows."""
         earlier = model.spec.initial.result
         carried = earlier is not None and "exposure.dose" in earlier.record["fields"]
         return carried or any(isinstance(source, Ultrasound) for source in model.spec.source)
@@ -51,9 +51,9 @@ class Exposure(Measure):
 
     @property
     def _sees_it_all(self) -> bool:
-        """Else sound may have heated the first state: the rise counts from the blood, and the dose is not whole."""
+        """Whether the run starts before any sound. If not, the rise counts from the blood and the dose is partial."""
         spec = self.model.spec
-        always_on = any(isinstance(own, Ultrasound) and own.active(None) for own in spec.source)
+        always_on = any(isinstance(source, Ultrasound) and source.active(None) for source in spec.source)
         return bool(spec.time) and not spec.initial.result and not (self.model.starts_steady and always_on)
 
     def start(self, state: State) -> None:

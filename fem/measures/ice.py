@@ -37,10 +37,10 @@ class Ice(Measure):
             self.tally |= {"largest": float(volumes.sum()), "at its front": front}
 
     def front_shares(self) -> list[float]:
-        """At each output time, the volume of one layer of nodes at the front over that of the ice."""
+        """Return the volume of one layer of nodes at the front over that of the ice, at each output time."""
         fronts, volumes = self.tally.get("at the front", []), self.tally["volume"]
         pairs = zip(fronts[::-1], volumes[::-1], strict=False)  # a run that an earlier version began lacks the first
-        return [min(front / self.domain.order / sum(own), 1.0) if any(own) else 0.0 for front, own in pairs][::-1]
+        return [min(front / self.domain.order / sum(ice), 1.0) if any(ice) else 0.0 for front, ice in pairs][::-1]
 
     def _by_isotherm(self, region: str, freezing: Freezing, temperature: Floats) -> float:
         return float(
@@ -48,7 +48,7 @@ class Ice(Measure):
         )
 
     def _behind_the_front(self, region: str, freezing: Freezing, temperature: Floats) -> float:
-        """The volume that a sharp front would enclose, had it drawn the same heat.
+        """Return the volume that a sharp front would enclose, had it drawn the same heat.
 
         Nodes hold the liquidus while they freeze, which puts the isotherm ahead of the front. The heat that cooled the
         tissue that far is then missing from the latent heat, which puts that behind.
@@ -63,7 +63,7 @@ class Ice(Measure):
         return by_latent_heat + share * (self._by_isotherm(region, freezing, temperature) - by_latent_heat)
 
     def _at_the_front(self, temperature: Floats) -> float:
-        """The volume of the cells that a liquidus cuts."""
+        """Return the volume of the cells that a liquidus cuts."""
         domain, volume = self.domain, 0.0
         for name, tissue in self.model.spec.tissue.items():
             if tissue.freezing:
@@ -79,7 +79,7 @@ class Ice(Measure):
         return {name: domain.load(one * domain.dx([name])) for name in domain.regions}
 
     def _by_latent_heat(self, region: str, freezing: Freezing, temperature: Floats) -> float:
-        """The ice that the nodes hold, and the water among it.
+        """Return the volume of the ice at the nodes, and of the water among it.
 
         A moving front rests at each node for as long as that freezes, so the isotherm would place it less well.
         """
@@ -99,7 +99,11 @@ class Ice(Measure):
         if not freezes(self.model):
             return {}
         temperature = self.run.bounded(state.temperature)
-        fractions = {name: own.ice(T=temperature) for name, own in self.model.materials.items() if own.tissue.freezing}
+        fractions = {
+            name: material.ice(T=temperature)
+            for name, material in self.model.materials.items()
+            if material.tissue.freezing
+        }
         return {"frozen_fraction": self.run.blended(fractions, 0.0)}
 
     def summary(self, state: State) -> Tree:

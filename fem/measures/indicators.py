@@ -1,4 +1,4 @@
-"""Read from a cheap solution where the heat goes, and where its cells are too large."""
+"""Read from a coarse solve where the heat goes, and where its cells are too large."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ STILL = 1e-6  # K: a change that is only rounding
 
 
 class IndicatorMeasure(Measure):
-    """Watches a run on one rank, at its outputs and just before its switches."""
+    """Takes the error indicators of a run on one rank, at its outputs and just before its switches."""
 
     def __init__(self, run: RunView, switches: Floats) -> None:
         super().__init__(run)
@@ -39,7 +39,7 @@ class IndicatorMeasure(Measure):
             self._look(state.temperature, listed=False)
 
     def _at_front(self, temperature: Floats) -> Mask:
-        """The cells in which a phase changes."""
+        """Return the cells in which a phase changes."""
         nodes = self._patches.nodes
         low, high, found = temperature[nodes].min(axis=1), temperature[nodes].max(axis=1), np.zeros(len(nodes), bool)
         for within, kinks in self._kinks:

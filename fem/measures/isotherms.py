@@ -17,9 +17,9 @@ class Isotherms(Measure):
         return bool(model.spec.output.isotherms)
 
     def start(self, state: State) -> None:
-        """An isotherm encloses what is colder if it lies below where the body starts, and else what is hotter."""
-        levels = self.model.spec.output.isotherms
-        self.tally["signs"] = [1 if level > self.run.mean_start + 1e-9 else -1 for level in levels]
+        """Choose each isotherm's side: what is colder if it lies below the body's start, and else what is hotter."""
+        isovalues = self.model.spec.output.isotherms
+        self.tally["signs"] = [1 if isovalue > self.run.mean_start + 1e-9 else -1 for isovalue in isovalues]
 
     def _excess(self, number: int, temperature: Floats) -> Floats:
         return self.tally["signs"][number] * self.run.excess(temperature, self.model.spec.output.isotherms[number])

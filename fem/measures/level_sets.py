@@ -18,7 +18,7 @@ CHUNK = 4000  # cells at a time, which bounds the memory that their pieces take
 
 
 def share_reached(values: Floats) -> Floats:
-    """The share of each simplex where the linear function with these corner values is not negative."""
+    """Return the share of each simplex where the linear function with these corner values is not negative."""
     ordered = np.sort(values, axis=-1)
     reached, corners = (ordered >= 0).sum(axis=-1), values.shape[-1]
     with np.errstate(all="ignore"):
@@ -53,7 +53,7 @@ class LevelSets:
         self._sag = (dim + 1) / (dim + 2) * (middles - self._basis[self._pieces].mean(axis=1))
 
     def __call__(self, excess: Floats, regions: Sequence[str] | None = None) -> Reached:
-        """Where a nodal field is 0 or more; or where each of a stack of them is."""
+        """Return the part of the body where a nodal field is 0 or more, or where each of a stack of them is."""
         domain, cells = self.domain, self.domain.cells(regions)
         values = np.atleast_2d(excess)[:, domain.cell_nodes[cells]]
         shares = (values >= 0).all(axis=(0, 2)) * 1.0
@@ -86,7 +86,7 @@ class LevelSets:
         return (weights * shares).sum(axis=1) / weights.sum(axis=1), np.concatenate(points)
 
     def _crossings(self, at: Floats, values: Floats) -> Floats:
-        """Where the level lies on the edges of the pieces."""
+        """Return the points at which the field crosses 0 on the edges of the pieces."""
         rows, edges = np.nonzero((values >= 0)[:, self._edges[0]] != (values >= 0)[:, self._edges[1]])
         a, b = self._edges[:, edges]
         first, second = values[rows, a, None], values[rows, b, None]

@@ -47,8 +47,8 @@ class RunView:
 
     @cached_property
     def volumes(self) -> Floats:
-        """Of each region: by its voxels, where the mesh has its shape only near the heat."""
-        body, volumes = self.model.body, total(self.domain.comm, [own.sum() for own in self.weights.values()])
+        """The volume of each region. Its voxels give it where the mesh has its shape only near the heat."""
+        body, volumes = self.model.body, total(self.domain.comm, [weights.sum() for weights in self.weights.values()])
         for name in (name for name in self.domain.rough if name in body.voxel_volumes):
             volumes[self.domain.regions.index(name)] = body.voxel_volumes[name]
         return volumes
@@ -59,19 +59,19 @@ class RunView:
         domain, materials = self.domain, self.model.materials
         inside = np.array([domain.marked(domain.region_nodes([name])) for name in materials])
         parts = inside / np.maximum(inside.sum(axis=0), 1)
-        return [(potential(own) or ITSELF, part) for own, part in zip(materials.values(), parts, strict=True)]
+        return [(potential(material) or ITSELF, part) for material, part in zip(materials.values(), parts, strict=True)]
 
-    def excess(self, temperature: Floats, level: float) -> Floats:
-        """How far the nodes are above a level, in about K, and so that it can be interpolated.
+    def excess(self, temperature: Floats, isovalue: float) -> Floats:
+        """Return how far the nodes are above an isovalue, in about K, as a field that can be interpolated.
 
-        Across ice the temperature has a kink, which would shift the level. What conduction acts on has none.
+        Across ice the temperature has a kink, which would shift the isotherm. The Kirchhoff potential has none.
         """
         if not self.model.changes_phase:
-            return temperature - level
+            return temperature - isovalue
         excess = np.zeros(len(temperature))
-        for own, part in self._potentials:
-            (at_level,), (slope,) = own(np.array([level]))
-            excess += part * (own(temperature)[0] - at_level) / slope
+        for curve, part in self._potentials:
+            (at_isovalue,), (derivative,) = curve(np.array([isovalue]))
+            excess += part * (curve(temperature)[0] - at_isovalue) / derivative
         return excess
 
     def ever(self, extreme: str) -> Floats:
@@ -86,7 +86,7 @@ class RunView:
         return self._operator.rounding(state.temperature, state.time)
 
     def blended(self, by_region: dict[str, Floats], elsewhere: float) -> Floats:
-        """One field from several regions' own. Where they meet, it is their mean."""
+        """Return one field from one for each region, with their mean where regions meet."""
         sums, counts = np.zeros(self.domain.size), np.zeros(self.domain.size)
         for name, values in by_region.items():
             inside = self.domain.marked(self.domain.region_nodes([name]))
@@ -96,7 +96,7 @@ class RunView:
 
 
 class Measure(Observer):
-    """All that it remembers is in `nodal` and `tally`, so that a checkpoint can hold it. Every call is collective."""
+    """One kind of result. Its state is all in `nodal` and `tally`, for checkpoints. Every call is collective."""
 
     stored_as: ClassVar[str]  # the name of its tally in checkpoints, which must stay when the class is renamed
 
@@ -110,19 +110,19 @@ class Measure(Observer):
         return True
 
     def fields(self, state: State) -> dict[str, Floats]:
-        """Values at the nodes, for ParaView."""
+        """Return the fields at the nodes that it offers for ParaView."""
         return {}
 
     def cell_fields(self, state: State) -> dict[str, Floats]:
         return {}
 
     def summary(self, state: State) -> Tree:
-        """Its part of the summary, given the last state."""
+        """Return its part of the summary, given the last state."""
         return {}
 
     def log(self, key: str, values: Any) -> None:
         self.tally.setdefault(key, []).append(np.asarray(values).tolist())
 
     def history(self, key: str, *index: int) -> list[Any]:
-        """One entry of what was logged, at each output time."""
+        """Return one entry of what was logged, at each output time."""
         return [reduce(getitem, index, row) for row in self.tally.get(key, [])]

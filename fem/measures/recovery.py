@@ -1,4 +1,4 @@
-"""How far the cells at each vertex disagree about the gradient.
+"""The recovery error: how far the cells at each vertex disagree about the gradient.
 
 The true gradient is continuous within a tissue. So that disagreement, times the cells' size, is in proportion to the
 error that they make (Zienkiewicz and Zhu 1987).
@@ -25,7 +25,7 @@ class Patches:
     def __init__(self, domain: Domain, cells: Ints) -> None:
         dim, (shapes, degree) = domain.dim, cell_points(domain, cells)
         self.nodes, at = domain.cell_nodes[cells], np.vstack([np.zeros(dim), np.eye(dim)])
-        self._slopes = basis(dim, domain.order, at)[1:]
+        self._derivatives = basis(dim, domain.order, at)[1:]
         self._inverses = _inverted(np.einsum("dvn,cnx->cvdx", basis(dim, degree, at)[1:], shapes, optimize=True))
         first, second = np.array(EDGES[dim]).T
         self._corners, self._edges = shapes[:, : dim + 1], shapes[:, first] - shapes[:, second]
@@ -41,21 +41,23 @@ class Patches:
         return sums / np.bincount(groups.ravel(), self._weights.ravel())
 
     def mean(self, values: Floats) -> Floats:
-        """At each vertex, by volume, of what each cell has at its corners."""
+        """Return the volume-weighted mean at each vertex of values at the cells' corners."""
         return self._mean_by(values, self._by_vertex)
 
     def gradients(self, temperature: Floats) -> Floats:
-        """By cell, corner and axis."""
-        along = np.einsum("dvn,cn->cvd", self._slopes, temperature[self.nodes], optimize=True)
+        """Return the temperature's gradient by cell, corner and axis."""
+        along = np.einsum("dvn,cn->cvd", self._derivatives, temperature[self.nodes], optimize=True)
         return np.einsum("cvxd,cvd->cvx", self._inverses, along)
 
     def squared_recovery_error(self, gradients: Floats) -> Floats:
-        """At each cell's corners, in K². It is taken along the edges, as cells may be stretched."""
-        means = [self._mean_by(own, self._by_tissue)[self._by_tissue] for own in gradients.transpose(2, 0, 1)]
+        """Return its values at each cell's corners, in K². It is taken along the edges, as cells may be stretched."""
+        means = [
+            self._mean_by(component, self._by_tissue)[self._by_tissue] for component in gradients.transpose(2, 0, 1)
+        ]
         return (((gradients - np.stack(means, axis=2)) @ self._edges.swapaxes(1, 2)) ** 2).mean(axis=2)
 
     def laplacians(self, gradients: Floats) -> Floats:
-        """Of each cell, whose gradient is linear."""
+        """Return the Laplacian in each cell, from its linear gradient."""
         edges = self._corners[:, 1:] - self._corners[:, :1]
         return np.einsum("cxe,cex->c", _inverted(edges), gradients[:, 1:] - gradients[:, :1])[:, None]
 
@@ -72,7 +74,7 @@ def _inverted(matrices: Floats) -> Floats:
 
 
 class ProbeIndicators(Measure):
-    """At each output time. The difference between two meshes may vanish at a point by chance, but this does not."""
+    """The recovery error around each probe. Unlike the difference between two meshes, it cannot vanish by chance."""
 
     stored_as = "ProbeRoughness"
 
@@ -82,15 +84,15 @@ class ProbeIndicators(Measure):
 
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
-        corners, (self._held, nodes) = self.domain.dim + 1, run.probes.held()
+        corners, (self._located, nodes) = self.domain.dim + 1, run.probes.held()
         self._patches = _around(self.domain, nodes)
         self._vertices = np.searchsorted(self._patches.vertices, nodes[:, :corners])
 
     def record(self, state: State) -> None:
         patches, found = self._patches, np.zeros(len(self.run.probes.names))
-        if len(self._held):
+        if len(self._located):
             squares = patches.mean(patches.squared_recovery_error(patches.gradients(state.temperature)))
-            found[self._held] = np.sqrt(squares[self._vertices].mean(axis=1))
+            found[self._located] = np.sqrt(squares[self._vertices].mean(axis=1))
         self.log("at probes", greatest(self.comm, found))
 
     def by_probe(self) -> dict[str, list[float]]:
@@ -98,10 +100,10 @@ class ProbeIndicators(Measure):
 
 
 def largest_recovery_error(domain: Domain, temperatures: list[Floats], least: float) -> tuple[float, Floats] | None:
-    """Gives the greatest roughness of some fields, in K, and its place; or None if it is below `least`. Collective."""
+    """Return the greatest recovery error in K and its place, or None if it is below `least`. It is collective."""
     found: list[tuple[float, list[float]]] = []
     for temperature in temperatures:
-        # A cell is about as rough as the change across it at the most, which spares most cells of a fine mesh.
+        # A cell's recovery error is at most about the change across it, which spares most cells of a fine mesh.
         steep = np.ptp(temperature[domain.cell_nodes], axis=1) > least
         patches = _around(domain, domain.cell_nodes[steep, : domain.dim + 1])
         if len(patches.nodes):
@@ -119,7 +121,7 @@ def _maps_of_sources(model: Model) -> list[Map]:
 
 
 class MapBlur(Measure):
-    """Interpolating between the voxels of a source's map flattens its peak, by h² ∇²T / 12 on any mesh."""
+    """How much interpolating a source's map flattens the peak: h² ∇²T / 12, on any mesh."""
 
     stored_as = "MapBlur"
 
@@ -141,7 +143,7 @@ class MapBlur(Measure):
         self.tally["most"] = max(self.tally.get("most", 0.0), float(greatest(self.comm, blur)))
 
     def within(self, change: float) -> float:
-        """Gives the blur in K. It is no greater a share of the run's `change` than the error is of the maps.
+        """Return the blur in K. It is no greater a share of the run's `change` than the error is of the maps.
 
         That matters where the temperature bends at a boundary, across wide voxels in which the map is straight.
         """

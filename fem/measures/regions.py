@@ -24,13 +24,13 @@ class Regions(Measure):
         domain = self.domain
         self._cells = [self._true_cells(name) for name in domain.regions]
         # Only a cell with all its own nodes has values between them.
-        self._whole = [(np.diff(np.sort(own, axis=1), axis=1) > 0).all(axis=1) for own in self._cells]
+        self._whole = [(np.diff(np.sort(nodes, axis=1), axis=1) > 0).all(axis=1) for nodes in self._cells]
         self._within = basis(domain.dim, domain.order, lattice(domain.dim, DIVISIONS if domain.order > 1 else 1))[0].T
         self._volumes = run.volumes
         self._missing = run.volumes - total(self.comm, [weights.sum() for weights in run.weights.values()])
 
     def _true_cells(self, region: str) -> Ints:
-        """The nodes of its cells. Where a scan's cell reaches into another tissue, its other nodes stand in."""
+        """Return the nodes of a region's cells. In a scan, those in another tissue are replaced by one within it."""
         domain, body = self.domain, self.model.body
         cells = domain.cell_nodes[domain.cells([region])]
         if region not in domain.rough:
@@ -42,22 +42,22 @@ class Regions(Measure):
         return np.where(within, cells, cells[np.arange(len(cells)), within.argmax(axis=1), None])
 
     def highest(self, values: Floats) -> tuple[Floats, Floats]:
-        """By region: at the nodes, and within cells, where a quadratic may rise by up to half their range more."""
+        """Return each region's greatest value at the nodes, and within cells, where a quadratic may rise further."""
         by_cell = [values[cells] for cells in self._cells]
-        at_nodes, within = greatest(self.comm, [own.max(initial=-np.inf) for own in by_cell]), []
-        for own, whole, top in zip(by_cell, self._whole, at_nodes, strict=True):
-            near = own[whole & (1.5 * own.max(axis=1) - 0.5 * own.min(axis=1) > top + 1e-9)]
+        at_nodes, within = greatest(self.comm, [nodal.max(initial=-np.inf) for nodal in by_cell]), []
+        for nodal, whole, top in zip(by_cell, self._whole, at_nodes, strict=True):
+            near = nodal[whole & (1.5 * nodal.max(axis=1) - 0.5 * nodal.min(axis=1) > top + 1e-9)]
             parts = np.array_split(near, 1 + len(near) // CHUNK)
             within.append(max((part @ self._within).max(initial=top) for part in parts))
         return at_nodes, greatest(self.comm, within)
 
     def _far_from_the_heat(self, temperature: Floats) -> Floats:
-        """The temperature in each region's largest cell, which stands for what a rough mesh lacks of it."""
+        """Return the temperature in each region's largest cell, which stands for what a rough mesh lacks of it."""
         domain, found = self.domain, []
         for cells in (domain.cells([name]) for name in domain.regions):
             largest = cells[np.argsort(domain.cell_volumes[cells])[-1:]]
-            own = [(domain.cell_volumes[cell], temperature[domain.cell_nodes[cell]].mean()) for cell in largest]
-            found.append(max(self.comm.allreduce(own))[1])
+            candidates = [(domain.cell_volumes[cell], temperature[domain.cell_nodes[cell]].mean()) for cell in largest]
+            found.append(max(self.comm.allreduce(candidates))[1])
         return np.array(found)
 
     def _sides(self) -> tuple[Floats, Floats]:

@@ -26,14 +26,16 @@ class Loads(Measure):
         domain, self._supplies = self.domain, run.formulation.supplies
         heating = [part for supply in self._supplies.values() for part in supply.heating]
         self._forms = [(domain.compiled(Q * domain.cell_test * dx), amplitude) for Q, dx, amplitude in heating]
-        self._owns = {key: np.array([own == ("sources", key) for own in run.accounts]) for key in self._supplies}
+        self._accounts = {
+            key: np.array([account == ("sources", key) for account in run.accounts]) for key in self._supplies
+        }
 
     def start(self, state: State) -> None:
-        self.tally["energy"] = dict.fromkeys(self._owns, 0.0)
+        self.tally["energy"] = dict.fromkeys(self._accounts, 0.0)
 
     def watch(self, step: Step) -> None:
-        for key, own in self._owns.items():
-            self.tally["energy"][key] += float(own @ step.heats)
+        for key, accounts in self._accounts.items():
+            self.tally["energy"][key] += float(accounts @ step.heats)
         for hold in self.run.formulation.holds:
             key = hold.supply.key
             beyond = float(hold.progress(self.run.probes(step.after.temperature))) > OVERSHOOT
@@ -50,19 +52,19 @@ class Loads(Measure):
     def record(self, state: State) -> None:
         clock = state.clock
         for key, supply in self._supplies.items():
-            now = {"power": float(self._owns[key] @ state.powers)} if key.startswith("source") else {}
+            now = {"power": float(self._accounts[key] @ state.powers)} if key.startswith("source") else {}
             now |= supply.readings(clock)
             now |= {"level": supply.amplitude(clock)} if supply.schedule.hold else {}
             for name, reading in now.items():
                 self.tally.setdefault(key, {}).setdefault(name, []).append(reading)
 
     def fields(self, state: State) -> dict[str, Floats]:
-        """Where several loads offer one field, all but the last have their name or number after it."""
-        last = {name: key for key, own in self._supplies.items() for name in own.fields}
+        """Return the loads' fields. Where several offer one, all but the last add their name or number to it."""
+        last = {name: key for key, supply in self._supplies.items() for name in supply.fields}
         return {
-            name if last[name] == key else f"{name}_{own.schedule.name or key.split('.')[1]}": field(state.clock)
-            for key, own in self._supplies.items()
-            for name, field in own.fields.items()
+            name if last[name] == key else f"{name}_{supply.schedule.name or key.split('.')[1]}": field(state.clock)
+            for key, supply in self._supplies.items()
+            for name, field in supply.fields.items()
         }
 
     def cell_fields(self, state: State) -> dict[str, Floats]:
@@ -88,7 +90,7 @@ class Loads(Measure):
                 )
 
     def _ripple(self) -> Tree:
-        """What averaged loads leave out, were they the cause of the greatest change."""
+        """Return the ripple that averaged loads leave out, were they the cause of the greatest change."""
         if not (share := max(load.ripple for load in self.model.loads.values())):
             return {}
         ripple = share * peak(self.comm, self.nodal["max_temperature"] - self.nodal["min_temperature"])
@@ -99,15 +101,15 @@ class Loads(Measure):
         tree: Tree = self._ripple()
         for key, supply in self._supplies.items():
             (table, number), load = key.split("."), supply.schedule
-            own = supply.facts | self.tally.get(key, {})
-            protocol = {name: own.pop(name) for name in ["level"] if name in own}
+            results = supply.facts | self.tally.get(key, {})
+            protocol = {name: results.pop(name) for name in ["level"] if name in results}
             protocol |= {"switched_off_at": supply.off_at} if load.until else {}
             protocol |= supply.protocol()
             if protocol:
                 tree.setdefault("protocols", {})[load.name or f"{table}_{number}"] = protocol
             if table == "source":
                 energy = {"energy": self.tally["energy"][key]} if self.model.spec.time else {}
-                tree.setdefault("sources", {})[load.name or number] = own | energy
+                tree.setdefault("sources", {})[load.name or number] = results | energy
                 if supply.effort:
                     tree.setdefault("solver", {}).setdefault("sources", {})[load.name or number] = dict(supply.effort)
         return tree

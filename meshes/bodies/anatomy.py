@@ -40,7 +40,7 @@ class Anatomy:
         raise NotImplementedError
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
-        """The index into `regions` at each point, or -1 further than `slack` outside the body."""
+        """Return the index into `regions` at each point, or -1 further than `slack` outside the body."""
         raise NotImplementedError
 
     @property
@@ -105,7 +105,7 @@ class Anatomy:
         return ()
 
     def depth(self, points: Floats, regions: Sequence[str] | None) -> Floats | None:
-        """Below the surface, or `None` where the body does not say which face that is."""
+        """Return the depth of points below the surface, or None where the body does not say which face that is."""
         return None
 
     def scattered(self, regions: list[int], count: int) -> tuple[Floats, Floats]:
@@ -161,7 +161,7 @@ class Anatomy:
 
 
 def plate_thickness(volume: float, area: float, dim: int) -> float:
-    """Return that of the square plate with this volume and area, or the side of a cube for anything rounder."""
+    """Return the thickness of the square plate with this volume and area, or a cube's side for anything rounder."""
     if not volume:
         return math.inf
     if dim == 1:

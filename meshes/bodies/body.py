@@ -15,7 +15,7 @@ Layers = Sequence[tuple[str, float]]
 
 
 def stacked(layers: Layers, start: float) -> tuple[tuple[str, ...], tuple[float, ...]]:
-    """The layers' names, and the levels of their faces."""
+    """Return the layers' names, and the layer coordinates of their faces."""
     return tuple(name for name, _ in layers), tuple(accumulate((size for _, size in layers), initial=start))
 
 
@@ -39,13 +39,13 @@ class Patch:
 
 @dataclass(frozen=True)
 class Body(Anatomy):
-    """Layers follow the *level*: one coordinate, or the distance from the origin over several."""
+    """A layered body. Its *layer coordinate* is one axis, or the distance from the origin over several."""
 
     axes: tuple[str, ...]
     layer_axes: tuple[int, ...]
     layers: tuple[str, ...]
     layer_bounds: tuple[float, ...]
-    ends: tuple[str | None, str | None]  # the boundaries at the first and last level
+    ends: tuple[str | None, str | None]  # the boundaries at the first and last layer bound
     exposed: int  # which of them carries patches and lets tumors stand out
     spans: dict[int, Span] = field(default_factory=dict)
     tumors: tuple[tuple[str, Solid], ...] = ()  # a later one replaces an earlier one where they overlap
@@ -109,7 +109,7 @@ class Body(Anatomy):
         return replace(self, holes=())
 
     def block(self, first: float, last: float) -> tuple[Floats, Floats]:
-        """The box around everything between two levels."""
+        """Return the box around everything between two layer coordinates."""
         low, high = np.full(self.dim, -last if self.is_round else first), np.full(self.dim, last)
         if self.axes[0] == "r":
             low[0] = max(low[0], 0.0)
@@ -121,7 +121,7 @@ class Body(Anatomy):
         return Box(*self.block(first, last))
 
     def bounds(self) -> tuple[Floats, Floats]:
-        reached = [level for _, solid in self.tumors for level in self.layer_range(solid)]
+        reached = [coordinate for _, solid in self.tumors for coordinate in self.layer_range(solid)]
         if self.exposed:
             return self.block(self.layer_bounds[0], max([self.layer_bounds[-1], *reached]))
         return self.block(min([self.layer_bounds[0], *reached]), self.layer_bounds[-1])
@@ -132,17 +132,17 @@ class Body(Anatomy):
         return points[:, self.layer_axes[0]]
 
     def depth(self, points: Floats, regions: Sequence[str] | None) -> Floats | None:
-        """Below the outer face of the outermost layer among some regions."""
-        own = [number for number, name in enumerate(self.layers) if regions and name in regions]
+        """Return the depth of points below the outer face of the outermost layer among some regions."""
+        numbers = [number for number, name in enumerate(self.layers) if regions and name in regions]
         top = (
-            (self.layer_bounds[max(own) + 1] if self.exposed else self.layer_bounds[min(own)])
-            if own
+            (self.layer_bounds[max(numbers) + 1] if self.exposed else self.layer_bounds[min(numbers)])
+            if numbers
             else self.surface_coordinate
         )
         return (top - self.layer_coordinate(points)) * (1 if self.exposed else -1)
 
     def layer_range(self, part: Solid | Place) -> tuple[float, float]:
-        """Levels that enclose a solid or a place."""
+        """Return a range of the layer coordinate that encloses a solid or a place."""
         if not self.is_round:
             low, high = part.bounds()
             return float(low[self.layer_axes[0]]), float(high[self.layer_axes[0]])
@@ -151,13 +151,13 @@ class Body(Anatomy):
         ranges = np.array([self.layer_range(wall) for wall in part.walls()])
         return float(ranges.min()), float(ranges.max())
 
-    def moved(self, points: Floats, level: Floats | float) -> Floats:
-        """The points, taken straight across the layers to another level."""
+    def moved(self, points: Floats, coordinate: Floats | float) -> Floats:
+        """Return the points, taken straight across the layers to another layer coordinate."""
         result = points.copy()
         if self.is_round:
-            result[:, self.layer_axes] *= (level / self.layer_coordinate(points))[:, None]
+            result[:, self.layer_axes] *= (coordinate / self.layer_coordinate(points))[:, None]
         else:
-            result[:, self.layer_axes[0]] = level
+            result[:, self.layer_axes[0]] = coordinate
         return result
 
     def patch_column(self, patch: Patch) -> Rod:
@@ -165,7 +165,7 @@ class Body(Anatomy):
         return Rod(patch.centre - inward * patch.normal, patch.centre + 2 * self.size * patch.normal, patch.radius)
 
     def patch_rim(self, patch: Patch) -> list[Place]:
-        """A patch's edge, which follows a round surface and climbs any tumor that stands out under it."""
+        """Return a patch's edge, which follows a round surface and climbs any tumor that stands out under it."""
         if not (self.is_round or self._protruding_walls()):
             return ring(patch.centre, patch.normal, patch.radius)
         corners = circle(patch.centre, patch.normal, patch.radius)
@@ -180,10 +180,10 @@ class Body(Anatomy):
         return outline(corners)
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
-        level = self.layer_coordinate(points)
-        beyond = [level < self.layer_bounds[0] - slack, level > self.layer_bounds[-1] + slack]
+        coordinate = self.layer_coordinate(points)
+        beyond = [coordinate < self.layer_bounds[0] - slack, coordinate > self.layer_bounds[-1] + slack]
         numbers = np.array([self.regions.index(name) for name in self.layers])
-        region = np.where(beyond[self.exposed], -1, numbers[np.searchsorted(self.layer_bounds[1:-1], level)])
+        region = np.where(beyond[self.exposed], -1, numbers[np.searchsorted(self.layer_bounds[1:-1], coordinate)])
         for name, solid in self.tumors:
             region[solid.distance(points) < slack] = self.regions.index(name)
         outside = beyond[1 - self.exposed]
@@ -196,13 +196,16 @@ class Body(Anatomy):
         return np.where(outside, -1, region)
 
     def boundary_at(self, corners: Floats, centres: Floats) -> Ints:
-        """The index into `boundaries` of each outer facet, or -1 on an axis of symmetry."""
+        """Return the index into `boundaries` of each outer facet, or -1 on an axis of symmetry."""
         points = corners.reshape(-1, self.dim)
-        level, tie = (
+        coordinate, tie = (
             self.layer_coordinate(points),
             1e-11 * self.size,
         )  # a solid loses a tie with a wall, whatever the rounding
-        surfaces = [(self.ends[0], level - self.layer_bounds[0]), (self.ends[1], level - self.layer_bounds[-1])]
+        surfaces = [
+            (self.ends[0], coordinate - self.layer_bounds[0]),
+            (self.ends[1], coordinate - self.layer_bounds[-1]),
+        ]
         for axis, span in self.spans.items():
             surfaces += zip(span.names, (points[:, axis] - span.low, points[:, axis] - span.high), strict=True)
         if self.axes[0] == "r":
@@ -230,7 +233,7 @@ class Body(Anatomy):
         return boundary
 
     def sheet(self, first: float, last: float) -> Place:
-        """Everything between two levels, as a place that needs small cells only across the layers."""
+        """Return all between two layer coordinates, as a place that needs small cells only across the layers."""
         low, high = self.block(first, last)
         if not self.is_round:
             return Place(low, high, across=self.layer_axes)
@@ -251,21 +254,26 @@ class Body(Anatomy):
                     low, high = self.bounds()
                     low[axis] = high[axis] = at
                     places.append(Place(low, high, across=(axis,)))
-        for patch in (patch for own, patch in self.patches if own == name):
+        for patch in (patch for patch_name, patch in self.patches if patch_name == name):
             aside = patch.radius * np.sqrt(np.maximum(1 - patch.normal**2, 0))
             whole = self.sheet(self.surface_coordinate, self.surface_coordinate)
             places += [Place(patch.centre - aside, patch.centre + aside, across=self.layer_axes)]
             places += self._protruding_walls() + ([whole] if self.is_round else [])
-        return places + [wall for own, solid in self.holes if own == name for wall in solid.walls()]
+        return places + [wall for hole, solid in self.holes if hole == name for wall in solid.walls()]
 
     def region_places(self, name: str) -> list[Place]:
-        """Where a region meets its neighbours."""
-        faces = [level for i, own in enumerate(self.layers) if own == name for level in self.layer_bounds[i : i + 2]]
-        places = [self.sheet(level, level) for level in faces if level in self.layer_bounds[1:-1]]
-        return places + [wall for own, solid in self.tumors if own == name for wall in solid.walls()]
+        """Return where a region meets its neighbours."""
+        faces = [
+            coordinate
+            for i, layer in enumerate(self.layers)
+            if layer == name
+            for coordinate in self.layer_bounds[i : i + 2]
+        ]
+        places = [self.sheet(coordinate, coordinate) for coordinate in faces if coordinate in self.layer_bounds[1:-1]]
+        return places + [wall for tumor, solid in self.tumors if tumor == name for wall in solid.walls()]
 
     def faces_of(self, name: str) -> list[Place]:
-        """All that bounds a region, on the outside too."""
+        """Return the places that bound a region, on the outside too."""
         ends = [
             end
             for end, layer in zip(self.ends, (self.layers[0], self.layers[-1]), strict=True)
@@ -280,7 +288,7 @@ class Body(Anatomy):
         return boxes + [solid.bounds() for tumor, solid in self.tumors if tumor == name]
 
     def depths_of(self, name: str) -> list[tuple[float, float]]:
-        """Ranges of the last coordinate that enclose a region."""
+        """Return ranges of the last coordinate that enclose a region."""
         return [(float(low[-1]), float(high[-1])) for low, high in self.boxes_of(name)]
 
     def _protruding_walls(self) -> list[Place]:

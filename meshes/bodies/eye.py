@@ -20,7 +20,7 @@ from meshes.sizing.zones import Place
 REGIONS = ("cornea", "aqueous", "iris", "lens", "vitreous", "retina", "rpe", "choroid", "sclera")
 COATS = ("retina", "rpe", "choroid", "sclera")
 FRONT_OF_LENS = 1 / 3  # of its thickness, which gives a lens of the usual size the radii of 10 and 6 mm that it has
-CILIARY_END = 0.42  # of the way from the lens's equator to its back, which gives it the 253 mm³ of Saigre et al.
+CILIARY_END = 0.42  # of the segment from the lens's equator to its back, which gives it the 253 mm³ of Saigre et al.
 ROOM = 0.01  # of the globe's radius: a narrower gap would need needlessly small cells
 
 
@@ -43,7 +43,7 @@ class Dimensions:
 
 @dataclass(frozen=True)
 class Eye(Body):
-    """A point's level is its distance from the globe's centre, but for the cornea's bulge."""
+    """An eye. A point's layer coordinate is its distance from the globe's centre, but for the cornea's bulge."""
 
     sizes: Dimensions = field(kw_only=True)
 
@@ -56,7 +56,7 @@ class Eye(Body):
         return ["front", "back"]
 
     def lengths_of(self, regions: Sequence[str]) -> None:
-        """Its levels are those of the coats alone."""
+        """Return None, as the layer bounds are those of the coats alone."""
 
     def on_axis(self, z: float) -> Floats:
         return np.append(np.zeros(self.dim - 1), z)
@@ -76,7 +76,7 @@ class Eye(Body):
 
     @property
     def ciliary_span(self) -> tuple[float, float]:
-        """The z of its front and back."""
+        """The z of the ciliary body's front and back."""
         _, equator, back = self.lens_bounds
         return self.centre[-1] - self.inner_radius * math.cos(self.limbus), equator + CILIARY_END * (back - equator)
 
@@ -89,49 +89,49 @@ class Eye(Body):
         return Ellipsoid(self.on_axis(z), np.full(self.dim, radius))
 
     def _cap(self, apex: float, rim: float, radius: float) -> Ellipsoid:
-        """The ball through a point on the axis, and a circle of some radius at another z."""
+        """Return the ball through a point on the axis, and a circle of some radius at another z."""
         signed = (radius**2 + (rim - apex) ** 2) / (2 * (rim - apex))
         return self.ball(apex + signed, abs(signed))
 
     @cached_property
     def cornea_faces(self) -> tuple[Ellipsoid, Ellipsoid]:
-        """The back and the front."""
+        """The balls of the cornea's back and front."""
         back, front = (
-            self._cap(apex, self.centre[-1] - level * math.cos(self.limbus), level * math.sin(self.limbus))
-            for apex, level in ((self.sizes.cornea, self.inner_radius), (0.0, self.surface_coordinate))
+            self._cap(apex, self.centre[-1] - coordinate * math.cos(self.limbus), coordinate * math.sin(self.limbus))
+            for apex, coordinate in ((self.sizes.cornea, self.inner_radius), (0.0, self.surface_coordinate))
         )
         return back, front
 
     @property
     def lens_bounds(self) -> tuple[float, float, float]:
-        """The z of its front, its equator and its back."""
+        """The z of the lens's front, equator and back."""
         front = self.sizes.cornea + self.sizes.chamber_depth
         return front, front + FRONT_OF_LENS * self.sizes.lens, front + self.sizes.lens
 
     @cached_property
     def lens_faces(self) -> tuple[Ellipsoid, Ellipsoid]:
-        """The lens is what both balls hold."""
+        """The two balls whose intersection is the lens."""
         (front, equator, back), radius = self.lens_bounds, self.sizes.lens_diameter / 2
         return self._cap(front, equator, radius), self._cap(back, equator, radius)
 
     @cached_property
     def iris_face(self) -> Ellipsoid:
-        """The iris lies on the lens."""
+        """The ball of the iris's front, which lies on the lens."""
         lens = self.lens_faces[0]
         return Ellipsoid(lens.centre, lens.radii + self.sizes.iris)
 
     def _polar(self, points: Floats) -> tuple[Floats, Floats]:
-        """The distance from the globe's centre, and the cosine of the angle from the apex."""
+        """Return the distance from the globe's centre, and the cosine of the angle from the apex."""
         distance = np.linalg.norm(points - self.centre, axis=1)
         return distance, (self.centre[-1] - points[:, -1]) / np.maximum(distance, 1e-300)
 
     def _wall(self, cosine: Floats) -> tuple[Floats, Floats]:
-        """How far from the centre its inner and its outer face lie."""
+        """Return how far from the centre the wall's inner and outer faces lie."""
         faces, in_cornea = [], cosine > math.cos(self.limbus)
-        for cap, level in zip(self.cornea_faces, (self.inner_radius, self.surface_coordinate), strict=True):
+        for cap, coordinate in zip(self.cornea_faces, (self.inner_radius, self.surface_coordinate), strict=True):
             ahead = self.centre[-1] - cap.centre[-1]
             chord = np.sqrt(np.maximum(cap.radii[0] ** 2 - ahead**2 * (1 - cosine**2), 0))
-            faces.append(np.where(in_cornea, ahead * cosine + chord, level))
+            faces.append(np.where(in_cornea, ahead * cosine + chord, coordinate))
         return faces[0], faces[1]
 
     def layer_coordinate(self, points: Floats) -> Floats:
@@ -140,11 +140,11 @@ class Eye(Body):
         in_wall = first + (distance - inner) / (outer - inner) * (last - first)
         return np.where(distance < inner, first * distance / inner, in_wall)
 
-    def moved(self, points: Floats, level: Floats | float) -> Floats:
-        """To a level in the wall."""
+    def moved(self, points: Floats, coordinate: Floats | float) -> Floats:
+        """Return the points, taken along rays from the centre to a layer coordinate in the wall."""
         distance, cosine = self._polar(points)
         (inner, outer), first, last = self._wall(cosine), self.inner_radius, self.surface_coordinate
-        wanted = inner + (level - first) / (last - first) * (outer - inner)
+        wanted = inner + (coordinate - first) / (last - first) * (outer - inner)
         return self.centre + (points - self.centre) * (wanted / distance)[:, None]
 
     def _interior_at(self, points: Floats) -> list[tuple[Mask, str]]:
@@ -159,17 +159,17 @@ class Eye(Body):
         ]
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
-        level, (distance, cosine) = self.layer_coordinate(points), self._polar(points)
-        interior = level < self.inner_radius
+        coordinate, (distance, cosine) = self.layer_coordinate(points), self._polar(points)
+        interior = coordinate < self.inner_radius
         # The first that holds is the region. What is left between them all is the iris, with the ciliary body.
         tests = [(interior & holds, name) for holds, name in self._interior_at(points)]
         tests += [
             (interior, "iris"),
             (cosine > math.cos(self.limbus), "cornea"),
-            (level > self.layer_bounds[-2], "sclera"),
+            (coordinate > self.layer_bounds[-2], "sclera"),
         ]
         tests += [(cosine > math.cos(self.ora), "iris")]
-        tests += [(level <= last, name) for name, last in zip(COATS, self.layer_bounds[2:], strict=True)]
+        tests += [(coordinate <= last, name) for name, last in zip(COATS, self.layer_bounds[2:], strict=True)]
         region = np.select([holds for holds, _ in tests], [REGIONS.index(name) for _, name in tests])
         outside = distance > self._wall(cosine)[1] + slack
         return np.where(outside | ((points[:, 0] < -slack) & (self.axes[0] == "r")), -1, region)
@@ -179,19 +179,19 @@ class Eye(Body):
         return np.where(on_axis, -1, np.where(self._polar(centres)[1] > math.cos(self.limbus), 0, 1))
 
     def crossings(self, starts: Floats, ends: Floats) -> Floats:
-        """In order, shares of each straight way at which it may pass from one region to another, with 0 and 1."""
+        """Return the ordered shares of each segment at which it may pass between regions, with 0 and 1."""
         lateral, along = np.append(np.ones(self.dim - 1), 0.0), self.on_axis(1.0)
         balls = [*self.cornea_faces, *self.lens_faces, self.iris_face]
         # Each face is Σ weight · (x − origin)² = square.
-        faces = [(lateral + along, own.centre, own.radii[0] ** 2) for own in balls]
-        faces += [(lateral + along, self.centre, level**2) for level in self.layer_bounds[1:]]
+        faces = [(lateral + along, ball.centre, ball.radii[0] ** 2) for ball in balls]
+        faces += [(lateral + along, self.centre, coordinate**2) for coordinate in self.layer_bounds[1:]]
         faces += [(lateral - along * math.tan(angle) ** 2, self.centre, 0.0) for angle in (self.limbus, self.ora)]
         faces += [(along, 0 * along, z**2) for z in self.ciliary_span]
         faces += [(lateral, 0 * along, self.sizes.pupil_diameter**2 / 4)]
-        way, shares = ends - starts, [np.zeros(len(starts)), np.ones(len(starts))]
+        segment, shares = ends - starts, [np.zeros(len(starts)), np.ones(len(starts))]
         for weights, origin, square in faces:
             offset = starts - origin
-            a, b, c = way**2 @ weights, (way * offset) @ weights, offset**2 @ weights - square
+            a, b, c = segment**2 @ weights, (segment * offset) @ weights, offset**2 @ weights - square
             with np.errstate(all="ignore"):
                 larger = -(b + np.copysign(np.sqrt(b**2 - a * c), b))  # which loses no digits
                 shares += [larger / a, c / larger]
@@ -213,15 +213,15 @@ class Eye(Body):
         if isinstance(part, Place) and self.is_sheet(part):
             return part.radii
         lattice = np.stack(np.meshgrid(*np.linspace(*part.bounds(), 5).T), axis=-1).reshape(-1, self.dim)
-        levels = self.layer_coordinate(lattice)
-        return float(levels.min()), float(levels.max())
+        coordinates = self.layer_coordinate(lattice)
+        return float(coordinates.min()), float(coordinates.max())
 
     def sheet(self, first: float, last: float) -> Place:
         return Place(self.centre, self.centre, self.layer_axes, (first, last), across=self.layer_axes)
 
     @property
     def anterior(self) -> Place:
-        """Around the lens and the iris."""
+        """The box around the lens and the iris."""
         high = np.append(np.full(self.dim - 1, self.inner_radius * math.sin(self.ora)), self.lens_bounds[2])
         low = np.append(-high[:-1] * (self.axes[0] != "r"), self.lens_bounds[0] - self.sizes.iris)
         return Place(low, high)

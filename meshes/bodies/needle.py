@@ -20,7 +20,7 @@ ASKEW = 0.4  # radians
 
 
 def _turned(occ: Any, tag: int, pivot: Floats, direction: Floats) -> int:
-    """A volume that was built along z, turned to a direction. The seams of a needle's pieces then meet."""
+    """Turn a volume that was built along z to a direction, so that the seams of a needle's pieces meet."""
     occ.rotate([(3, tag)], *pivot, 0, 0, 1, ASKEW)
     turn = np.cross([0, 0, 1], direction)
     axis = turn if np.linalg.norm(turn) > 1e-12 else [1, 0, 0]
@@ -56,7 +56,7 @@ class Shaft(Rod):
 
 @dataclass(frozen=True)
 class Cone(Rod):
-    """Its wall is in six strips, as triangles that may wrap around a whole cone collapse near its point."""
+    """A cone whose wall is in six strips, as triangles that wrap around a whole cone collapse near its point."""
 
     pointed: bool = True
 
@@ -113,7 +113,7 @@ class Dome(Solid):
 
 
 def default_entry(body: Body, tip: Floats) -> Floats:
-    """Straight across the layers from the surface; along the axis where symmetry demands it."""
+    """Return a point straight out across the layers from the tip, or along the axis where symmetry demands it."""
     if body.axes == ("r", "z") and body.layer_axes == (0,):
         return np.array([tip[0], -body.size])
     outward = (
@@ -131,7 +131,7 @@ def tip_length(shape: str, diameter: float, angle: float) -> float:
 def needle(
     body: Body, tip: Floats, entry: Floats, diameter: float, active_length: float, shape: str, angle: float
 ) -> tuple[list[Solid], Rod]:
-    """The solids of the active part, and the shaft."""
+    """Return the solids of the active part, and the shaft."""
     back, radius = (entry - tip) / np.linalg.norm(entry - tip), diameter / 2
     nose = tip_length(shape, diameter, angle)
     shoulder, joint = tip + nose * back, tip + active_length * back

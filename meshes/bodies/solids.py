@@ -16,14 +16,14 @@ def padded(vector: Floats) -> list[float]:
 
 
 def perpendiculars(direction: Floats) -> Floats:
-    """Unit vectors at right angles to a direction and to each other."""
+    """Return unit vectors at right angles to a direction and to each other."""
     return np.linalg.svd(direction[None])[2][1:]
 
 
 class Solid(ABC):
     @abstractmethod
     def distance(self, points: Floats) -> Floats:
-        """Negative inside. It need be the true distance only close to the surface."""
+        """Return the signed distance, which is negative inside. It need be exact only close to the surface."""
 
     @abstractmethod
     def bounds(self) -> tuple[Floats, Floats]: ...
@@ -36,11 +36,11 @@ class Solid(ABC):
     def walls(self) -> list[Place]: ...
 
     def rims(self) -> list[Place]:
-        """Sharp edges, where gradients are singular."""
+        """Return sharp edges, where gradients are singular."""
         return []
 
     def section(self) -> "Solid | None":
-        """The cross-section, if the solid is a prism along the last axis."""
+        """Return the cross-section, if the solid is a prism along the last axis."""
         return None
 
     @property
@@ -50,7 +50,7 @@ class Solid(ABC):
 
     @property
     def diameter(self) -> float:
-        """Of a piece of a tube, however short."""
+        """The diameter of a piece of a tube, however short."""
         return self.width
 
     @property
@@ -206,7 +206,7 @@ class Rod(Solid):
 
 
 def circle(centre: Floats, normal: Floats, radius: float) -> Floats:
-    """The corners of a closed polygon around a normal; in 2D, its two ends."""
+    """Return the corners of a closed polygon around a normal; in 2D, its two ends."""
     angles = np.linspace(0, 2 * np.pi, 25)
     turns = np.array([[1.0], [-1.0]]) if len(centre) == 2 else np.column_stack([np.cos(angles), np.sin(angles)])
     return centre + radius * turns @ perpendiculars(normal)

@@ -7,7 +7,7 @@ from meshes.bodies.solids import Box, Ellipsoid, Rod, Solid
 
 
 def tumor(shape: str, centre: Floats, size: Floats, axes: tuple[str, ...]) -> Solid:
-    """`size` holds the full extent along each axis."""
+    """Return a tumor's solid. `size` holds its full extent along each axis."""
     half = size / 2
     if shape == "cylinder" and len(axes) == 3:
         along = np.array([0.0, 0.0, half[2]])

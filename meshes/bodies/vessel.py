@@ -68,7 +68,7 @@ class Tube:
     open_ends: tuple[bool, bool]  # whether each end leaves the body
 
     def along(self, points: Floats) -> Floats:
-        """How far along the centreline the nearest point of it lies; beyond its ends, it runs straight on."""
+        """Return how far along the centreline the nearest point of it lies; beyond its ends, it runs straight on."""
         lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(self.centreline, axis=0), axis=1)))
         stations = np.linspace(0, lengths[-1], 20_000)  # dense, so that the nearest lies on the right leg
         samples = np.column_stack([np.interp(stations, lengths, column) for column in self.centreline.T])
@@ -86,17 +86,17 @@ def tube(body: Body, path: Floats, diameter: float) -> Tube:
     legs = np.diff(path, axis=0)
     if not np.linalg.norm(legs, axis=1).all():
         raise GeometryError("two successive points of the path are the same")
-    ways = legs / np.linalg.norm(legs, axis=1, keepdims=True)
-    turning = np.linalg.norm(np.diff(ways, axis=0), axis=1) > 1e-5  # radians: less is straight but for rounding
-    path, ways = path[np.pad(turning, 1, constant_values=True)], ways[np.append(True, turning)]
+    directions = legs / np.linalg.norm(legs, axis=1, keepdims=True)
+    turning = np.linalg.norm(np.diff(directions, axis=0), axis=1) > 1e-5  # radians: less is straight but for rounding
+    path, directions = path[np.pad(turning, 1, constant_values=True)], directions[np.append(True, turning)]
     # An end on the surface is carried on outside, so that it cuts the surface cleanly at any angle.
-    outward = np.array([-ways[0], ways[-1]])
+    outward = np.array([-directions[0], directions[-1]])
     leaves = body.region_at(path[[0, -1]] + 0.01 * diameter * outward) < 0  # a point just beyond each end tells
     path[[0, -1]] += 4 * diameter * outward * leaves[:, None]
     lengths, radius = np.linalg.norm(np.diff(path, axis=0), axis=1), diameter / 2
     solids: list[Solid] = []
     centreline = [path[0]]
-    for corner, (before, after), room in zip(path[1:-1], pairwise(ways), pairwise(lengths), strict=True):
+    for corner, (before, after), room in zip(path[1:-1], pairwise(directions), pairwise(lengths), strict=True):
         angle = math.acos(float(np.clip(before @ after, -1, 1)))
         # A bend has a radius of 1.5 diameters or more where there is room, and takes under half of each leg.
         cut = min(0.45 * min(room), max(1.5 * diameter * math.tan(angle / 2), diameter))

@@ -13,7 +13,7 @@ MOST_PASSES = 30  # as flattening an edge can fold a neighbour in turn
 
 
 def _bulges(points: Floats, cells: Ints) -> tuple[Floats, Floats]:
-    """How far each edge node lies from its chord's midpoint, and the chords' lengths."""
+    """Return how far each edge node lies from its chord's midpoint, and the chords' lengths."""
     dim = points.shape[1]
     first, second = (points[cells[:, list(end)]] for end in zip(*EDGES[dim], strict=True))
     return points[cells[:, dim + 1 :]] - (first + second) / 2, np.linalg.norm(first - second, axis=2)
@@ -26,7 +26,7 @@ def curved_cells(points: Floats, cells: Ints) -> Ints:
 
 
 def _determinants(columns: Floats) -> Floats:
-    """Of small matrices whose two leading axes are their rows and columns."""
+    """Return the determinants of small matrices whose two leading axes are their rows and columns."""
     a, b, *rest = columns
     if not rest:
         return a[0] * b[1] - a[1] * b[0]
@@ -34,27 +34,27 @@ def _determinants(columns: Floats) -> Floats:
 
 
 def _jacobians(points: Floats, cells: Ints) -> Floats:
-    """Each cell's Jacobian determinant at the nodes of a cubic cell."""
+    """Return each cell's Jacobian determinant at the nodes of a cubic cell."""
     dim = points.shape[1]
-    slopes = np.vstack([-np.ones(dim), np.eye(dim)])  # of the barycentric coordinates
+    derivatives = np.vstack([-np.ones(dim), np.eye(dim)])  # of the barycentric coordinates
     nodes = points.T[:, cells.T].transpose(1, 0, 2).reshape(cells.shape[1], -1)
     determinants = []
     for counts in (counts for counts in product(range(4), repeat=dim + 1) if sum(counts) == 3):
         at = np.array(counts) / 3
-        edges = [4 * (at[a] * slopes[b] + at[b] * slopes[a]) for a, b in EDGES[dim]]
-        gradients = np.vstack([(4 * at - 1)[:, None] * slopes, *edges])
+        edges = [4 * (at[a] * derivatives[b] + at[b] * derivatives[a]) for a, b in EDGES[dim]]
+        gradients = np.vstack([(4 * at - 1)[:, None] * derivatives, *edges])
         determinants.append(_determinants((gradients.T @ nodes).reshape(dim, dim, -1)))
     return np.array(determinants) * np.sign(np.sum(determinants, axis=0))
 
 
 def _distortion(points: Floats, cells: Ints) -> Floats:
-    """Each cell's least Jacobian determinant over its mean one: 1 if straight, negative if folded."""
+    """Return each cell's least Jacobian determinant over its mean one: 1 if straight, negative if folded."""
     signed = _jacobians(points, cells)
     return signed.min(axis=0) / np.abs(signed).mean(axis=0)
 
 
 def signed_volumes(corners: Floats) -> Floats:
-    """Of straight triangles or tetrahedra."""
+    """Return the signed volumes of straight triangles or tetrahedra."""
     return _determinants((corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)) / (2 if corners.shape[2] == 2 else 6)
 
 
@@ -83,7 +83,7 @@ def untangled(points: Floats, cells: Ints) -> Floats:
 
 
 def with_edge_nodes(points: Floats, cells: Ints, faces: Ints, face_points: Floats) -> tuple[Floats, Ints]:
-    """Quadratic cells from straight ones. Edges stay straight unless they lie on one of the quadratic `faces`."""
+    """Return quadratic cells from straight ones. Only edges on the quadratic `faces` are curved."""
     dim, count = points.shape[1], len(points)
 
     def keys(simplices: Ints, own_dim: int) -> Ints:

@@ -18,39 +18,42 @@ NEIGHBOURS = 8  # cells that are tried, by their middles, for a point outside th
 CHUNK = 10_000  # points at a time, which bounds the memory
 
 
-def shape_functions(shares: Floats, nodes: int) -> Floats:
-    """The weight of each of a cell's nodes, at points with these barycentric coordinates."""
-    if nodes == shares.shape[1]:
-        return shares
-    first, second = np.transpose(EDGES[shares.shape[1] - 1])
-    return np.hstack([shares * (2 * shares - 1), 4 * shares[:, first] * shares[:, second]])
+def shape_functions(barycentric: Floats, nodes: int) -> Floats:
+    """Return the weight of each of a cell's nodes, at points with these barycentric coordinates."""
+    if nodes == barycentric.shape[1]:
+        return barycentric
+    first, second = np.transpose(EDGES[barycentric.shape[1] - 1])
+    return np.hstack([barycentric * (2 * barycentric - 1), 4 * barycentric[:, first] * barycentric[:, second]])
 
 
-def _places(shapes: Floats, shares: Floats) -> Floats:
-    return np.einsum("cn,cnx->cx", shape_functions(shares, shapes.shape[1]), shapes)
+def _places(shapes: Floats, barycentric: Floats) -> Floats:
+    return np.einsum("cn,cnx->cx", shape_functions(barycentric, shapes.shape[1]), shapes)
 
 
 def pulled_back(shapes: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """Each point in its own cell's barycentric coordinates, moved inside if need be, and how far that moved it."""
+    """Return each point's barycentric coordinates in its cell, moved inside if need be, and how far it moved."""
     corners = shapes.shape[2] + 1
-    shares, ways = np.full((len(shapes), corners), 1 / corners), np.eye(corners)[1:] - np.eye(corners)[0]
+    barycentric, edges = np.full((len(shapes), corners), 1 / corners), np.eye(corners)[1:] - np.eye(corners)[0]
     for _ in range(1 if shapes.shape[1] == corners else PULLS):
         # Central differences are exact for a quadratic.
-        tangents = np.stack([_places(shapes, shares + way) - _places(shapes, shares - way) for way in ways], -1) / 2
-        steps = np.linalg.solve(tangents, (points - _places(shapes, shares))[..., None])[..., 0]
-        shares = shares + (steps @ ways if shapes.shape[1] == corners else steps.clip(-2, 2) @ ways)
+        tangents = (
+            np.stack([_places(shapes, barycentric + edge) - _places(shapes, barycentric - edge) for edge in edges], -1)
+            / 2
+        )
+        steps = np.linalg.solve(tangents, (points - _places(shapes, barycentric))[..., None])[..., 0]
+        barycentric = barycentric + (steps @ edges if shapes.shape[1] == corners else steps.clip(-2, 2) @ edges)
         if np.abs(steps).max(initial=0.0) < 1e-10:
             break
-    shares = np.maximum(shares, 0)
-    shares /= shares.sum(axis=1, keepdims=True)
-    return shares, np.linalg.norm(_places(shapes, shares) - points, axis=1)
+    barycentric = np.maximum(barycentric, 0)
+    barycentric /= barycentric.sum(axis=1, keepdims=True)
+    return barycentric, np.linalg.norm(_places(shapes, barycentric) - points, axis=1)
 
 
 class Locator:
     """A binary tree of the cells' boxes."""
 
     def __init__(self, points: Floats, cells: Ints, slack: float) -> None:
-        """A point may lie outside the mesh by a share `slack` of its nearest cell's size."""
+        """Build the tree. A point may lie outside the mesh by a share `slack` of its nearest cell's size."""
         self._points, self._cells, shapes, corners = points, cells, points[cells], points.shape[1] + 1
         low, high = shapes.min(axis=1), shapes.max(axis=1)
         self._allowed = slack * (high - low).max(axis=1)
@@ -66,7 +69,7 @@ class Locator:
             self._levels.insert(0, np.minimum(self._levels[0][::2], self._levels[0][1::2]))
 
     def _candidates(self, points: Floats) -> tuple[Ints, Ints]:
-        """Pairs of a point and a cell whose box holds it."""
+        """Return pairs of a point and a cell whose box holds it."""
         rows, boxes, both = np.arange(len(points)), np.zeros(len(points), dtype=int), np.hstack([points, -points])
         for level in self._levels:
             rows, boxes = rows.repeat(2), (2 * boxes[:, None] + [0, 1]).ravel()
@@ -75,27 +78,27 @@ class Locator:
         return rows, self._leaves[boxes]
 
     def _within_reach(self, points: Floats, cells: Ints) -> Mask:
-        """Whether each point lies near enough to the planes of its cell's corners. Most in a cell's box do not."""
+        """Return whether each point lies near enough to the planes of its cell's corners. Most in its box do not."""
         distinct, rows = np.unique(cells, return_inverse=True)
         corners = self._points[self._cells[distinct, : points.shape[1] + 1]]
-        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])
-        slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)  # of the barycentric coordinates
-        shares = np.einsum("nx,nxc->nc", points - corners[rows, 0], slopes[rows])
-        shares[:, 0] += 1
-        return (shares / np.linalg.norm(slopes, axis=1)[rows]).min(axis=1) >= -self._reaches[cells]
+        gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+        gradients = np.concatenate([-gradients.sum(axis=2, keepdims=True), gradients], axis=2)
+        barycentric = np.einsum("nx,nxc->nc", points - corners[rows, 0], gradients[rows])
+        barycentric[:, 0] += 1
+        return (barycentric / np.linalg.norm(gradients, axis=1)[rows]).min(axis=1) >= -self._reaches[cells]
 
     def __call__(self, points: Floats) -> tuple[Ints, Floats]:
-        """The cell of each point, or -1, and its barycentric coordinates there."""
+        """Return the cell of each point, or -1, and its barycentric coordinates there."""
         found, within = np.full(len(points), -1), np.zeros((len(points), points.shape[1] + 1))
         for first in range(0, len(points), CHUNK):
             rows, cells = self._candidates(points[first : first + CHUNK])
             reached = self._within_reach(points[first + rows], cells)
             rows, cells = rows[reached], cells[reached]
-            shares, misses = pulled_back(self._points[self._cells[cells]], points[first + rows])
+            barycentric, misses = pulled_back(self._points[self._cells[cells]], points[first + rows])
             near = np.flatnonzero(misses <= self._allowed[cells])
             near = near[np.lexsort((cells[near], misses[near]))]  # so that the tree's order decides no tie
             best = near[np.unique(rows[near], return_index=True)[1]]
-            found[first + rows[best]], within[first + rows[best]] = cells[best], shares[best]
+            found[first + rows[best]], within[first + rows[best]] = cells[best], barycentric[best]
         return found, within
 
 
@@ -120,6 +123,6 @@ def nearest_cells(shapes: Floats, points: Floats) -> Ints:
     if (lost := cells < 0).any():
         count, outside = min(NEIGHBOURS, len(shapes)), points[lost]
         near = KDTree(shapes.mean(axis=1)).query(outside, count)[1].reshape(-1, count)
-        misses = [pulled_back(shapes[tried], outside)[1] for tried in near.T]
+        misses = [pulled_back(shapes[trial], outside)[1] for trial in near.T]
         cells[lost] = near[np.arange(len(near)), np.argmin(misses, axis=0)]
     return cells

@@ -15,7 +15,7 @@ def _dot(first: Floats, second: Floats) -> Floats:
 
 
 def nearest_shares(corners: Floats, points: Floats) -> Floats:
-    """The barycentric coordinates of the point of each triangle, segment or point that is nearest to its own point."""
+    """Return the barycentric coordinates of each point's nearest point on its triangle, segment or point."""
     if corners.shape[1] == 1:
         return np.ones((len(points), 1))
     first, offset = corners[:, 1] - corners[:, 0], points - corners[:, 0]
@@ -49,29 +49,29 @@ class Nearest:
         self._tree = KDTree(surface.points[self._used], leafsize=32)
 
     def __call__(self, points: Floats, starts: int = 1) -> tuple[Ints, Floats]:
-        """The cell, and the barycentric coordinates in it. More `starts` help between two sheets of the surface."""
+        """Return the nearest cell and barycentric coordinates. More `starts` help between two sheets of the surface."""
         count = min(starts, len(self._used))
         vertices = self._used[self._tree.query(np.ascontiguousarray(points), count)[1]].reshape(len(points), count)
-        cells, shares = self._best_around(vertices, points)
+        cells, weights = self._best_around(vertices, points)
         moving, visited = np.arange(len(points)), vertices
         for _ in range(MOST_MOVES):
-            pivots = self._surface.cells[cells[moving], shares[moving].argmax(axis=1)][:, None]
-            on_a_rim = (shares[moving].min(axis=1) < 1e-12) & (pivots != visited).all(axis=1)  # but for rounding
+            pivots = self._surface.cells[cells[moving], weights[moving].argmax(axis=1)][:, None]
+            on_a_rim = (weights[moving].min(axis=1) < 1e-12) & (pivots != visited).all(axis=1)  # but for rounding
             moving, visited = moving[on_a_rim], pivots[on_a_rim]
             if not len(moving):
                 break
-            cells[moving], shares[moving] = self._best_around(visited, points[moving])
-        return cells, shares
+            cells[moving], weights[moving] = self._best_around(visited, points[moving])
+        return cells, weights
 
     def _best_around(self, vertices: Ints, points: Floats) -> tuple[Ints, Floats]:
-        """Among the cells that touch any of each point's row of vertices."""
+        """Return the nearest cell and barycentric coordinates among the cells that touch each point's `vertices`."""
         counts, totals = self._counts[vertices.ravel()], self._counts[vertices].sum(axis=1)
         starts = np.repeat(self._firsts[vertices.ravel()] - (np.cumsum(counts) - counts), counts)
         cells, asking = self._around[starts + np.arange(len(starts))], np.repeat(np.arange(len(points)), totals)
         corners = self._surface.points[self._surface.cells[cells]]
-        shares = nearest_shares(corners, points[asking])
-        gaps = np.einsum("nc,ncx->nx", shares, corners) - points[asking]
+        weights = nearest_shares(corners, points[asking])
+        gaps = np.einsum("nc,ncx->nx", weights, corners) - points[asking]
         squares = _dot(gaps, gaps)
         least = np.flatnonzero(squares == np.minimum.reduceat(squares, np.cumsum(totals) - totals)[asking])
         best = least[np.searchsorted(asking[least], np.arange(len(points)))]
-        return cells[best], shares[best]
+        return cells[best], weights[best]

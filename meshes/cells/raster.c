@@ -1,10 +1,10 @@
-/* A point of a cell is four barycentric `shares` s. Its place, and any field there, is a quadratic form s' Q s. */
+/* A point of a cell is four barycentric coordinates s. Its place, and any field there, is a form s' Q s. */
 
 #include <math.h>
 #include <string.h>
 
-#define SLACK 1e-7       /* in shares, so that rounding leaves no crack between cells */
-#define ASTRAY 0.25      /* in shares: further outside a curved cell, its map may fold over */
+#define SLACK 1e-7       /* barycentric, so that rounding leaves no crack between cells */
+#define ASTRAY 0.25      /* barycentric: further outside a curved cell, its map may fold over */
 #define MOST_STEPS 20    /* of Newton's method, which usually takes three */
 #define SETTLED 1e-5     /* a step of it that leaves an error below SLACK */
 #define FAR 1e9          /* voxels: beyond any scan, and within an int */
@@ -61,7 +61,7 @@ typedef struct {
     Form form;
     int is_flat; /* whether all of the cell rounds to one value */
     float flat;
-    double rise[4], bend; /* i columns on from shares s of a straight cell, it has gained i s · rise + i² bend */
+    double rise[4], bend; /* i columns on from the point s of a straight cell, it has gained i s · rise + i² bend */
 } Field;
 
 static void fields_of(const Mesh *mesh, int cell, Field *fields) {
@@ -78,15 +78,15 @@ static void fields_of(const Mesh *mesh, int cell, Field *fields) {
 
 static inline size_t size_of(const Slab *slab) { return (size_t)slab->columns * slab->rows * slab->planes; }
 
-static void set_voxel(const Mesh *mesh, const Field *fields, const double *shares, const Slab *slab, size_t voxel) {
+static void set_voxel(const Mesh *mesh, const Field *fields, const double *bary, const Slab *slab, size_t voxel) {
     for (int n = 0; n < mesh->channel_count; n++)
         slab->values[n * size_of(slab) + voxel] =
-            fields[n].is_flat ? fields[n].flat : voxel_value(mesh->channels + n, value_at(fields[n].form, shares));
+            fields[n].is_flat ? fields[n].flat : voxel_value(mesh->channels + n, value_at(fields[n].form, bary));
     slab->missed[voxel] = 0;
 }
 
-/* Along a row of a straight cell, the shares are linear and each field is a parabola. */
-static void set_row(const Mesh *mesh, const Field *fields, const double *shares, const Slab *slab, size_t voxel,
+/* Along a row of a straight cell, the barycentric coordinates are linear and each field is a parabola. */
+static void set_row(const Mesh *mesh, const Field *fields, const double *bary, const Slab *slab, size_t voxel,
                     int count) {
     for (int n = 0; n < mesh->channel_count; n++) {
         float *row = slab->values + n * size_of(slab) + voxel, flat = fields[n].flat;
@@ -95,13 +95,13 @@ static void set_row(const Mesh *mesh, const Field *fields, const double *shares,
             continue;
         }
         const Channel channel = mesh->channels[n];
-        double a = value_at(fields[n].form, shares), b = dot4(fields[n].rise, shares), c = fields[n].bend;
+        double a = value_at(fields[n].form, bary), b = dot4(fields[n].rise, bary), c = fields[n].bend;
         for (int i = 0; i < count; i++) row[i] = voxel_value(&channel, a + i * (b + i * c));
     }
     memset(slab->missed + voxel, 0, count);
 }
 
-/* slopes[axis][a] is the change of share a along an axis, in the straight cell with these corners. 0 if it is flat. */
+/* slopes[axis][a] is the change of s[a] along an axis, in the straight cell with these corners. 0 if it is flat. */
 static int slopes_of(const double corners[4][3], double slopes[3][4]) {
     double sides[3][3], normals[3][3];
     for (int a = 0; a < 3; a++)
@@ -119,42 +119,42 @@ static int slopes_of(const double corners[4][3], double slopes[3][4]) {
     return isfinite(inverse);
 }
 
-/* Move shares that lie further outside than `reach` towards the cell's middle. Returns whether they did. */
-static int reined_in(double *shares, double reach) {
-    double least = lesser(lesser(shares[0], shares[1]), lesser(shares[2], shares[3]));
+/* Move a point that lies further outside than `reach` towards the cell's middle. Returns whether it did. */
+static int reined_in(double *bary, double reach) {
+    double least = lesser(lesser(bary[0], bary[1]), lesser(bary[2], bary[3]));
     if (least >= -reach) return 0;
-    for (int a = 0; a < 4; a++) shares[a] = 0.25 + (shares[a] - 0.25) * (0.25 + reach) / (0.25 - least);
+    for (int a = 0; a < 4; a++) bary[a] = 0.25 + (bary[a] - 0.25) * (0.25 + reach) / (0.25 - least);
     return 1;
 }
 
-/* Whether a curved cell holds a point, whose shares are then found from a first guess. */
-static int located(const Form place[3], const double *point, double *shares) {
-    reined_in(shares, 0);
+/* Whether a curved cell holds a point, whose barycentric coordinates are then found from a first guess. */
+static int located(const Form place[3], const double *point, double *bary) {
+    reined_in(bary, 0);
     for (int step = 0, strayed = 0; step < MOST_STEPS && strayed < 3; step++) {
         double tangents[4][3], slopes[3][4], miss[3], moved = 0;
         for (int x = 0; x < 3; x++) {
             miss[x] = point[x];
             for (int a = 0; a < 4; a++) {
-                tangents[a][x] = 2 * dot4(place[x][a], shares);
-                miss[x] -= shares[a] * tangents[a][x] / 2;
+                tangents[a][x] = 2 * dot4(place[x][a], bary);
+                miss[x] -= bary[a] * tangents[a][x] / 2;
             }
         }
         if (!slopes_of(tangents, slopes)) return 0;
         for (int a = 0; a < 4; a++) {
             double change = slopes[0][a] * miss[0] + slopes[1][a] * miss[1] + slopes[2][a] * miss[2];
-            shares[a] += change, moved += fabs(change);
+            bary[a] += change, moved += fabs(change);
         }
-        if (moved < SETTLED) return !reined_in(shares, SLACK);
-        strayed += reined_in(shares, ASTRAY);
+        if (moved < SETTLED) return !reined_in(bary, SLACK);
+        strayed += reined_in(bary, ASTRAY);
     }
     return 0;
 }
 
-/* A cell, and the straight one with its corners, whose shares are `origin` + `slopes` · index. */
+/* A cell, and the straight one with its corners, whose barycentric coordinates are `origin` + `slopes` · index. */
 typedef struct {
     Form place[3];
     double low[3], high[3], origin[4], slopes[3][4];
-    double runs[4];  /* the columns over which each of those shares falls by 1 */
+    double runs[4];  /* the columns over which each of those coordinates falls by 1 */
     double least[4]; /* that each takes in the cell: below 0 where it bulges */
 } Shape;
 
@@ -194,9 +194,9 @@ static inline int columns_of(const Shape *shape, int j, int k, int columns, int 
     return *first <= *last;
 }
 
-static inline void straight_shares(const Shape *shape, const double *point, double *shares) {
+static inline void straight_coordinates(const Shape *shape, const double *point, double *bary) {
     for (int a = 0; a < 4; a++)
-        shares[a] = shape->origin[a] + point[0] * shape->slopes[0][a] + point[1] * shape->slopes[1][a] +
+        bary[a] = shape->origin[a] + point[0] * shape->slopes[0][a] + point[1] * shape->slopes[1][a] +
                     point[2] * shape->slopes[2][a];
 }
 
@@ -215,17 +215,17 @@ static void paint_cell(const Mesh *mesh, int cell, int is_curved, const Slab *sl
         for (int j = first_row, first, last; j <= last_row; j++) {
             if (!columns_of(&shape, j, k, slab->columns, &first, &last)) continue;
             size_t row = ((size_t)(k - slab->first) * slab->rows + j) * slab->columns;
-            double shares[4], point[3] = {first, j, k};
+            double bary[4], point[3] = {first, j, k};
             if (!is_curved) {
-                straight_shares(&shape, point, shares);
-                set_row(mesh, fields, shares, slab, row + first, last - first + 1);
+                straight_coordinates(&shape, point, bary);
+                set_row(mesh, fields, bary, slab, row + first, last - first + 1);
                 continue;
             }
             for (int i = first; i <= last; i++) {
                 if (!slab->missed[row + i]) continue;
                 point[0] = i;
-                straight_shares(&shape, point, shares);
-                if (located(shape.place, point, shares)) set_voxel(mesh, fields, shares, slab, row + i);
+                straight_coordinates(&shape, point, bary);
+                if (located(shape.place, point, bary)) set_voxel(mesh, fields, bary, slab, row + i);
             }
         }
 }
@@ -237,23 +237,23 @@ void paint(const Mesh *mesh, int count, const int *cells, const _Bool *curved, c
             if (curved[cells[n]] == is_curved) paint_cell(mesh, cells[n], is_curved, slab);
 }
 
-/* The squared distance from a point to a triangle, and the shares of the nearest point on it. */
-static double to_triangle(const double *corners, const double *point, double *shares) {
+/* The squared distance from a point to a triangle, and the barycentric coordinates of the nearest point on it. */
+static double to_triangle(const double *corners, const double *point, double *bary) {
     double u[3], v[3], w[3];
     for (int x = 0; x < 3; x++)
         u[x] = corners[3 + x] - corners[x], v[x] = corners[6 + x] - corners[x], w[x] = point[x] - corners[x];
     double uu = dot3(u, u), uv = dot3(u, v), vv = dot3(v, v), uw = dot3(u, w), vw = dot3(v, w), ww = dot3(w, w);
     double area = uu * vv - uv * uv, s = vv * uw - uv * vw, t = uu * vw - uv * uw, least = INFINITY;
     if (s > 0 && t > 0 && s + t < area) {
-        shares[1] = s / area, shares[2] = t / area, shares[0] = 1 - shares[1] - shares[2];
-        return ww - shares[1] * uw - shares[2] * vw;
+        bary[1] = s / area, bary[2] = t / area, bary[0] = 1 - bary[1] - bary[2];
+        return ww - bary[1] * uw - bary[2] * vw;
     }
     double along[3] = {uw / uu, vw / vv, (vw - uw + uu - uv) / (uu - 2 * uv + vv)};
     for (int side = 0; side < 3; side++) {
         double share = lesser(greater(along[side], 0), 1);
         s = side == 0 ? share : side == 1 ? 0 : 1 - share, t = side == 0 ? 0 : share;
         double squared = ww + s * (s * uu - 2 * uw) + t * (t * vv - 2 * vw) + 2 * s * t * uv;
-        if (squared < least) least = squared, shares[0] = 1 - s - t, shares[1] = s, shares[2] = t;
+        if (squared < least) least = squared, bary[0] = 1 - s - t, bary[1] = s, bary[2] = t;
     }
     return least;
 }
@@ -265,8 +265,8 @@ static inline double to_box(const double *box, const double *point) {
 }
 
 /* The facet nearest to a point. A good guess spares most of the tree. */
-static int nearest(const Hull *hull, const double *point, int guess, double *shares) {
-    double least = to_triangle(hull->corners + 9 * (size_t)guess, point, shares), trial[3];
+static int nearest(const Hull *hull, const double *point, int guess, double *bary) {
+    double least = to_triangle(hull->corners + 9 * (size_t)guess, point, bary), trial[3];
     int pending[DEEPEST] = {1}, depth = 1, found = guess;
     while (depth) {
         int box = pending[--depth], facet = box - hull->count;
@@ -276,7 +276,7 @@ static int nearest(const Hull *hull, const double *point, int guess, double *sha
             continue;
         }
         double squared = to_triangle(hull->corners + 9 * (size_t)facet, point, trial);
-        if (squared < least) least = squared, found = facet, memcpy(shares, trial, sizeof trial);
+        if (squared < least) least = squared, found = facet, memcpy(bary, trial, sizeof trial);
     }
     return found;
 }
@@ -289,13 +289,13 @@ void complete(const Mesh *mesh, const Hull *hull, const Slab *slab) {
     for (_Bool *next = slab->missed; (next = memchr(next, 1, slab->missed + size - next));) {
         size_t voxel = next - slab->missed;
         double index[3] = {voxel % slab->columns, voxel % plane / slab->columns, slab->first + voxel / plane};
-        double point[3], on_facet[3], shares[4];
+        double point[3], on_facet[3], bary[4];
         for (int x = 0; x < 3; x++) point[x] = dot3(hull->steps + 3 * x, index);
         facet = nearest(hull, point, facet, on_facet);
         if (hull->facets[facet] / 4 != cell) fields_of(mesh, cell = hull->facets[facet] / 4, fields);
         int faced = hull->facets[facet] % 4;
-        for (int a = 0; a < 4; a++) shares[a] = a == faced ? 0 : on_facet[a - (a > faced)];
-        set_voxel(mesh, fields, shares, slab, voxel);
+        for (int a = 0; a < 4; a++) bary[a] = a == faced ? 0 : on_facet[a - (a > faced)];
+        set_voxel(mesh, fields, bary, slab, voxel);
     }
     const _Bool *from = slab->tissue, *end = from + size, *until;
     for (; (from = memchr(from, 0, end - from)); from = until) {

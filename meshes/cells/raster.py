@@ -33,7 +33,7 @@ class Channel:
 
 
 def _hull(points: Floats, cells: Ints) -> dict[str, Any]:
-    """The outer facets, some of them twice to fill the tree that raster.h describes."""
+    """Return the outer facets, some of them twice to fill the tree that raster.h describes."""
     facets = cell_facets(cells[:, :4], 3)
     numbers = row_labels(facets)
     outer = np.flatnonzero(np.bincount(numbers)[numbers] == 1)
@@ -50,7 +50,7 @@ def _hull(points: Floats, cells: Ints) -> dict[str, Any]:
 
 
 def _bends(points: Floats, cells: Ints) -> Floats:
-    """How far the edges of each cell stray from straight lines; 0 if that is only rounding."""
+    """Return how far the edges of each cell stray from straight lines; 0 if that is only rounding."""
     bends = np.zeros(len(cells))
     for middles, (first, second) in zip(cells.T[4:], EDGES[3], strict=False):
         start, end = points[cells[:, first]], points[cells[:, second]]
@@ -61,12 +61,17 @@ def _bends(points: Floats, cells: Ints) -> Floats:
 
 class Raster:
     def __init__(self, points: Floats, cells: Ints, steps: Floats, channels: Sequence[Channel]) -> None:
-        """`points` are given as indices of voxels, and the matrix `steps` turns those into lengths."""
+        """Prepare a mesh whose `points` are indices of voxels. The matrix `steps` turns those into lengths."""
         c = self._c = native(__file__)
         bends, heights = _bends(points, cells), points[cells[:, :4], 2]
         reach = 2 * bends + 0.5  # as far as Bézier's control points, and more than any rounding
         self._curved, self._lowest, self._highest = bends > 0, heights.min(axis=1) - reach, heights.max(axis=1) + reach
-        rules = np.array([[*own.scaled(own.limits), own.step, own.floor, own.blank, own.is_mask] for own in channels])
+        rules = np.array(
+            [
+                [*channel.scaled(channel.limits), channel.step, channel.floor, channel.blank, channel.is_mask]
+                for channel in channels
+            ]
+        )
         self._channel_count = len(channels)
         self._mesh = c.struct(
             "Mesh",
@@ -74,14 +79,14 @@ class Raster:
             channel_count=len(channels),
             cells=np.ascontiguousarray(cells, np.intc),
             points=np.ascontiguousarray(points, float),
-            values=np.column_stack([own.scaled(own.values) for own in channels]),
-            acts=np.column_stack([np.broadcast_to(own.acts, len(cells)) for own in channels]),
+            values=np.column_stack([channel.scaled(channel.values) for channel in channels]),
+            acts=np.column_stack([np.broadcast_to(channel.acts, len(cells)) for channel in channels]),
             channels=c.ffi.from_buffer("Channel[]", rules),
         )
         self._hull = c.struct("Hull", steps=np.ascontiguousarray(steps, float), **_hull(points @ steps.T, cells))
 
     def planes(self, first: int, tissue: Mask) -> NDArray[np.float32]:
-        """Each channel in the planes from `first` on. Like `tissue`, it is indexed by plane, row and column.
+        """Return each channel in the planes from `first` on. Like `tissue`, it is indexed by plane, row and column.
 
         Tissue that lies in no cell takes the values at the nearest point of the mesh's surface.
         """

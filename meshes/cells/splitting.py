@@ -26,7 +26,7 @@ def triangles_of(cells: Ints) -> Ints:
 
 
 def looked_up(ordered: Ints, keys: Ints) -> tuple[Ints, Mask]:
-    """Where keys stand among ordered ones, and whether they do."""
+    """Return where keys stand among ordered ones, and whether they do."""
     rows = np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)
     return rows, ordered[rows] == keys
 
@@ -35,7 +35,7 @@ class EdgeMesh:
     """Simplices of positive volume. A curved edge has a *bulge*: the offset of its middle from its chord's."""
 
     def __init__(self, points: Floats, cells: Ints, tags: Ints) -> None:
-        """From quadratic cells, each with a tag that its pieces inherit."""
+        """Take quadratic cells, each with a tag that its pieces inherit."""
         self.dim = dim = points.shape[1]
         used, numbers = np.unique(cells[:, : dim + 1], return_inverse=True)
         self.points, self.cells, self.tags = points[used], numbers.reshape(len(cells), -1), tags
@@ -62,7 +62,7 @@ class EdgeMesh:
         self._bulges = np.concatenate([bulges[curved], self._bulges])[rows]
 
     def curves(self, keys: Ints) -> Floats:
-        """The coefficients of 1, t and t² of each edge, from its lower-numbered end."""
+        """Return the coefficients of 1, t and t² of each edge, from its lower-numbered end."""
         first, second = (self.points[end] for end in edge_ends(keys))
         bulges = 4 * self.bulges(keys)
         return np.array([first, second - first + bulges, -bulges])
@@ -106,12 +106,12 @@ class EdgeMesh:
         self.cells, self.tags = map(np.concatenate, zip(*done, strict=True))
 
     def _bend_pieces(self, cells: Ints, keys: Ints, shares: Floats, new: Ints) -> None:
-        """Within a cell a bulge is a quadratic form of its edge, like a squared length: Stewart's theorem holds."""
-        (first, second), t, own = edge_ends(keys), shares[:, None], self.bulges(keys)
+        """Bend the edges that a split adds. A bulge is a quadratic form of its edge, so Stewart's theorem holds."""
+        (first, second), t, bulge = edge_ends(keys), shares[:, None], self.bulges(keys)
         bulges = [
             (1 - t) * self.bulges(edge_keys(first, corner))
             + t * self.bulges(edge_keys(second, corner))
-            - t * (1 - t) * own
+            - t * (1 - t) * bulge
             for corner in cells.T
         ]
         self.bend(edge_keys(new, cells.T).ravel(), np.concatenate(bulges))

@@ -43,7 +43,7 @@ class TaggedMesh:
         return 1 if self.cells.shape[1] == self.dim + 1 else 2
 
     def local_facets(self) -> Ints:
-        """Each tagged facet as its cell, its number within that cell as Basix counts, and its tag."""
+        """Return each tagged facet as its cell, its number within that cell as Basix counts, and its tag."""
         dim = self.dim
         touched = np.zeros(len(self.points), dtype=bool)
         touched[self.facets] = True
@@ -57,14 +57,14 @@ class TaggedMesh:
 
 
 def rows_of(wanted: Ints, among: Ints) -> Ints:
-    """Where each number stands in an array of distinct ones, or -1."""
+    """Return where each number stands in an array of distinct ones, or -1."""
     order = np.append(np.argsort(among), -1)
     rows = order[np.searchsorted(among, wanted, sorter=order[:-1])]
     return np.where(np.append(among, -1)[rows] == wanted, rows, -1)
 
 
 def node_order(dim: int, source: Edges, target: Edges) -> list[int]:
-    """The columns that turn a quadratic cell from one convention into another."""
+    """Return the columns that turn a quadratic cell from one convention into another."""
     return [*range(dim + 1), *(dim + 1 + source[dim].index(edge) for edge in target[dim])]
 
 
@@ -79,13 +79,13 @@ def row_labels(rows: Ints) -> Ints:
 
 
 def edge_keys(simplices: Ints, dim: int, count: int) -> Ints:
-    """A number for each edge of each simplex, in a mesh of `count` nodes: lower end * count + higher end."""
+    """Return a number for each edge of each simplex, in a mesh of `count` nodes: lower end * count + higher end."""
     ends = simplices[:, np.array(EDGES[dim], dtype=int).reshape(-1, 2)].astype(np.int64)
     return ends.min(axis=2) * count + ends.max(axis=2)
 
 
 def cell_facets(cells: Ints, dim: int) -> Ints:
-    """Every facet of every cell, cell by cell, with its edge nodes where the cells have them."""
+    """Return every facet of every cell, cell by cell, with its edge nodes where the cells have them."""
     columns = []
     for corners in combinations(range(dim + 1), dim):
         middles = [dim + 1 + EDGES[dim].index((corners[a], corners[b])) for a, b in EDGES[dim - 1]]
@@ -100,7 +100,7 @@ def outer_facets(cells: Ints, dim: int) -> Ints:
 
 
 def centres(points: Floats, cells: Ints, dim: int) -> Floats:
-    """The image of the reference midpoint, which lies inside a curved cell too."""
+    """Return the image of the reference midpoint, which lies inside a curved cell too."""
     share = 1 / (dim + 1)
     if cells.shape[1] == dim + 1:
         return points[cells].mean(axis=1)

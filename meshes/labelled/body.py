@@ -26,7 +26,7 @@ class Block(Solid):
     image: Segmentation
 
     def gaps(self, points: Floats) -> Floats:
-        """How far each point lies beyond each face: first the low faces of the image's axes, then the high ones."""
+        """Return how far each point lies beyond each face: the low faces of the image's axes, then the high ones."""
         frame = self.image.frame
         indices, across = frame.indices(points), np.linalg.norm(frame.inverse, axis=1)
         return np.hstack([(-0.5 - indices) / across, (indices - self.image.shape + 0.5) / across])
@@ -53,13 +53,13 @@ class Block(Solid):
         return places
 
     def names(self) -> list[str]:
-        """Each face is named after the world's axis that it faces most."""
-        ways = (self.image.frame.steps / self.image.frame.spacing).T
-        axes = max(permutations(range(len(ways))), key=lambda order: np.abs(ways[:, order]).trace())
+        """Return the faces' names, each after the world's axis that it faces most."""
+        directions = (self.image.frame.steps / self.image.frame.spacing).T
+        axes = max(permutations(range(len(directions))), key=lambda order: np.abs(directions[:, order]).trace())
         return [
-            f"{'xyz'[axis]}_{'max' if way[axis] * sign > 0 else 'min'}"
+            f"{'xyz'[axis]}_{'max' if direction[axis] * sign > 0 else 'min'}"
             for sign in (-1, 1)
-            for way, axis in zip(ways, axes, strict=True)
+            for direction, axis in zip(directions, axes, strict=True)
         ]
 
     def faces_with_tissue(self) -> list[str]:
@@ -81,7 +81,7 @@ class Interface(Place):
 
 @dataclass(frozen=True)
 class ImageBody(Body):
-    """Its labels are layers that may each lie at any level. Up is along the last axis."""
+    """An image as a body. Its layers are its labels, which may lie anywhere. Up is along the last axis."""
 
     image: Segmentation = field(kw_only=True)
 
@@ -89,8 +89,8 @@ class ImageBody(Body):
     def of(cls, image: Segmentation) -> "ImageBody":
         (low, high), last = Block(image).bounds(), image.labels.ndim - 1
         spans = {axis: Span(low[axis], high[axis], (None, None)) for axis in range(last)}
-        levels = (float(low[last]), *[float(high[last])] * len(image.names))
-        return cls(("x", "y", "z")[: last + 1], (last,), image.names, levels, (None, None), 1, spans, image=image)
+        bounds = (float(low[last]), *[float(high[last])] * len(image.names))
+        return cls(("x", "y", "z")[: last + 1], (last,), image.names, bounds, (None, None), 1, spans, image=image)
 
     @property
     def boundaries(self) -> list[str]:
@@ -107,7 +107,7 @@ class ImageBody(Body):
 
     @property
     def filled(self) -> "ImageBody":
-        """The same with any lumens as regions, which is how it is meshed."""
+        """The body with any lumens as regions, which is how it is meshed."""
         return self
 
     def with_lumens(self, labels: tuple[str, ...]) -> "ImageBody":
@@ -119,7 +119,7 @@ class ImageBody(Body):
         return self.image.names.index(name) + 1
 
     def lengths_of(self, regions: Sequence[str]) -> tuple[float, float] | None:
-        """Its levels say nothing of where a label lies."""
+        """Return only what holds for any body, as the layer bounds say nothing of where a label lies."""
         return Anatomy.lengths_of(self, regions)
 
     def thickness_of(self, region: str) -> float:
@@ -150,7 +150,7 @@ class ImageBody(Body):
         return region
 
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
-        """By the voxels themselves. With any slack, the smooth surface may lie half a voxel beyond them."""
+        """Return the region of each point's voxel. With any slack, a point may lie half a voxel outside the tissue."""
         batches = range(0, max(len(points), 1), BATCH)
         return np.concatenate([self._region_at(points[first : first + BATCH], slack) for first in batches])
 
@@ -175,14 +175,14 @@ class ImageBody(Body):
         return np.any(np.equal(seen, self.layers.index(region) + 1), axis=0)
 
     def boundary_at(self, corners: Floats, centres: Floats) -> Ints:
-        """For facets of the box and of the holes. Those that face the background are known from the cells."""
+        """Return the boundary of each facet of the box or a hole. Those at the background are known from the cells."""
         points, block = corners.reshape(-1, self.dim), Block(self.image)
         gaps = np.column_stack([block.gaps(points), *(solid.distance(points) for _, solid in self.holes)])
         numbers = np.array([self.boundaries.index(name) for name in (*block.names(), *(n for n, _ in self.holes))])
         return numbers[np.abs(gaps).reshape(-1, self.dim, len(numbers)).max(axis=1).argmin(axis=1)]
 
     def voxels_in(self, solid: Solid) -> tuple[tuple[Ints, ...], float]:
-        """The voxels at points scattered through a solid, and the volume that each point stands for."""
+        """Return the voxels at points scattered through a solid, and the volume that each point stands for."""
         low, high = solid.bounds()
         points = np.random.default_rng(0).uniform(low, high, (50_000, self.dim))
         inside = points[(solid.distance(points) < 0) & (Block(self.image).distance(points) < 0)]
@@ -197,7 +197,7 @@ class ImageBody(Body):
         return taken
 
     def volume_of(self, region: str) -> float:
-        """By its voxels."""
+        """Return a label's volume by its voxels, less what tumors and holes take."""
         label = self.layers.index(region) + 1
         return float(self.image.volumes[label] - self.taken[label])
 
@@ -228,18 +228,18 @@ class ImageBody(Body):
         if name == OUTSIDE:
             return self._interface(self.image.samples.beside(0))
         block = Block(self.image)
-        faces = [wall for own, wall in zip(block.names(), block.walls(), strict=True) if own == name]
-        return faces + [wall for own, solid in self.holes if own == name for wall in solid.walls()]
+        faces = [wall for face, wall in zip(block.names(), block.walls(), strict=True) if face == name]
+        return faces + [wall for hole, solid in self.holes if hole == name for wall in solid.walls()]
 
     def region_places(self, name: str) -> list[Place]:
-        places = [wall for own, solid in self.tumors if own == name for wall in solid.walls()]
+        places = [wall for tumor, solid in self.tumors if tumor == name for wall in solid.walls()]
         if name in self.layers:
             samples = self.image.samples
             places += self._interface(samples.beside(self.layers.index(name) + 1) & ~samples.beside(0))
         return places
 
     def faces_within(self, name: str, place: Place) -> list[Place]:
-        """Those of a label that lie within a voxel of the box around a place."""
+        """Return the faces of a label that lie within a voxel of the box around a place."""
         if name not in self.layers:
             return []
         samples, (low, high), voxel = self.image.samples, place.bounds(), self.image.frame.spacing.max()

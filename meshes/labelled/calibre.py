@@ -15,43 +15,45 @@ STRIDE = 0.5  # of the finest spacing, so that no ray steps over a voxel
 
 
 def diameters(image: Segmentation, label: int, points: Floats) -> Floats:
-    """At the place on the label's surface that is nearest to each point."""
+    """Return the vessel's diameter at the place on the label's surface that is nearest to each point."""
     surface = image.samples.indices[image.samples.beside(label)]
     nearest = scipy.spatial.KDTree(image.frame.points(surface)).query(points)[1]
     used, rows = np.unique(nearest, return_inverse=True)
     starts = surface[used]
     normals = _inward(image, label, starts)
     # A chord of a circle is its diameter times the cosine of its angle to the normal. Along a tube it is longer.
-    chords = [_chords(image, label, starts, way) / (way * normals).sum(axis=1) for way in _rays(normals)]
+    chords = [
+        _chords(image, label, starts, direction) / (direction * normals).sum(axis=1) for direction in _rays(normals)
+    ]
     across = np.minimum(chords[0], np.median(chords, axis=0))
     return np.maximum(across, image.frame.spacing.min())[rows]
 
 
 def _inward(image: Segmentation, label: int, indices: Floats) -> Floats:
-    """The direction in which the blurred label grows."""
-    slope, reach = np.zeros_like(indices), round(2 * BLUR)
+    """Return the direction in which the blurred label grows."""
+    gradient, reach = np.zeros_like(indices), round(2 * BLUR)
     for offset in product(np.arange(-reach, reach + 1.0), repeat=indices.shape[1]):
         voxels: Floats = np.rint(indices) + offset
         gaps = voxels - indices
         weights = np.maximum(np.exp(-(gaps**2).sum(axis=1) / (2 * BLUR**2)) - np.exp(-((reach / BLUR) ** 2) / 2), 0)
-        slope += gaps * (weights * (image.labels[image.voxels(voxels)] == label))[:, None]
-    slope[~slope.any(axis=1)] = 1  # between two equal branches, any direction serves
-    normals = slope @ image.frame.inverse
+        gradient += gaps * (weights * (image.labels[image.voxels(voxels)] == label))[:, None]
+    gradient[~gradient.any(axis=1)] = 1  # between two equal branches, any direction serves
+    normals = gradient @ image.frame.inverse
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
 def _rays(normals: Floats) -> list[Floats]:
-    """The normal, and a cone around it."""
+    """Return the normal, and a cone around it."""
     across = np.linalg.svd(normals[:, None])[2][:, 1:]
     angles = 2 * np.pi * np.arange(AROUND) / AROUND
     turns = np.column_stack([np.cos(angles), np.sin(angles)]) if normals.shape[1] == 3 else np.array([[1], [-1]])
     return [normals, *(np.cos(TILT) * normals + np.sin(TILT) * turn @ across for turn in turns)]
 
 
-def _chords(image: Segmentation, label: int, starts: Floats, ways: Floats) -> Floats:
-    """How far each ray runs within the label, until it first leaves it or the image."""
+def _chords(image: Segmentation, label: int, starts: Floats, directions: Floats) -> Floats:
+    """Return how far each ray runs within the label, until it first leaves it or the image."""
     stride = STRIDE * image.frame.spacing.min()
-    steps, lengths = stride * ways @ image.frame.inverse.T, np.zeros(len(starts))
+    steps, lengths = stride * directions @ image.frame.inverse.T, np.zeros(len(starts))
     # From a voxel outside, as the surface of the staircase lies now before a start and now behind it.
     lead = np.ceil(image.frame.spacing.max() / stride)
     running, count = np.arange(len(starts)), 0.5 - lead

@@ -17,18 +17,18 @@ TOUCH = 0.03  # of an edge: a vertex that cannot move, but is this near, counts 
 FAIR = 0.25  # the quality that snapping must leave a cell, where 1 is equal-sided
 VOTES = 16  # points in a cell that holds several tissues
 BORDERS = 0.2  # a label's indicator is a half on its interfaces and a third where three meet; below this, it is absent
-# The places in a triangle that are tried for where three labels meet. None is so near an edge as to give a flat cell.
+# The places in a triangle that are tested for where three labels meet. None is so near an edge as to give a flat cell.
 INNER = np.array([(i, j, 9 - i - j) for i in range(1, 8) for j in range(1, 9 - i)]) / 9
 CUTS = 3  # the most interfaces that one edge may cross
 
 
 def _alike(first: Ints, second: Ints, rough: Mask) -> Mask:
-    """Whether labels count as the same. On a rough edge, all tissue does."""
+    """Return whether labels count as the same. On a rough edge, all tissue does."""
     return (first == second) | (rough & (first > 0) & (second > 0))
 
 
 def neighbours(cells: Ints) -> tuple[Ints, Ints]:
-    """The inner facets, and the two cells beside each."""
+    """Return the inner facets, and the two cells beside each."""
     facets = cell_facets(cells, cells.shape[1] - 1)
     numbers = row_labels(facets)
     order = np.argsort(numbers, kind="stable")
@@ -37,7 +37,7 @@ def neighbours(cells: Ints) -> tuple[Ints, Ints]:
 
 
 class Fitting:
-    """Cells whose tag is not negative belong to a tumor, and keep it.
+    """Fits a mesh to the labels. Cells whose tag is not negative belong to a tumor, and keep it.
 
     Beyond where the body is `heated`, edges are *rough*: they are fitted only where they leave the body.
     """
@@ -50,27 +50,27 @@ class Fitting:
         return ~self.heated.holds(points) if self.heated else np.zeros(len(points), dtype=bool)
 
     def _faces(self) -> Mask:
-        """Whether each vertex lies on each face of the box."""
+        """Return whether each vertex lies on each face of the box."""
         return np.abs(Block(self.image.image).gaps(self.mesh.points)) < 1e-6 * self.image.frame.spacing.min()
 
     def _walls(self) -> Ints:
-        """The facets of the holes."""
+        """Return the facets of the holes."""
         facets = outer_facets(self.mesh.cells, self.mesh.dim)
         return facets[~self._faces()[facets].all(axis=1).any(axis=1)]
 
-    def _held(self) -> Mask:
-        """The vertices of holes and tumors."""
-        held = np.zeros(len(self.mesh.points), dtype=bool)
-        held[self._walls()] = held[self.mesh.cells[self.mesh.tags >= 0]] = True
-        return held
+    def _pinned(self) -> Mask:
+        """Return which vertices belong to holes and tumors, and so must keep their place."""
+        pinned = np.zeros(len(self.mesh.points), dtype=bool)
+        pinned[self._walls()] = pinned[self.mesh.cells[self.mesh.tags >= 0]] = True
+        return pinned
 
     def _in_faces(self, moves: Floats, faces: Mask) -> Floats:
-        """The part of each move that leaves none of the box's faces that it starts in."""
+        """Return the part of each move that leaves none of the box's faces that it starts in."""
         frame = self.image.frame
         return (moves @ frame.inverse.T * ~faces.reshape(-1, 2, self.mesh.dim).any(axis=1)) @ frame.steps.T
 
     def _exits(self, keys: Ints) -> Floats:
-        """For both ends of each edge, the share of it after which that end's label first gives way; or infinity."""
+        """Return the share of each edge, from either end, after which that end's label first gives met; or infinity."""
         curves, ends = self.mesh.curves(keys), self.labels[np.array(edge_ends(keys))]
         rough = self._rough(on_curves(curves, 0.5))
         inner = [self.image.label_at(on_curves(curves, look / LOOKS)) for look in range(1, LOOKS)]
@@ -81,25 +81,25 @@ class Fitting:
             indices = self.image.frame.indices(on_curves(curves[:, across], look / LOOKS))
             across = across[self.image.share(seen[look, across], indices) > WITHIN]
         seen[:2, across], seen[-2:, across] = seen[2, across], seen[-3, across]
-        for side, way in enumerate((seen, seen[::-1])):
-            differs = ~_alike(way, way[0], rough)
-            differs[-2:, way[-1] == ON] = False  # that interface is reached already
-            rows = np.flatnonzero(differs.any(axis=0) & (way[0] != ON))
+        for side, walk in enumerate((seen, seen[::-1])):
+            differs = ~_alike(walk, walk[0], rough)
+            differs[-2:, walk[-1] == ON] = False  # that interface is reached already
+            rows = np.flatnonzero(differs.any(axis=0) & (walk[0] != ON))
             # An edge that only grazes an interface is left alone, as cutting it would give flat cells.
-            doubtful = rows[(way[-1, rows] == ON) | ~differs[-1, rows]]
+            doubtful = rows[(walk[-1, rows] == ON) | ~differs[-1, rows]]
             at = [self.image.frame.indices(on_curves(curves[:, doubtful], look / LOOKS)) for look in range(1, LOOKS)]
-            least = np.min([self.image.share(way[0, doubtful], indices) for indices in at], axis=0)
+            least = np.min([self.image.share(walk[0, doubtful], indices) for indices in at], axis=0)
             rows = np.setdiff1d(rows, doubtful[least > 1 - WITHIN])
-            share, own = (differs[:, rows].argmax(axis=0) - 0.5) / LOOKS, curves[:, rows]
+            share, crossing = (differs[:, rows].argmax(axis=0) - 0.5) / LOOKS, curves[:, rows]
             for halving in range(2, 12):
-                there = self.image.label_at(on_curves(own, 1 - share if side else share))
-                within = _alike(there, way[0, rows], rough[rows])
+                there = self.image.label_at(on_curves(crossing, 1 - share if side else share))
+                within = _alike(there, walk[0, rows], rough[rows])
                 share += np.where(within, 1, -1) / 2**halving / LOOKS
             exits[side, rows] = share
         return exits
 
     def _free_edges(self) -> Ints:
-        """Those that may have to be fitted."""
+        """Return the keys of the edges that may have to be fitted."""
         keys = np.unique(edges_of(self.mesh.cells[self.mesh.tags < 0]))
         first, second = self.labels[np.array(edge_ends(keys))]
         leaves_the_body = (np.minimum(first, second) == 0) & (np.maximum(first, second) > 0)
@@ -108,8 +108,8 @@ class Fitting:
     def snap(self) -> None:
         mesh, keys, faces = self.mesh, self._free_edges(), self._faces()
         exits, ends = self._exits(keys), np.array(edge_ends(keys))
-        held = self._held()
-        sides, rows = np.nonzero((exits < SNAP) & ~held[ends] & (faces[ends] <= faces[ends[::-1]]).all(axis=2))
+        pinned = self._pinned()
+        sides, rows = np.nonzero((exits < SNAP) & ~pinned[ends] & (faces[ends] <= faces[ends[::-1]]).all(axis=2))
         shares = exits[sides, rows]
         order = np.argsort(shares * mesh.lengths(keys[rows]))
         movers, first = np.unique(ends[sides, rows][order], return_index=True)
@@ -142,7 +142,7 @@ class Fitting:
             self.labels = np.append(self.labels, np.full(crossed.sum(), ON, dtype=self.labels.dtype))
 
     def _borders(self) -> Mask:
-        """For each vertex, the labels that it borders. One that is on no followed interface rules none out."""
+        """Return the labels that each vertex borders. One that is on no followed interface rules none out."""
         borders = np.ones((len(self.labels), len(self.image.image.names) + 1), dtype=bool)
         on = np.flatnonzero((self.labels == ON) & ~self._rough(self.mesh.points))
         found = self.image.shares(self.mesh.points[on]) > BORDERS
@@ -155,7 +155,7 @@ class Fitting:
         cells = mesh.cells[~borders[mesh.cells].all(axis=1).any(axis=1)]
         triangles = np.unique(np.sort(triangles_of(cells).reshape(-1, 3)), axis=0)
         triangles = triangles[~borders[triangles].all(axis=1).any(axis=1)]
-        triangles = triangles[((self.labels == ON) & ~self._held())[triangles].all(axis=1)]
+        triangles = triangles[((self.labels == ON) & ~self._pinned())[triangles].all(axis=1)]
         if not len(triangles):
             return
         places = INNER @ mesh.points[triangles]
@@ -166,14 +166,14 @@ class Fitting:
 
     def open_slivers(self, tissue: Mask) -> None:
         frame, dim = self.image.frame, self.mesh.dim
-        least = np.select([self._held(), self.labels == ON], [slivers.ON_WALL, slivers.ON_INTERFACE], slivers.FREE)
+        least = np.select([self._pinned(), self.labels == ON], [slivers.ON_WALL, slivers.ON_INTERFACE], slivers.FREE)
         # A vertex in some faces of the box may move only along the image's other axes.
         freedom = self._faces().reshape(-1, 2, dim).any(axis=1) @ 2 ** np.arange(dim)
-        projectors = [frame.steps * (1 - (held >> np.arange(dim)) % 2) @ frame.inverse for held in range(2**dim)]
+        projectors = [frame.steps * (1 - (pinned >> np.arange(dim)) % 2) @ frame.inverse for pinned in range(2**dim)]
         slivers.open_slivers(self.mesh, tissue, least, freedom, np.array(projectors))
 
     def cell_labels(self) -> Ints:
-        """Where no edge joins two labels, a cell has that of any vertex that is not on an interface."""
+        """Return each cell's label: that of any vertex off the interfaces, unless an edge joins two labels."""
         mesh, corners = self.mesh, self.labels[self.mesh.cells]
         labels, centres = corners.max(axis=1), mesh.points[mesh.cells].mean(axis=1)
         labels[labels == ON] = self._bordered_label(mesh.cells[labels == ON])
@@ -183,12 +183,12 @@ class Fitting:
         return labels
 
     def _bordered_label(self, cells: Ints) -> Ints:
-        """Of cells whose corners all lie on interfaces: their centre's label, unless another borders more corners."""
+        """Return the label of cells with all corners on interfaces: the centre's, unless another borders more."""
         centres = self.mesh.points[cells].mean(axis=1)
         labels, counts = self.image.label_at(centres), self._borders()[cells].sum(axis=1)
-        own = counts[np.arange(len(cells)), labels]
+        bordered = counts[np.arange(len(cells)), labels]
         # A label that borders no corner is a speck within the cell, and keeps it.
-        juts = (own > 0) & (own < counts.max(axis=1)) & ~self._rough(centres)
+        juts = (bordered > 0) & (bordered < counts.max(axis=1)) & ~self._rough(centres)
         return np.where(juts, counts.argmax(axis=1), labels)
 
     def _commonest_tissue(self, cells: Ints, otherwise: Ints) -> Ints:
@@ -208,20 +208,20 @@ class Fitting:
         normals *= np.sign((normals * onward).sum(axis=1, keepdims=True))
         keys, first, rows = np.unique(edges_of(facets), return_index=True, return_inverse=True)
         rows, pairs = rows.reshape(len(facets), -1), labels[cells[first // len(EDGES[dim - 1])]]
-        ways: Floats = np.zeros((len(keys), dim))
+        directions: Floats = np.zeros((len(keys), dim))
         plain = np.ones(len(keys), dtype=bool)
-        np.add.at(ways, rows, normals[:, None])
+        np.add.at(directions, rows, normals[:, None])
         plain[rows[(pairs[rows] != labels[cells][:, None]).any(axis=2)]] = False  # where three regions meet
         walls = [edges_of(self._walls()), edges_of(mesh.cells[mesh.tags >= 0])]
         plain &= ~np.isin(keys, np.concatenate([wall.ravel() for wall in walls]))
-        ways = self._in_faces(ways, self._faces()[np.array(edge_ends(keys))].all(axis=0))
-        ways *= (0.2 * mesh.lengths(keys) / np.maximum(np.linalg.norm(ways, axis=1), 1e-300))[:, None]
-        keys, ways, pairs = keys[plain], ways[plain], pairs[plain]
+        directions = self._in_faces(directions, self._faces()[np.array(edge_ends(keys))].all(axis=0))
+        directions *= (0.2 * mesh.lengths(keys) / np.maximum(np.linalg.norm(directions, axis=1), 1e-300))[:, None]
+        keys, directions, pairs = keys[plain], directions[plain], pairs[plain]
         middles, shift = mesh.along(keys, 0.5), np.zeros((len(keys), 1))
         found = np.ones(len(keys), dtype=bool)
         for halving in range(1, 12):
-            seen = self.image.label_at(middles + shift * ways)
+            seen = self.image.label_at(middles + shift * directions)
             found &= (seen[:, None] == pairs).any(axis=1)
             shift[:, 0] += np.where(seen == pairs[:, 0], 1, -1) / 2**halving
         found &= (np.abs(shift[:, 0]) < 0.99) & (np.abs(shift[:, 0]) > 2e-3)
-        mesh.bend(keys[found], (mesh.bulges(keys) + shift * ways)[found])
+        mesh.bend(keys[found], (mesh.bulges(keys) + shift * directions)[found])

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @lru_cache(maxsize=1)
 def _moved_last(image: Segmentation, last: tuple[str, ...]) -> Segmentation:
-    """So that each tissue's label is still one more than the number of its region."""
+    """Return the image with some labels numbered last, so that a tissue's label is its region's number plus one."""
     names = (*(name for name in image.names if name not in last), *last)
     if names == image.names:
         return image
@@ -28,7 +28,7 @@ def _moved_last(image: Segmentation, last: tuple[str, ...]) -> Segmentation:
 
 @dataclass(frozen=True)
 class HollowBody(ImageBody):
-    """Its `layers` are the tissues. The image has the `lumens` too, as its last labels."""
+    """An image with vessels cut out. Its `layers` are the tissues, and the `lumens` are the image's last labels."""
 
     lumens: tuple[str, ...] = field(kw_only=True)
 
@@ -36,7 +36,7 @@ class HollowBody(ImageBody):
     def cut_from(cls, body: ImageBody, lumens: tuple[str, ...]) -> "HollowBody":
         image, count = _moved_last(body.image, lumens), len(body.layers) - len(lumens)
         tissues = replace(body, image=image, layers=image.names[:count], layer_bounds=body.layer_bounds[: count + 1])
-        return cls(**{own.name: getattr(tissues, own.name) for own in fields(tissues)}, lumens=lumens)
+        return cls(**{entry.name: getattr(tissues, entry.name) for entry in fields(tissues)}, lumens=lumens)
 
     @cached_property
     def filled(self) -> ImageBody:
@@ -51,7 +51,7 @@ class HollowBody(ImageBody):
         return self.filled.taken
 
     def _renumbered(self, regions: Ints) -> Ints:
-        """From the regions of the filled body, with -1 for a lumen."""
+        """Return the numbers here of the filled body's regions, with -1 for a lumen."""
         numbers = [-1 if name in self.lumens else self.regions.index(name) for name in self.filled.regions]
         return np.array([*numbers, -1])[regions]
 
@@ -70,7 +70,7 @@ class HollowBody(ImageBody):
         ]
 
     def _regions_of_cells(self, mesh: TaggedMesh) -> Ints:
-        """A label that rough cells miss is handed one cell, which may be far from it. That is no place for a sink."""
+        """Return each cell's region, or -1. A lumen's only cell becomes tissue, as it may be far from the vessel."""
         regions, middles = self._renumbered(mesh.cell_tags), mesh.points[mesh.cells].mean(axis=1)
         tissue, is_lone = np.flatnonzero(regions >= 0), np.bincount(mesh.cell_tags)[mesh.cell_tags] == 1
         for cell in np.flatnonzero(is_lone & (regions < 0)):
@@ -78,7 +78,7 @@ class HollowBody(ImageBody):
         return regions
 
     def hollowed(self, mesh: TaggedMesh) -> TaggedMesh:
-        """The mesh of the filled body, less the cells of the lumens."""
+        """Return the mesh of the filled body, less the cells of the lumens."""
         dim, regions = mesh.dim, self._regions_of_cells(mesh)
         tissue, corners = regions >= 0, mesh.cells[:, : dim + 1]
         of_tissue, of_lumens = cell_facets(corners[tissue], dim), cell_facets(corners[~tissue], dim)

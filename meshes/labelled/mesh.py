@@ -34,7 +34,8 @@ def _filled(body: ImageBody, sizing: Sizing, smooth: SmoothLabels, followed: Mas
     )
     sizing = replace(sizing, zones=plain, balls=[*sizing.balls, *balls, *outline_sizes(body.image, followed)])
     fewest = max(
-        [3 * zone.place.cell_count(zone.size) for zone in plain] + [CELLS_PER_BALL * len(own.sizes) for own in balls]
+        [3 * zone.place.cell_count(zone.size) for zone in plain]
+        + [CELLS_PER_BALL * len(group.sizes) for group in balls]
     )
     sizing.refuse_above_limit(fewest / sizing.scale**body.dim)
     box = unstructured(body, body.layer_bounds[0], body.layer_bounds[-1], sizing)
@@ -45,9 +46,9 @@ def _filled(body: ImageBody, sizing: Sizing, smooth: SmoothLabels, followed: Mas
 
 
 def _split_oversized(mesh: EdgeMesh, sizing: Sizing) -> None:
-    """Gmsh asks for sizes only where it has points already, so it can step over a small region."""
+    """Split the edges that are too long. Gmsh asks for sizes only at its points, so it can miss a small region."""
     size_at, known = SizeField(sizing), 0
-    smallest = sizing.scale * min(own.sizes.min() for own in sizing.balls)
+    smallest = sizing.scale * min(balls.sizes.min() for balls in sizing.balls)
     while len(keys := np.unique(edges_of(mesh.cells[mesh.tags < 0]))):
         keys, known = keys[edge_ends(keys)[1] >= known], len(mesh.points)
         keys = keys[mesh.lengths(keys) > OVERSIZE * smallest]
@@ -60,7 +61,7 @@ def _split_oversized(mesh: EdgeMesh, sizing: Sizing) -> None:
 
 
 def _with_every_region(body: ImageBody, regions: Ints, centres: Floats, rough: list[str]) -> Ints:
-    """A rough region that is smaller than the cells around it takes the nearest that another can spare."""
+    """Return the cells' regions, after each rough region without a cell has taken the nearest spare one."""
     samples, regions = body.image.samples, regions.copy()
     for tag in (body.regions.index(name) for name in rough):
         if tag not in regions:
@@ -71,7 +72,7 @@ def _with_every_region(body: ImageBody, regions: Ints, centres: Floats, rough: l
 
 
 def _without_crumbs(body: ImageBody, regions: Ints, pairs: Ints, volumes: Floats) -> tuple[Mask, list[str]]:
-    """The tissue, but for specks that hang in the background and would have no steady temperature; and warnings."""
+    """Return which cells are tissue, less loose specks that would have no steady temperature; and warnings."""
     warnings = []
     tissue, pairs = regions >= 0, pairs[(regions[pairs] >= 0).all(axis=1)]
     piece = connected_components(coo_array((np.ones(len(pairs)), pairs.T), shape=(len(regions),) * 2), False)[1]
@@ -90,14 +91,14 @@ def _without_crumbs(body: ImageBody, regions: Ints, pairs: Ints, volumes: Floats
 
 
 def _volume_warnings(body: ImageBody, found: Floats, rough: list[str]) -> list[str]:
-    """Compare with the voxels, apart from those that tumors and holes take."""
+    """Return a warning for each region whose volume differs from its voxels', less what tumors and holes take."""
     image, warnings = body.image, []
-    for name, own, whole, lost in zip(image.names, found, image.volumes[1:], body.taken[1:], strict=False):
+    for name, meshed, whole, lost in zip(image.names, found, image.volumes[1:], body.taken[1:], strict=False):
         if name in dict(body.tumors) or name in rough:
             continue
-        if not own and not lost:
+        if not meshed and not lost:
             raise GeometryError(f'"{name}" is too small for the mesh; raise mesh.refine, or give it another\'s name')
-        if (error := (own - np.clip(own, whole - 1.1 * lost, whole)) / whole) and abs(error) > VOLUME_TOLERANCE:
+        if (error := (meshed - np.clip(meshed, whole - 1.1 * lost, whole)) / whole) and abs(error) > VOLUME_TOLERANCE:
             warnings.append(
                 f'the mesh gives "{name}" {abs(error):.0%} {"more" if error > 0 else "less"} volume than its voxels '
                 "have, as parts of it are finer than the cells or only a few voxels across; "

@@ -16,7 +16,7 @@ MOST_SAMPLES = 400_000  # many for each facet that a mesh can afford
 
 
 def _runs(labels: NDArray[Any]) -> tuple[Ints, Ints, Ints]:
-    """Stretches of one label along the last axis: each one's label, first voxel and length. They are few."""
+    """Return the label, first voxel and length of each stretch of one label along the last axis."""
     begins = np.ones(labels.shape, dtype=bool)
     np.not_equal(labels[..., 1:], labels[..., :-1], out=begins[..., 1:])
     starts = np.flatnonzero(begins)
@@ -25,7 +25,7 @@ def _runs(labels: NDArray[Any]) -> tuple[Ints, Ints, Ints]:
 
 
 def boxes_of(labels: NDArray[Any]) -> dict[int, tuple[slice, ...]]:
-    """The voxels around each label that occurs."""
+    """Return the box of voxels around each label that occurs."""
     found, first, lengths = _runs(labels)
     end, order = first + 1, np.argsort(found, kind="stable")
     end[:, -1] += lengths - 1
@@ -68,7 +68,7 @@ class Segmentation:
 
     @property
     def affine(self) -> Floats:
-        """From a volume's indices to RAS millimetres, as NIfTI has it."""
+        """The matrix from a volume's indices to RAS millimetres, as NIfTI has it."""
         frame = self.frame.turned(self.system, "ras")
         return np.vstack([1000 * np.column_stack([frame.steps, frame.origin]), [0, 0, 0, 1]])
 
@@ -94,8 +94,10 @@ class Segmentation:
             shares += found[label] / found[label].sum()
         large, boxes = {}, scipy.ndimage.find_objects(numbers)
         for number in map(int, np.flatnonzero(shares >= CRUMB)):
-            own = numbers[boxes[number - 1]] == number
-            first = np.add(np.unravel_index(own.argmax(), own.shape), [part.start for part in boxes[number - 1]])
+            in_piece = numbers[boxes[number - 1]] == number
+            first = np.add(
+                np.unravel_index(in_piece.argmax(), in_piece.shape), [part.start for part in boxes[number - 1]]
+            )
             large[number] = [label for label, counts in found.items() if counts[number]], self.frame.points(first)
         return Pieces(numbers, large)
 

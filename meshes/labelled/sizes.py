@@ -28,7 +28,7 @@ def _halved(field: Floats, axis: int) -> Floats:
 
 
 def _drift(blurred: Floats, at: Floats, widths: Floats) -> Floats:
-    """How far a blurred indicator is, at some points, from that of a lone flat interface through them."""
+    """Return how far a blurred indicator is, at some points, from that of a lone flat interface through them."""
 
     def share(offset: Floats | float) -> Floats:
         return ndimage.map_coordinates(blurred, (at + offset).T, order=1, mode="nearest")
@@ -39,14 +39,14 @@ def _drift(blurred: Floats, at: Floats, widths: Floats) -> Floats:
 
 
 def _tolerated_blur(smooth: SmoothLabels, samples: Samples) -> Floats:
-    """The blur that each sample survives: a quarter of a ball's radius, or most of a layer's thickness."""
+    """Return the blur that each sample survives: a quarter of a ball's radius, or most of a layer's thickness."""
     image, spacing = smooth.image, smooth.frame.spacing
     indices = smooth.onto_interfaces(samples) - smooth.first
     voxel, size = image.frame.volume ** (1 / len(spacing)), float((spacing * smooth.labels.shape).max())
     blurs = 2 * voxel * 2.0 ** np.arange(max(np.log2(size / voxel / 4), 1))
     drifts = np.zeros((len(blurs), len(samples.areas)))
     for label in smooth.boxes:
-        own, field, pooled = samples.beside(label), smooth.labels == label, np.ones(len(spacing))
+        beside, field, pooled = samples.beside(label), smooth.labels == label, np.ones(len(spacing))
         for drift, blur in zip(drifts, blurs, strict=True):
             for axis in range(len(spacing)):
                 while 2 * pooled[axis] * spacing[axis] <= 1.01 * blur:
@@ -54,8 +54,8 @@ def _tolerated_blur(smooth: SmoothLabels, samples: Samples) -> Floats:
             blurred = ndimage.gaussian_filter(
                 field, 0.87 * blur / (pooled * spacing), output=np.float32, mode="nearest"
             )
-            at = (indices[own] + 0.5) / pooled - 0.5
-            drift[own] = np.maximum(drift[own], _drift(blurred, at, blur / (pooled * spacing)))
+            at = (indices[beside] + 0.5) / pooled - 0.5
+            drift[beside] = np.maximum(drift[beside], _drift(blurred, at, blur / (pooled * spacing)))
     # The drift grows in proportion to the blur, which places the limit between two of them.
     return np.where(drifts > DRIFT, blurs[:, None] * DRIFT / np.maximum(drifts, DRIFT), size).min(axis=0)
 
@@ -74,7 +74,7 @@ def _within_budget(image: Segmentation, followed: Mask, sizes: Floats, least: fl
 
 
 def _balls(points: Floats, sizes: Floats, growth: float, reach: float = np.inf) -> Balls:
-    """About one for each cell, as many more would only slow the search."""
+    """Return balls at about one point for each cell, as many more would only slow the search."""
     order = np.argsort(sizes, kind="stable")
     points, sizes = points[order], sizes[order]
     octaves = np.floor(np.log2(sizes))
@@ -85,7 +85,7 @@ def _balls(points: Floats, sizes: Floats, growth: float, reach: float = np.inf) 
 
 
 def interface_sizes(smooth: SmoothLabels, followed: Mask, zones: Sequence[Zone], facets: float) -> list[Balls]:
-    """For the samples that are `followed`. The `zones` are those whose places are interfaces."""
+    """Return the sizes at the samples that are `followed`. The `zones` are those whose places are interfaces."""
     image, dim, samples = smooth.image, smooth.labels.ndim, smooth.image.samples[followed]
     if not followed.any():
         return []
@@ -97,14 +97,14 @@ def interface_sizes(smooth: SmoothLabels, followed: Mask, zones: Sequence[Zone],
     shaped = np.maximum(PER_BLUR[dim] * _tolerated_blur(smooth, samples), FINEST[dim] * voxel)
     sizes = _within_budget(image, followed, np.minimum(shaped, asked), facets)
     balls = [_balls(points, sizes, GROWTH[dim])]
-    if (own := np.isfinite(asked)).any():
+    if (is_asked := np.isfinite(asked)).any():
         growth, reach = min(zone.growth for zone in zones), max(zone.reach for zone in zones)
-        balls.append(_balls(points[own], np.maximum(asked, sizes)[own], growth, reach))
+        balls.append(_balls(points[is_asked], np.maximum(asked, sizes)[is_asked], growth, reach))
     return balls
 
 
 def outline_sizes(image: Segmentation, followed: Mask) -> list[Balls]:
-    """For the rest of the body's surface."""
+    """Return the sizes on the part of the body's surface that is not `followed`."""
     outline, dim = image.samples[image.samples.beside(0) & ~followed], image.labels.ndim
     if not len(outline.areas):
         return []

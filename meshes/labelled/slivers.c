@@ -29,8 +29,8 @@ void qualities(int dim, int count, const double *points, const int *cells, doubl
 static double worst_around(const Mesh *m, int vertex, double enough) {
     double worst = INFINITY, square;
     for (int at = m->first_cell[vertex]; at < m->first_cell[vertex + 1] && worst > enough; at++) {
-        double own = quality_of(m->dim, m->points, m->cells + (m->dim + 1) * m->cells_around[at], &square);
-        if (!(own >= worst)) worst = own;
+        double quality = quality_of(m->dim, m->points, m->cells + (m->dim + 1) * m->cells_around[at], &square);
+        if (!(quality >= worst)) worst = quality;
     }
     return worst;
 }
@@ -45,9 +45,9 @@ static void move_to_best(const Mesh *m, int vertex, double length, int tries, co
             point[x] = start[x];
             for (int y = 0; y < dim; y++) point[x] += length * projector[dim * x + y] * move[y];
         }
-        double own = worst_around(m, vertex, best);
-        if (own > best) {
-            best = own;
+        double quality = worst_around(m, vertex, best);
+        if (quality > best) {
+            best = quality;
             for (int x = 0; x < dim; x++) chosen[x] = point[x];
         }
     }

@@ -1,4 +1,4 @@
-"""A few flat cells would slow an iterative solver tenfold. Open them, by trying their vertices at places close by."""
+"""Open flat cells by trying their vertices at places close by. A few would slow an iterative solver tenfold."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ STRIDES = np.array([0.03, 0.06] * 6)  # of a cell's edges, for each try: too sho
 
 
 def qualities(points: Floats, cells: Ints) -> Floats:
-    """1 for an equal-sided cell, 0 for a flat one, and negative for one that is inside out."""
+    """Return each cell's quality: 1 if equal-sided, 0 if flat, and negative if inside out."""
     c, found = native(__file__), np.empty(len(cells))
     arrays = np.ascontiguousarray(points), np.ascontiguousarray(cells, dtype=np.int32), found
     c.lib.qualities(points.shape[1], len(cells), *map(c.array, arrays))
@@ -22,10 +22,10 @@ def qualities(points: Floats, cells: Ints) -> Floats:
 
 
 def open_slivers(mesh: EdgeMesh, kept: Mask, least: Floats, freedom: Ints, projectors: Floats) -> None:
-    """Among the `kept` cells. Each vertex has its `least` quality, and its `freedom` picks its projector."""
+    """Open the flat `kept` cells. Each vertex has its `least` quality, and its `freedom` picks its projector."""
     c, random, corners = native(__file__), np.random.default_rng(0), mesh.cells[kept].ravel()
     mesh.points = np.ascontiguousarray(mesh.points)
-    own = c.struct(
+    struct = c.struct(
         "Mesh",
         dim=mesh.dim,
         cell_count=int(kept.sum()),
@@ -39,5 +39,5 @@ def open_slivers(mesh: EdgeMesh, kept: Mask, least: Floats, freedom: Ints, proje
     )
     for movable in PASSES:
         moves = random.normal(size=(len(STRIDES), mesh.dim)) * STRIDES[:, None]
-        if not c.lib.open_slivers(own.pointer, FREE, movable, len(moves), c.array(moves)):
+        if not c.lib.open_slivers(struct.pointer, FREE, movable, len(moves), c.array(moves)):
             return

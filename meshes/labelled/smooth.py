@@ -20,21 +20,21 @@ def _blurred(field: NDArray[Any], width: float) -> Floats:
     return scipy.ndimage.gaussian_filter(field, width, output=np.float32, mode="nearest", truncate=3)
 
 
-def _restored(own: Mask, blurred: Floats) -> Floats:
-    """A blur shrinks whatever is convex or thin. Give each neighbourhood back the volume that its voxels have."""
+def _restored(in_label: Mask, blurred: Floats) -> Floats:
+    """Return a blurred indicator with its voxels' volume restored, as a blur shrinks whatever is convex or thin."""
     field = 2 * blurred - _blurred(blurred, 1.0)
     for _ in range(2):
         # The Laplacian stands for the blur that linear interpolation will add.
         filled = (0.5 + (field + scipy.ndimage.laplace(field, mode="nearest") / 12 - 0.5) / SLOPE).clip(0, 1)
-        field += 1.2 * _blurred(own - filled, 1.2)  # a little over, as the blur spreads part of it away
+        field += 1.2 * _blurred(in_label - filled, 1.2)  # a little over, as the blur spreads part of it away
     return field
 
 
 class SmoothLabels:
-    """Smoothing is dear, so it is done only in a window. Beyond that, a point has the label of its voxel."""
+    """The labels, smoothed only within a window, as that is dear. Beyond it a point has the label of its voxel."""
 
     def __init__(self, image: Segmentation, around: Floats | None = None) -> None:
-        """The window holds the points `around`, or else the whole image."""
+        """Choose the window that holds the points `around`, or else the whole image."""
         self.image, self.frame = image, image.frame
         self.first, self.end = 0 * image.shape, image.shape
         if around is not None:
@@ -50,10 +50,10 @@ class SmoothLabels:
         thin, fields = np.zeros(self.labels.shape, dtype=bool), {}
         for label, tight in self.boxes.items():
             box = tuple(slice(max(part.start - MARGIN, 0), part.stop + MARGIN) for part in tight)
-            own = self.labels[box] == label
-            blurred = _blurred(own, 1.0)
-            thin[box] |= own & (blurred < THIN)
-            fields[label] = box, np.rint(255 * _restored(own, blurred).clip(0, 1)).astype(np.uint8)
+            in_label = self.labels[box] == label
+            blurred = _blurred(in_label, 1.0)
+            thin[box] |= in_label & (blurred < THIN)
+            fields[label] = box, np.rint(255 * _restored(in_label, blurred).clip(0, 1)).astype(np.uint8)
         thin = scipy.ndimage.maximum_filter(thin, 3)
         for label, (box, field) in fields.items():
             field[thin[box]] = 255 * (self.labels[box][thin[box]] == label)
@@ -65,19 +65,21 @@ class SmoothLabels:
         return scipy.ndimage.maximum_filter(self.labels, 5) != scipy.ndimage.minimum_filter(self.labels, 5)
 
     def _in_window(self, voxels: tuple[Ints, ...]) -> Mask:
-        return np.all([(own >= a) & (own < b) for own, a, b in zip(voxels, self.first, self.end, strict=True)], axis=0)
+        return np.all(
+            [(index >= a) & (index < b) for index, a, b in zip(voxels, self.first, self.end, strict=True)], axis=0
+        )
 
     def share(self, labels: Ints, indices: Floats) -> Floats:
-        """The indicator of a given label at each point."""
+        """Return the indicator of a given label at each point."""
         voxels = self.image.voxels(indices)
         shares, smooth = 1.0 * (self.image.labels[voxels] == labels), self._in_window(voxels)
         for label in self._indicators:
-            own = smooth & (labels == label)
-            shares[own] = self._share(label, indices[own])
+            chosen = smooth & (labels == label)
+            shares[chosen] = self._share(label, indices[chosen])
         return shares
 
     def shares(self, points: Floats) -> Floats:
-        """The indicators of all labels at an array of points, along its last axis. Beyond the window, none has any."""
+        """Return all labels' indicators at an array of points, along its last axis. Beyond the window they are 0."""
         indices = self.frame.indices(points.reshape(-1, points.shape[-1])).clip(0, self.image.shape - 1)
         shares = np.zeros((len(indices), len(self.image.names) + 1), dtype=np.float32)
         for label in self._indicators:
@@ -97,7 +99,7 @@ class SmoothLabels:
         indices = self.frame.indices(points).clip(0, self.image.shape - 1)
         voxels = self.image.voxels(indices)
         labels, near = self.image.labels[voxels].astype(np.int16), np.flatnonzero(self._in_window(voxels))
-        near = near[self._mixed[tuple(own[near] - first for own, first in zip(voxels, self.first, strict=True))]]
+        near = near[self._mixed[tuple(index[near] - first for index, first in zip(voxels, self.first, strict=True))]]
         indices, best = indices[near], np.zeros(len(near))
         for label in self._indicators:
             asked = np.flatnonzero((best < WITHIN) & self._covers(label, indices))
@@ -107,7 +109,7 @@ class SmoothLabels:
         return labels
 
     def onto_interfaces(self, samples: Samples) -> Floats:
-        """The indices of samples, moved from the faces of their voxels to where the indicators cross."""
+        """Return the indices of samples, moved from the faces of their voxels to where the indicators cross."""
         (a, b), step = samples.labels.T, np.eye(self.labels.ndim)[samples.axes]
         here, there = (
             self.share(a, at) - self.share(b, at) for at in (samples.indices - step / 2, samples.indices + step / 2)

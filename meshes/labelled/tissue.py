@@ -15,18 +15,20 @@ PLANES_TURNED = 64  # at once, as the labels of that many lie side by side in on
 
 
 def tissue_slabs(body: ImageBody, vessels: Collection[str]) -> Iterator[tuple[int, Mask]]:
-    """The first plane of each slab along the last axis, and its tissue with the axes reversed, as files store them.
+    """Yield each slab's first plane along the last axis, and its tissue with axes reversed, as files store it.
 
     The holes named in `vessels` are no tissue. Those of needles count as the tissue that they displace.
     """
     labels = body.image.labels
     thickness = max(SLAB // labels[..., 0].size, 1)
     block = max(thickness, PLANES_TURNED)
-    solids = [(solid, True) for _, solid in body.tumors] + [(own, False) for name, own in body.holes if name in vessels]
+    solids = [(solid, True) for _, solid in body.tumors] + [
+        (hole, False) for name, hole in body.holes if name in vessels
+    ]
     for start in range(0, labels.shape[2], block):
-        own = labels[..., start : start + block]
+        planes = labels[..., start : start + block]
         # Any labels beyond the layers are the lumens of vessels.
-        turned = ((own > 0) & (own <= len(body.layers))).T
+        turned = ((planes > 0) & (planes <= len(body.layers))).T
         for offset in range(0, len(turned), thickness):
             tissue = np.ascontiguousarray(turned[offset : offset + thickness])
             for solid, is_tissue in solids:

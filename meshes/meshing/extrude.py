@@ -1,4 +1,4 @@
-"""Stretched cells: a mesh of one dimension less, repeated at many levels and split into simplices."""
+"""Stretched cells: a mesh of one dimension less, repeated at many stations and split into simplices."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,9 +26,9 @@ def line(nodes: Floats) -> Simplices:
 
 
 def extrude(
-    points: Floats, base: Ints, dim: int, levels: Floats, move: Callable[[Floats, Floats], Floats]
+    points: Floats, base: Ints, dim: int, stations: Floats, move: Callable[[Floats, Floats], Floats]
 ) -> tuple[Floats, Ints]:
-    """Sweep the quadratic `base` cells through the levels. Node `n` at half-level `k` becomes `k * len(points) + n`."""
+    """Sweep the quadratic `base` cells through the stations. Node `n` at half-step `k` is `k * len(points) + n`."""
     corners = dim  # of a base cell
     # Cutting each prism in the order of its vertices' rank makes neighbours agree on their shared diagonal.
     rank = np.empty(len(points), dtype=np.int64)
@@ -43,26 +43,26 @@ def extrude(
         pairs = [(vertex, vertex) for vertex in vertices] + [(vertices[a], vertices[b]) for a, b in EDGES[dim]]
         nodes = [base[rows, column[order[:, i], order[:, j]]] + (up + on) * len(points) for (i, up), (j, on) in pairs]
         pieces.append(np.column_stack(nodes))
-    offsets = 2 * len(points) * np.arange(len(levels) - 1)
+    offsets = 2 * len(points) * np.arange(len(stations) - 1)
     cells = (offsets[:, None, None] + np.concatenate(pieces)).reshape(-1, pieces[0].shape[1])
-    halves = np.interp(np.arange(2 * len(levels) - 1) / 2, np.arange(len(levels)), levels)
+    halves = np.interp(np.arange(2 * len(stations) - 1) / 2, np.arange(len(stations)), stations)
     return move(np.tile(points, (len(halves), 1)), np.repeat(halves, len(points))), cells
 
 
-def prisms(section: Simplices, levels: Floats) -> Simplices:
-    """A section repeated along a new last axis."""
+def prisms(section: Simplices, stations: Floats) -> Simplices:
+    """Return a section repeated along a new last axis."""
     dim = section.points.shape[1] + 1
-    points, cells = extrude(section.points, section.cells, dim, levels, lambda at, z: np.column_stack([at, z]))
-    heights = np.repeat((levels[1:] + levels[:-1]) / 2, dim * len(section.cells))
-    witnesses = np.column_stack([np.tile(section.witnesses, (dim * (len(levels) - 1), 1)), heights])
+    points, cells = extrude(section.points, section.cells, dim, stations, lambda at, z: np.column_stack([at, z]))
+    heights = np.repeat((stations[1:] + stations[:-1]) / 2, dim * len(section.cells))
+    witnesses = np.column_stack([np.tile(section.witnesses, (dim * (len(stations) - 1), 1)), heights])
     return Simplices(points, cells, witnesses)
 
 
-def with_shell(core: Simplices, face: Ints, levels: Floats, move: Callable[[Floats, Floats], Floats]) -> Simplices:
-    """Grow layers of cells from a face of a mesh, which lies at the first level."""
+def with_shell(core: Simplices, face: Ints, stations: Floats, move: Callable[[Floats, Floats], Floats]) -> Simplices:
+    """Grow layers of cells from a face of a mesh, which lies at the first station."""
     dim = core.points.shape[1]
     base_points, base, number = without_unused(core.points, face)
-    points, cells = extrude(base_points, base, dim, levels, move)
+    points, cells = extrude(base_points, base, dim, stations, move)
     joined = np.arange(len(points)) + len(core.points)
     joined[: len(base_points)] = np.flatnonzero(number >= 0)
     return Simplices(

@@ -22,7 +22,7 @@ IN_FRONT = {2: 0.04, 3: 0.14}
 
 
 class _Interior(Carving):
-    """The iris and the lens part the aqueous from the vitreous."""
+    """The eye's interior, in which the iris and the lens part the aqueous from the vitreous."""
 
     body: Eye
 
@@ -69,7 +69,7 @@ def _shape_zones(eye: Eye) -> list[Zone]:
 
 
 def _on_interior(eye: Eye, zone: Zone) -> Zone:
-    """A zone in the wall sets the sizes on the face that the wall is swept from."""
+    """Return a zone of the wall, moved onto the face that the wall is swept from."""
     place, face = zone.place, eye.inner_radius
     middle = (place.low + place.high) / 2
     ends = np.array([middle, middle + (0.0 if place.sweep is None else place.sweep)])
@@ -81,7 +81,7 @@ def _on_interior(eye: Eye, zone: Zone) -> Zone:
 
 
 def _interior_sizing(eye: Eye, sizing: Sizing, warnings: list[str]) -> Sizing:
-    """Sheets are left to the wall's layers: small cells all around the interior would multiply those."""
+    """Return the interior's sizing. Sheets are left to the wall's layers, which small cells here would multiply."""
     zones = _shape_zones(eye) + [_on_interior(eye, zone) for zone in sizing.zones if not eye.is_sheet(zone.place)]
     spots = [
         eye.moved(at[None], eye.inner_radius)[0] if eye.layer_coordinate(at[None]) > eye.inner_radius else at
@@ -93,7 +93,7 @@ def _interior_sizing(eye: Eye, sizing: Sizing, warnings: list[str]) -> Sizing:
 
 
 def _across_the_wall(eye: Eye, sizing: Sizing) -> Sizing:
-    """Zones as ranges of the level. One that needs small cells only sideways is left out."""
+    """Return the zones as ranges of the layer coordinate, less those that need small cells only sideways."""
     zones = [zone for zone in sizing.zones if zone.place.limits([eye.dim - 1])]
     zones = [replace(zone, place=Place(*np.array(eye.layer_range(zone.place))[:, None])) for zone in zones]
     return replace(sizing, zones=zones, spots=[eye.layer_coordinate(at[None]) for at in sizing.spots])
@@ -104,14 +104,17 @@ def eye_cells(eye: Eye, sizing: Sizing, warnings: list[str]) -> Simplices:
     # Graded surroundings hold several times the cells of the zones themselves.
     sizing.refuse_above_limit(3 * max(z.place.cell_count(z.size) for z in inside.zones) / sizing.scale**eye.dim)
     interior = unstructured(eye, 0.0, eye.inner_radius, inside, _Interior)
-    facets, levels = outer_facets(interior.cells, eye.dim), graded(eye.layer_bounds[1:], _across_the_wall(eye, sizing))
+    facets, coordinates = (
+        outer_facets(interior.cells, eye.dim),
+        graded(eye.layer_bounds[1:], _across_the_wall(eye, sizing)),
+    )
     corners = facets[:, : eye.dim]
     on_axis = (np.abs(interior.points[corners, 0]).max(axis=1) < CLOSE * eye.size) & (eye.dim == 2)
     if np.abs(eye.layer_coordinate(interior.points)[corners[~on_axis]] - eye.inner_radius).max() > CLOSE * eye.size:
         raise GeometryError("the eye's interior does not meet its wall; change a dimension of the lens or the cornea")
     face = facets[~on_axis]
-    sizing.refuse_above_limit(len(interior.cells) + eye.dim * len(face) * len(levels))
-    mesh = with_shell(interior, face, levels, eye.moved)
+    sizing.refuse_above_limit(len(interior.cells) + eye.dim * len(face) * len(coordinates))
+    mesh = with_shell(interior, face, coordinates, eye.moved)
     # The centre of a thin, curved cell may lie in the next coat.
     wall = slice(len(interior.cells), None)
     middles = eye.layer_coordinate(mesh.points)[mesh.cells[wall, : eye.dim + 1]].mean(axis=1)

@@ -1,4 +1,4 @@
-"""Gmsh's curved, equal-sided cells for the part of a body between two levels."""
+"""Gmsh's curved, equal-sided cells for the part of a body between two layer coordinates."""
 
 import tempfile
 import weakref
@@ -71,26 +71,26 @@ class Carving:
             shapes += self.add(solid) if whole else self.occ.intersect(self.add(solid), self.block(first, last))[0]
         return shapes
 
-    def patches(self, shapes: Shapes, level: float) -> Shapes:
-        """The pieces of the outer faces that the patches cover, once the exposed face is taken to `level`."""
+    def patches(self, shapes: Shapes, coordinate: float) -> Shapes:
+        """Return the pieces of the outer faces that the patches cover, once the exposed face is at `coordinate`."""
         body, pieces = self.body, []
         self.occ.synchronize()
         faces = self.model.getBoundary(shapes, combined=True, oriented=False)
         for _, patch in body.patches:
             column = self.add(body.patch_column(patch))
-            if level != body.surface_coordinate and body.is_round:
-                factors = [level / body.surface_coordinate if axis in body.layer_axes else 1 for axis in range(3)]
+            if coordinate != body.surface_coordinate and body.is_round:
+                factors = [coordinate / body.surface_coordinate if axis in body.layer_axes else 1 for axis in range(3)]
                 self.occ.dilate(column, 0, 0, 0, *(factors[:1] * 3 if body.dim == 2 else factors))
-            elif level != body.surface_coordinate:
-                shift = np.eye(3)[body.layer_axes[0]] * (level - body.surface_coordinate) * self.scale
+            elif coordinate != body.surface_coordinate:
+                shift = np.eye(3)[body.layer_axes[0]] * (coordinate - body.surface_coordinate) * self.scale
                 self.occ.translate(column, *shift)
             pieces += self.occ.intersect(self.occ.copy(faces), column)[0]
         return pieces
 
     def build(self, first: float, last: float) -> None:
         body, occ = self.body, self.occ
-        levels = [first, *(level for level in body.layer_bounds if first < level < last), last]
-        shapes = [shape for pair in pairwise(levels) for shape in self.block(*pair)] + self.tumors(first, last)
+        bounds = [first, *(coordinate for coordinate in body.layer_bounds if first < coordinate < last), last]
+        shapes = [shape for pair in pairwise(bounds) for shape in self.block(*pair)] + self.tumors(first, last)
         holes = [shape for _, solid in body.holes for shape in self.add(solid)]
         if len(shapes + holes) > 1:
             pieces, origins = occ.fragment(shapes, holes)
@@ -103,7 +103,7 @@ class Carving:
 
 
 def _load(gmsh: Any, shapes: Carving, first: float, last: float) -> None:
-    """Cutting needles out of a tumor takes longer than a coarse mesh, so the last shape is kept for the next pass."""
+    """Build the body in Gmsh. The last one with holes is kept, as cutting takes longer than a coarse mesh."""
     global _kept
     body = shapes.body
     if body.dim < 3 or not body.holes:

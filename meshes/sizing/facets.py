@@ -14,13 +14,13 @@ from meshes.sizing.zones import Place
 ALIKE = 1.25  # the ratio of the sizes within one zone
 MOST_PIECES = 20_000  # into which a place is cut for a size field: ten times what a zone can afford
 HALVINGS = 3  # of a face, into pieces that the edge of a condition crosses about straight
-BISECTIONS = 12  # of a piece's side, which place that edge to within 10⁻⁴ of the face
+BISECTIONS = 12  # of a piece's edge, which place the crossing to within 10⁻⁴ of the face
 
 type Condition = Callable[[Floats], Mask]  # says which of some points meet it
 
 
 def measures(corners: Floats) -> Floats:
-    """Gives the length, area or volume of each straight simplex, in a space of any dimension."""
+    """Return the length, area or volume of each straight simplex, in a space of any dimension."""
     edges = np.diff(corners, axis=1)
     return np.sqrt(np.linalg.det(edges @ edges.swapaxes(1, 2)).clip(0)) / math.factorial(edges.shape[1])
 
@@ -39,7 +39,7 @@ class Facets(Place):
 
     @classmethod
     def by_size(cls, nodes: Floats, dim: int, sizes: Floats) -> Iterator[tuple["Facets", float]]:
-        """Groups simplices that each ask for a size into a few places, each with one size."""
+        """Group simplices that each ask for a size into a few places, each with one size."""
         steps = np.rint(np.log(sizes) / np.log(ALIKE))
         for step in np.unique(steps):
             yield cls.of(nodes[steps == step], dim), float(ALIKE**step)
@@ -59,7 +59,7 @@ class Facets(Place):
         return (1 + self.measure / size**self.dim if self.dim else 1.0) * (1 + length / size)
 
     def balls(self, size: float, wanted: Callable[[Floats, Floats], Mask] | None = None) -> tuple[Floats, Floats]:
-        """Gives the centres and radii of balls that cover it, each about `size` across or less.
+        """Return the centres and radii of balls that cover it, each about `size` across or less.
 
         Simplices are bisected at their longest edge. `wanted` is given balls, and says which to go on with.
         """
@@ -85,7 +85,7 @@ class Facets(Place):
         return np.concatenate(centres), np.concatenate(radii)
 
     def edge_of(self, condition: Condition) -> "Facets | None":
-        """Gives the segments (on lines, the points) at which a condition on these faces begins to hold, if any."""
+        """Return the segments (on lines, the points) at which a condition on these faces begins to hold, if any."""
         ends = np.array(list(combinations(range(self.dim + 1), 2)))
         pieces: Floats = np.eye(self.dim + 1)[None]
         for _ in range(HALVINGS * self.dim):
@@ -112,7 +112,7 @@ class Facets(Place):
 
 
 def _bisected(simplices: Floats, edges: Ints) -> Floats:
-    """Gives one half of each simplex, and then the other half of each."""
+    """Return one half of each simplex, and then the other half of each."""
     rows, halves = np.arange(len(simplices)), [simplices.copy(), simplices.copy()]
     middles = simplices[rows[:, None], edges].mean(axis=1)
     for half, end in zip(halves, edges.T, strict=True):

@@ -50,7 +50,7 @@ def _zone_rows(zones: Sequence[Zone], steepest: float, from_walls: float) -> Any
 
 
 def _cover(row: Any, facets: Facets) -> Any:
-    """Gives the row of a zone once for each of the balls that cover its facets."""
+    """Return the row of a zone once for each of the balls that cover its facets."""
     centres, radii = facets.balls(row["size"])
     rows = np.repeat(row, len(centres))
     rows["centre"][:, : centres.shape[1]], rows["half"], rows["round"] = centres, 0, 1
@@ -65,7 +65,7 @@ def _ball_rows(balls: Balls, steepest: float) -> Any:
 
 
 def _tree(rows: Any) -> tuple[Any, Floats]:
-    """The rows in order, some of them twice to fill the tree, and its branches."""
+    """Return the rows in order, some of them twice to fill the tree, and its branches."""
     rows = np.resize(rows, 2 ** math.ceil(math.log2(len(rows))))
     rows = rows[nearby_together(rows["centre"])]
     extent = rows["half"] + rows["round"] * (rows["middle"] + rows["half_shell"])[:, None]
@@ -81,14 +81,14 @@ class SizeField:
     """The least size that any zone or ball allows."""
 
     def __init__(self, sizing: Sizing, unit: float = 1.0, steepest: float = STEEPEST) -> None:
-        """Points and sizes are in lengths of which `unit` make a metre."""
+        """Build the field. Its points and sizes are in lengths of which `unit` make a metre."""
         zones, dim = list(sizing.zones), sizing.dim
         if len(sizing.spots):
             sizes = SizeField(Sizing(zones, balls=sizing.balls))(np.array(sizing.spots)) / sizing.closer
             zones += [Zone(Place(at, at), size, SPOT_GROWTH) for at, size in zip(sizing.spots, sizes, strict=True)]
         steepest = steepest / sizing.scale if dim > 1 else math.inf
         rows = np.concatenate(
-            [_zone_rows(zones, steepest, sizing.from_walls), *(_ball_rows(own, steepest) for own in sizing.balls)]
+            [_zone_rows(zones, steepest, sizing.from_walls), *(_ball_rows(balls, steepest) for balls in sizing.balls)]
         )
         self._c, (rows, branches) = native(__file__), _tree(rows)
         self._field = self._c.struct(
@@ -112,7 +112,7 @@ class SizeField:
         self._answer(gmsh, "size_for_gmsh", self._field.pointer)
 
     def serve_beside_script(self, gmsh: Any, projection: Floats, per_metre: float, floor: float) -> None:
-        """Answers as `serve` does, but with a script's own size, or its `floor`, wherever that is smaller.
+        """Answer as `serve` does, but with a script's own size, or its `floor`, wherever that is smaller.
 
         `projection` turns the script's coordinates into the field's, and `per_metre` the field's sizes into Gmsh's.
         """
@@ -140,18 +140,18 @@ class Vicinity:
 
     @cached_property
     def _distance(self) -> SizeField:
-        """Up to 0+: a search that need not find how far away a point is ends at once."""
+        """The distance outside, cut off just above 0, so that the search for a far point ends at once."""
         zones = [Zone(place, -margin, 1.0) for place, margin in self.places]
-        balls = [replace(own, sizes=0 * own.sizes, growth=1.0) for own in self.balls]
+        balls = [replace(group, sizes=0 * group.sizes, growth=1.0) for group in self.balls]
         return SizeField(Sizing(zones, balls=balls, largest=1e-12), steepest=math.inf)
 
     def holds(self, points: Floats) -> Mask:
-        is_empty = not (self.places or any(len(own.sizes) for own in self.balls))
+        is_empty = not (self.places or any(len(group.sizes) for group in self.balls))
         return np.zeros(len(points), dtype=bool) if is_empty else self._distance(points) <= 0
 
 
 def graded(breaks: Sequence[float], sizing: Sizing) -> Floats:
-    """Nodes along a line that include every break and follow one-dimensional zones."""
+    """Return nodes along a line that include every break and follow one-dimensional zones."""
     ordered = np.sort(breaks)
     ordered = ordered[np.diff(ordered, prepend=-np.inf) > 1e-12 * np.ptp(ordered)]
     unscaled, nodes = SizeField(replace(sizing, scale=1.0, largest=math.inf)), [ordered[:1]]
@@ -166,7 +166,7 @@ def graded(breaks: Sequence[float], sizing: Sizing) -> Floats:
 
 
 def _sampled(size_at: SizeField, start: float, end: float, shortest: float) -> tuple[Floats, Floats]:
-    """Places a third of a cell apart, and the sizes there."""
+    """Return places a third of a cell apart, and the sizes there."""
     samples, sizes = [start], [size_at(np.array([[start]]))[0]]
     while samples[-1] < end:
         samples.append(min(samples[-1] + max(sizes[-1] / 3, shortest), end))

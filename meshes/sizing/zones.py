@@ -41,7 +41,7 @@ class Place:
         return self.low - margin + np.minimum(sweep, 0), self.high + margin + np.maximum(sweep, 0)
 
     def shadow(self, axes: Sequence[int]) -> "Place":
-        """The projection on some of the axes."""
+        """Return the projection on some of the axes."""
         keep = list(axes)
         whole = set(self.round) <= set(keep)
         return Place(
@@ -54,7 +54,7 @@ class Place:
         )
 
     def radial_range(self, axes: Sequence[int]) -> tuple[float, float]:
-        """The least and greatest distance from the origin, measured over `axes`."""
+        """Return the least and greatest distance from the origin, measured over `axes`."""
         flat = self.shadow(axes)
         core = replace(flat, round=()) if len(flat.round) == len(axes) else flat
         inner, outer = flat.radii if core is not flat else (0.0, 0.0)
@@ -64,7 +64,7 @@ class Place:
         return max(near - outer, inner - far, 0.0), far + outer
 
     def cell_count(self, size: float) -> float:
-        """Roughly how many equal-sided cells of this size cover the place."""
+        """Return roughly how many equal-sided cells of this size cover the place."""
         count = float(np.prod(1 + (self.high - self.low) / size))
         length = 0.0 if self.sweep is None else float(np.linalg.norm(self.sweep))
         if self.round:
@@ -84,7 +84,7 @@ class Zone:
     reach: float = math.inf
     reason: str = ""  # named in a warning if the size cannot be afforded
     firm: bool = False  # whether the shape itself needs it, whatever it costs
-    singular: bool = False  # whether it is at an edge where the gradient is
+    singular: bool = False  # whether it is at an edge where the gradient is singular
 
 
 @dataclass(frozen=True)

@@ -45,8 +45,8 @@ def along(coordinates, kind, distances):
 @pytest.mark.parametrize(("thickness", "perfusion"), [(0.5, 0.05), (0.002, 1e-4), (0.05, 0.0)])
 def test_slab(thickness, perfusion):
     depths = thickness * np.geomspace(1e-4, 0.9, 12)
-    held = [{"on": "surface", "temperature": "5 degC"}, {"on": "core", "temperature": "37 degC"}]
-    changes = {"tissue.body.perfusion": f"{perfusion} 1/s", "boundary": held, "probes": probes_at(depths)}
+    dirichlet = [{"on": "surface", "temperature": "5 degC"}, {"on": "core", "temperature": "37 degC"}]
+    changes = {"tissue.body.perfusion": f"{perfusion} 1/s", "boundary": dirichlet, "probes": probes_at(depths)}
     wanted = exact.perfused_slab(
         depth=depths,
         thickness=thickness,

@@ -25,11 +25,11 @@ def cooling_rate(depth):
 @pytest.fixture(scope="module")
 def frozen(tmp_path_factory):
     """The summary and the last fields of Neumann's problem, whose first 10 mm are a region of their own."""
-    own = tissue(TISSUE) | {"survival": {"table": [[f"{rate} K/s", share] for rate, share in SURVIVAL]}}
+    surviving = tissue(TISSUE) | {"survival": {"table": [[f"{rate} K/s", share] for rate, share in SURVIVAL]}}
     changes = {
         "geometry.layers": [{"name": "top", "thickness": "10 mm"}, {"name": "body", "thickness": "90 mm"}],
-        "tissue.top": own,
-        "tissue.body": own,
+        "tissue.top": surviving,
+        "tissue.body": surviving,
         "damage": [{"model": "cold", "below": "-40 degC", "duration": "200 s"}],
         "output.isotherms": ["-40 degC", "20 degC", "-160 degC"],
         "probes": probes_at([5e-3, 15e-3, 25e-3]),
@@ -71,7 +71,7 @@ def test_survival(frozen):
 
     (summary, fields), reach = frozen, depth_of(-30) * np.sqrt(600)
     depths = np.linspace(1e-6, 0.01, 500), np.linspace(0.01, reach, 500)
-    top, rest = (integrate.trapezoid(alive(own), own) for own in depths)
+    top, rest = (integrate.trapezoid(alive(depth), depth) for depth in depths)
     assert summary["regions"]["top"]["survival"] == pytest.approx(top / 0.01, abs=0.005)
     assert summary["regions"]["body"]["survival"] == pytest.approx((rest + 0.1 - reach) / 0.09, abs=0.005)
     crossed = (fields["depth"] > 3e-3) & (fields["depth"] < 20e-3)

@@ -210,7 +210,7 @@ def test_nothing_or_everything_treated_is_a_result(level, share, distance, capsy
     assert found["margin"] == {"least": None, "at": [None] * 3, "share": share}
     assert (found["coverage"], found["spared"]["body"]["distance"]) == (share, distance)
     assert found["diameters"] == pytest.approx([48 * MM * share] * 3, rel=3e-3)
-    assert Path("out/zone.stl").exists() == any("whole body" in own for own in summary["warnings"]) == share
+    assert Path("out/zone.stl").exists() == any("whole body" in warning for warning in summary["warnings"]) == share
     assert (read_surfaces(Path("out")).margin == (np.inf if share else -np.inf)).all()
     show_treatment(summary, model_of(make_case(changes, BALL)))
     assert ("nothing is treated" in capsys.readouterr().out) != share
@@ -424,7 +424,7 @@ def test_a_zone_that_reaches_an_insulating_background_is_warned_of(boundary):
     scan = {"geometry": {"kind": "image", "path": "scan.nii", "labels": {"1": "liver"}}, "boundary": boundary}
     heated = {"initial.temperature": "70 degC", "treatment.above": "60 degC", "time.end": "1 s", "mesh.refine": -1}
     warnings = solve(heated | {"output.times": ["1 s"]}, scan)["warnings"]
-    assert any("the scan's background" in own for own in warnings) == (not boundary)
+    assert any("the scan's background" in warning for warning in warnings) == (not boundary)
 
 
 @pytest.mark.parametrize("coordinates", ["axisymmetric", "3d"])

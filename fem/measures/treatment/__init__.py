@@ -32,7 +32,7 @@ ROUNDING = 1e-9  # of a volume or of the body's size
 
 @dataclass
 class Outcome:
-    """What takes surfaces to find. Only the first rank has it."""
+    """The results that need surfaces, and those surfaces. Only the first rank has them."""
 
     zone: Contour
     target: Contour | SegmentedSurface | None = None
@@ -42,7 +42,7 @@ class Outcome:
 
 
 def _needle_walls(model: Model) -> list[str]:
-    """A mesh file does not say which boundaries are a needle's, so any may be. A hollow centre stands for one."""
+    """Return the boundaries that may be a needle's wall: any of a mesh file's, and that of a hollow centre."""
     vessels = [vessel.name for vessel in model.spec.geometry.vessel]
     return [name for name in model.body.cavity_walls if name not in vessels]
 
@@ -54,7 +54,7 @@ def enclosed_share(results: Tree) -> float:
 
 
 class TreatedZone(Measure):
-    """Until the run's end it gives only the volumes, which are cheap."""
+    """The treated zone and its margins. Until the run's end it gives only the volumes, which are cheap."""
 
     stored_as = "TreatedZone"
 
@@ -107,12 +107,12 @@ class TreatedZone(Measure):
         return {"treatment": results}
 
     def _volumes(self, fields: Floats) -> tuple[Tree, dict[str, float]]:
-        """The results that need no surface, and the zone's volume in each region."""
+        """Return the results that need no surface, and the zone's volume in each region."""
         volumes, target = self._by_region(self.run.level_sets(fields, self._living).volumes), self._treatment.target
         results = {"volume": sum(volumes.values())}
         if target:
             coverage = volumes[target] / self._sizes[target]
-            results["volume_outside"] = sum((own for name, own in volumes.items() if name != target), 0.0)
+            results["volume_outside"] = sum((volume for name, volume in volumes.items() if name != target), 0.0)
             results["coverage"] = 1.0 if coverage > 1 - ROUNDING else coverage
         return results, volumes
 
@@ -135,7 +135,7 @@ class TreatedZone(Measure):
         facets = {name: outline(domain, [name]) for name in self._treatment.spare if name not in self._segmented}
         if target and not self._scan_of(target):
             facets[target] = outline(domain, [target]) & ~(outer & self._needle_facets())
-        regions = {name: gathered(domain, fields, own.any(axis=1), own, outer) for name, own in facets.items()}
+        regions = {name: gathered(domain, fields, mask.any(axis=1), mask, outer) for name, mask in facets.items()}
         if target and (scan := self._scan_of(target)):
             regions[target] = gathered(domain, fields, self._around(scan, target), outer, outer)
 
@@ -144,13 +144,13 @@ class TreatedZone(Measure):
 
     @staticmethod
     def _sleeve(treated: Tree, enclosed: Tree) -> Tree:
-        """Return its volume, and its share of any target, from the results without it and with it."""
+        """Return the sleeve's volume, and its share of any target, from the results without it and with it."""
         keys = {"volume": "volume", "share": "coverage"}
         return {name: max(enclosed[key] - treated[key], 0.0) for name, key in keys.items() if key in treated}
 
     def _warn_of_background(self, fields: Floats) -> None:
-        """A scan that labels only some organs leaves them hanging in a perfect insulator."""
-        domain, has_condition = self.domain, any(OUTSIDE in own.on for own in self.model.spec.boundary)
+        """Warn if the zone reaches a scan's unlabelled background, which acts as a perfect insulator."""
+        domain, has_condition = self.domain, any(OUTSIDE in boundary.on for boundary in self.model.spec.boundary)
         if not self.model.body.labels or has_condition:
             return
         nodes = domain.facet_nodes(domain.tagged_facets(domain.boundaries[OUTSIDE]))

@@ -36,7 +36,7 @@ class Contour(Surface):
 
 
 def _facing(corners: Floats, outward: Floats) -> slice:
-    """The order of a facet's corners in which it faces a way."""
+    """Return the order of a facet's corners in which it faces `outward`."""
     return slice(None, None, 1 if np.linalg.det([outward, *(corners[1:] - corners[0])]) > 0 else -1)
 
 
@@ -50,21 +50,21 @@ def _patterns(corners: int) -> dict[int, list[int]]:
 
 @cache
 def _cuts(dim: int) -> Table:
-    """Through a simplex of positive volume."""
+    """Return the table of the facets that cut through a simplex of positive volume."""
     corners, table = np.vstack([np.zeros(dim), np.eye(dim)]), {}
     for bits, within in _patterns(dim + 1).items():
         if without := [n for n in range(dim + 1) if n not in within]:
             polygon = list(product(within, without))
             if len(polygon) == 4:
                 polygon[2:] = polygon[:1:-1]  # so that it goes round
-            way = _facing(corners[np.array(polygon[:dim])].mean(axis=1), corners[without[0]] - corners[within[0]])
-            table[bits] = _fan(polygon[way], dim)
+            order = _facing(corners[np.array(polygon[:dim])].mean(axis=1), corners[without[0]] - corners[within[0]])
+            table[bits] = _fan(polygon[order], dim)
     return table
 
 
 @cache
 def _clips(dim: int) -> Table:
-    """What is left of a facet, facing as it does."""
+    """Return the table of what clipping leaves of a facet, with the same orientation."""
     table = {}
     for bits, within in _patterns(dim).items():
         polygon = []
@@ -78,14 +78,14 @@ def _clips(dim: int) -> Table:
 
 
 def _weights(dim: int, divisions: int) -> Ints:
-    """Of the vertices, in each point of the lattice."""
+    """Return the barycentric coordinates of the lattice's points, times `divisions`."""
     steps = np.rint(lattice(dim, divisions) * divisions).astype(int)
     return np.column_stack([divisions - steps.sum(axis=1), steps])
 
 
 @cache
 def _simplices(dim: int, divisions: int) -> tuple[Ints, list[Ints]]:
-    """The reference cell's pieces, of positive volume; and on each of its facets theirs, facing outwards."""
+    """Return the reference cell's pieces, of positive volume; and on each of its facets theirs, facing outwards."""
     points, weights, solid = lattice(dim, divisions), _weights(dim, divisions), pieces(dim, divisions).copy()
     inverted = np.linalg.det(points[solid[:, 1:]] - points[solid[:, :1]]) < 0
     solid[inverted, :2] = solid[inverted, 1::-1]
@@ -97,7 +97,7 @@ def _simplices(dim: int, divisions: int) -> tuple[Ints, list[Ints]]:
 
 
 def _numbered(cells: GatheredCells, divisions: int) -> tuple[Ints, Ints]:
-    """Each cell's lattice, numbered so that neighbours share points, and where each number first occurs."""
+    """Return each cell's lattice, numbered so that neighbours share points, and where each number first occurs."""
     used, vertices = np.unique(cells.vertices, return_inverse=True)
     # A point is named by its weighted sum of random 64-bit numbers, which no two will share.
     names = np.random.default_rng(0).integers(2**64, size=len(used), dtype=np.uint64)
@@ -107,7 +107,7 @@ def _numbered(cells: GatheredCells, divisions: int) -> tuple[Ints, Ints]:
 
 
 def _marched(within: Mask, rows: Ints, simplices: Ints, table: Table) -> tuple[Ints, Ints]:
-    """The cell of each facet found, and the two points of the lattice between which each of its corners lies."""
+    """Return the cell of each facet found, and the two points of the lattice between which each of its corners lies."""
     patterns = within[rows][:, simplices] @ (1 << np.arange(simplices.shape[1], dtype=np.uint8))
     owners, ends = [], []
     for bits, facets in table.items():
@@ -118,7 +118,7 @@ def _marched(within: Mask, rows: Ints, simplices: Ints, table: Table) -> tuple[I
 
 
 def _crossings(cells: GatheredCells, rows: Ints, ends: Floats) -> Floats:
-    """How far the zone reaches from one reference point to another. Each field is a parabola between them."""
+    """Return the share of each segment, from its first end, that lies in the zone. Each field is a parabola there."""
     first, middle, last = (
         np.einsum("pn,pfn->fp", cells.field_basis(at), cells.excess[rows])
         for at in (ends[:, 0], ends.mean(axis=1), ends[:, 1])
@@ -131,16 +131,18 @@ def _crossings(cells: GatheredCells, rows: Ints, ends: Floats) -> Floats:
 
 
 def contour(cells: GatheredCells, divisions: int, whole: bool = False) -> Contour:
-    """The zone's edge within the cells, closed by the treated part of their sides; or else those sides `whole`."""
+    """Return the zone's edge in the cells, closed by the treated part of their facets; or those facets `whole`."""
     dim, points = cells.dim, lattice(cells.dim, divisions)
     numbers, firsts = _numbered(cells, divisions)
     # Neighbours must agree on a shared point, however each rounds its value.
     within = whole | ((cells.excess @ cells.field_basis(points).T).min(axis=1) >= 0).ravel()[firsts][numbers]
     solid, facets = _simplices(dim, divisions)
     parts = [_marched(within, np.flatnonzero(within.any(axis=1) & ~within.all(axis=1)), solid, _cuts(dim))]
-    parts += [_marched(within, np.flatnonzero(cells.facets[:, n]), own, _clips(dim)) for n, own in enumerate(facets)]
+    parts += [
+        _marched(within, np.flatnonzero(cells.facets[:, n]), on_facet, _clips(dim)) for n, on_facet in enumerate(facets)
+    ]
     rows, ends = map(np.concatenate, zip(*parts, strict=True))
-    side = np.repeat(np.arange(-1, dim + 1), [len(own) for own, _ in parts])
+    facet_numbers = np.repeat(np.arange(-1, dim + 1), [len(part_rows) for part_rows, _ in parts])
     mirrored = (np.linalg.det(cells.shapes[:, 1 : dim + 1] - cells.shapes[:, :1]) < 0)[rows]
     ends[mirrored] = ends[mirrored, ::-1]
 
@@ -150,7 +152,9 @@ def contour(cells: GatheredCells, divisions: int, whole: bool = False) -> Contou
     shares = np.zeros(len(first)) if whole else _crossings(cells, owners, spans)
     at = points[ends[..., 0]] + shares[corners, None] * (points[ends[..., 1]] - points[ends[..., 0]])
     places = cells.places(owners, at.reshape(-1, dim)[first])
-    return Contour(places, corners, cells, rows, at, side >= 0, (side >= 0) & cells.outer[rows, side])
+    return Contour(
+        places, corners, cells, rows, at, facet_numbers >= 0, (facet_numbers >= 0) & cells.outer[rows, facet_numbers]
+    )
 
 
 def _bisected(points: Floats, cells: Ints, simplices: Ints, table: Table, holds: Holds) -> Surface:
@@ -160,8 +164,8 @@ def _bisected(points: Floats, cells: Ints, simplices: Ints, table: Table, holds:
     inner, outer = np.divmod(edges, len(points))
     places, crossing = points[inner], np.flatnonzero(inner != outer)
     for halving in range(1, HALVINGS if len(crossing) else 0):
-        tried = places[crossing] + (points[outer[crossing]] - points[inner[crossing]]) / 2**halving
-        places[crossing] = np.where(holds(tried)[:, None], tried, places[crossing])
+        trial = places[crossing] + (points[outer[crossing]] - points[inner[crossing]]) / 2**halving
+        places[crossing] = np.where(holds(trial)[:, None], trial, places[crossing])
     return Surface(places, corners.reshape(ends.shape[:2]))
 
 

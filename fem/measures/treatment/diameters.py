@@ -7,7 +7,7 @@ from meshes.cells.surface import Surface
 
 
 def _principal_axes(zone: Surface) -> Floats:
-    """Of the solid within, from the simplices that join each facet to one point."""
+    """Return the principal axes of the enclosed solid, from the simplices that join each facet to one point."""
     corners = zone.corners - zone.points.mean(axis=0)
     dim, volumes, sums = corners.shape[2], np.linalg.det(corners), corners.sum(axis=1)
     centre = volumes @ sums / (dim + 1) / volumes.sum()
@@ -17,7 +17,7 @@ def _principal_axes(zone: Surface) -> Floats:
 
 
 def diameters(zone: Surface, power: int) -> list[float]:
-    """Longest first, one for each direction in which the body ends. `power` is that of r in the volume element."""
+    """Return the zone's extents, longest first. `power` is that of r in the volume element."""
     dim = zone.points.shape[1]
     if not len(zone.cells):
         return [0.0] * (dim + power)

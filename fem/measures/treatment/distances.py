@@ -20,12 +20,12 @@ LONGEST_STEP = 0.25  # of a facet, to the true edge; a longer one means that the
 
 
 def sizes(corners: Floats) -> Floats:
-    """The longest edge of each facet."""
+    """Return the longest edge of each facet."""
     return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
 
 
 class ZoneDistances:
-    """No untreated tissue lies beyond the body's surface or in a hole, so neither is part of the zone's edge."""
+    """Distances to the zone's edge. The body's surface and holes are no part of that, as no tissue lies beyond."""
 
     def __init__(self, zone: Contour) -> None:
         self.zone, self._edge = zone, np.flatnonzero(~zone.on_the_body)
@@ -39,8 +39,8 @@ class ZoneDistances:
         return Nearest(self.zone, np.arange(len(self.zone.cells)))
 
     def _distances(self, nearest: Nearest, points: Floats, starts: int) -> Floats:
-        zone, (cells, shares) = self.zone, nearest(points, starts)
-        rows, at = zone.rows[cells], np.einsum("pc,pcx->px", shares, zone.at[cells])
+        zone, (cells, barycentric) = self.zone, nearest(points, starts)
+        rows, at = zone.rows[cells], np.einsum("pc,pcx->px", barycentric, zone.at[cells])
         # A flat facet is a chord of the true edge.
         steps = zone.source.steps_to_the_edge(rows, at)
         sound = np.linalg.norm(steps, axis=1) < LONGEST_STEP * sizes(zone.points[zone.cells[cells]])
@@ -48,7 +48,7 @@ class ZoneDistances:
         return np.linalg.norm(feet - points, axis=1)
 
     def margins(self, points: Floats, treated: Mask, starts: int = 1) -> Floats:
-        """Within the zone the distance to its edge, and elsewhere minus that to the zone. Infinite if there is none."""
+        """Return the distance to the zone's edge within it, and minus that to the zone elsewhere; infinite if none."""
         margins = np.where(treated, np.inf, -np.inf)
         if treated.any() and len(self._edge):
             margins[treated] = self._distances(self._from_within, points[treated], starts)
@@ -62,7 +62,7 @@ class ZoneDistances:
         return self.margins(*surface.sampled(first // dim, np.eye(dim)[first % dim]))
 
     def least(self, surface: Contour | SegmentedSurface, margins: Floats, sign: int = 1) -> tuple[float, Floats]:
-        """The least margin, between the surface's points too, and its place. With a negative sign, the greatest."""
+        """Return the least margin, between the surface's points too, and its place. A negative sign gives the most."""
         (count, dim), values, places = surface.cells.shape, sign * margins[surface.cells], surface.corners
         rows, at = np.arange(count), np.tile(np.eye(dim), (count, 1, 1))  # each piece's facet, and its corners there
         for _ in range(ROUNDS if dim > 1 else 0):
@@ -80,7 +80,7 @@ class ZoneDistances:
 
 
 def share_with(wanted: float, surface: Surface, margins: Floats, power: int) -> float:
-    """Of the surface's area. `power` is that of r in the volume element."""
+    """Return the share of a surface's area with the `wanted` margin. `power` is that of r in the volume element."""
     corners = surface.corners
     edges = corners[:, 1:] - corners[:, :1]
     areas = np.sqrt(np.abs(np.linalg.det(edges @ edges.swapaxes(1, 2)))) * corners[..., 0].mean(axis=1) ** power

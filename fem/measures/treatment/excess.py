@@ -7,13 +7,12 @@ from fem.measures.measure import RunView
 from meshes.arrays import Floats
 
 
-def _beyond(run: RunView, temperature: Floats, level: float, sign: int) -> Floats:
-    """0 or more where a temperature is at or above a level; with a negative sign, at or below it."""
-    return sign * run.excess(temperature, level)
+def _beyond(run: RunView, temperature: Floats, threshold: float, sign: int) -> Floats:
+    return sign * run.excess(temperature, threshold)
 
 
 def excess(run: RunView, treatment: Treatment) -> Floats:
-    """A stack of smooth fields that are all 0 or more in the zone so far, within its `living` regions."""
+    """Return a stack of smooth fields that are all 0 or more in the zone so far, within its `living` regions."""
     if treatment.below is not None:
         return _beyond(run, run.ever("min_temperature"), treatment.below, -1)[None]
     if treatment.above is not None:
@@ -22,13 +21,13 @@ def excess(run: RunView, treatment: Treatment) -> Floats:
 
 
 def living(run: RunView, treatment: Treatment) -> list[str]:
-    """The regions that can be treated at all."""
+    """Return the regions that can be treated at all."""
     regions = run.formulation.injuries[treatment.damage].damage.regions if treatment.damage else None
     return list(regions or run.domain.regions)
 
 
 def treated(run: RunView, treatment: Treatment) -> Floats:
-    """One field that is 0 or more in the zone, and nowhere else."""
+    """Return one field that is 0 or more in the zone, and nowhere else."""
     least = excess(run, treatment).min(axis=0)
     if treatment.damage is None:
         return least

@@ -29,14 +29,14 @@ class GatheredCells:
         return self._tabulated(self.excess.shape[2], at)[0]
 
     def places(self, rows: Ints, at: Floats) -> Floats:
-        """Of one reference point in each of some cells."""
+        """Return the position of one reference point in each of some cells."""
         return np.einsum("pn,pnx->px", self._tabulated(self.shapes.shape[1], at)[0], self.shapes[rows])
 
     def are_treated(self, rows: Ints, at: Floats) -> Mask:
         return np.einsum("pn,pfn->pf", self.field_basis(at), self.excess[rows]).min(axis=1) >= 0
 
     def steps_to_the_edge(self, rows: Ints, at: Floats) -> Floats:
-        """One step of Newton's method, in space, to where the excess is 0."""
+        """Return one step of Newton's method, in space, to where the excess is 0."""
         fields = np.einsum("dpn,pfn->pfd", self._tabulated(self.excess.shape[2], at), self.excess[rows])
         least = fields[np.arange(len(rows)), fields[..., 0].argmin(axis=1)]
         tangents = np.einsum("dpn,pnx->pdx", self._tabulated(self.shapes.shape[1], at)[1:], self.shapes[rows])
@@ -45,14 +45,14 @@ class GatheredCells:
 
 
 def facet_mask(domain: Domain, facets: Ints) -> Mask:
-    """By cell, and by the vertex opposite each facet. Only an interval numbers its facets otherwise."""
+    """Return a mask of some facets, by cell and opposite vertex. Only an interval numbers its facets otherwise."""
     mask = np.zeros((len(domain.cell_nodes), domain.dim + 1), dtype=bool)
     mask[facets[:, 0], facets[:, 1]] = True
     return mask[:, ::-1] if domain.dim == 1 else mask
 
 
 def outline(domain: Domain, regions: Sequence[str]) -> Mask:
-    """The facets that bound some regions. An axis or a centre of symmetry bounds nothing."""
+    """Return the facets that bound some regions. An axis or a centre of symmetry bounds nothing."""
     mask = facet_mask(domain, domain.outline(regions))
     if domain.power:
         radii = cell_points(domain)[0][:, : domain.dim + 1, 0]
@@ -62,7 +62,7 @@ def outline(domain: Domain, regions: Sequence[str]) -> Mask:
 
 
 def reach(domain: Domain, excess: Floats) -> tuple[Mask, Mask]:
-    """The cells that the zone may touch, and those that it surely fills.
+    """Return the cells that the zone may touch, and those that it surely fills.
 
     A quadratic may cross 0 between its nodes, but stays within the range of its Bernstein coefficients.
     """
@@ -75,12 +75,12 @@ def reach(domain: Domain, excess: Floats) -> tuple[Mask, Mask]:
 
 
 def gathered(domain: Domain, excess: Floats, chosen: Mask, facets: Mask, outer: Mask) -> GatheredCells:
-    """Other ranks get none. The cells' order does not depend on the number of ranks."""
+    """Return the chosen cells on the first rank, and none on others. Their order is the same on any ranks."""
     cells = np.flatnonzero(chosen)
     nodes = domain.cell_nodes[cells]
     vertices = domain.index_map.local_to_global(nodes[:, : domain.dim + 1].ravel()).reshape(-1, domain.dim + 1)
-    own = [cell_points(domain, cells)[0], excess[:, nodes].swapaxes(0, 1), vertices, facets[cells], outer[cells]]
-    own.append(domain.original_cells[cells])
-    ranks = domain.comm.gather(own) or [[array[:0] for array in own]]
+    local = [cell_points(domain, cells)[0], excess[:, nodes].swapaxes(0, 1), vertices, facets[cells], outer[cells]]
+    local.append(domain.original_cells[cells])
+    ranks = domain.comm.gather(local) or [[array[:0] for array in local]]
     *arrays, numbers = map(np.concatenate, zip(*ranks, strict=True))
     return GatheredCells(*(array[np.argsort(numbers)] for array in arrays))

@@ -33,7 +33,7 @@ class SegmentedOrgan:
         return (smooth.label_at(points) == self._label) & within.all(axis=1) & (self._body.tumor_at(points) < 0)
 
     def treated_volume(self, domain: Domain, excess: Floats, touched: Mask) -> float:
-        """Given the cells that the zone may touch."""
+        """Return the organ's volume within the zone, given the cells that the zone may touch."""
         cells = np.flatnonzero(touched)
         indices = self._image.frame.indices(cell_points(domain, cells)[0])
         cells = cells[((indices.max(axis=1) > self._first - 1) & (indices.min(axis=1) < self._end)).all(axis=1)]
@@ -65,9 +65,9 @@ class SegmentedOrgan:
         return shares.mean(axis=1)
 
     def _nearest_voxels(self, points: Floats) -> Floats:
-        """The indices of those at the organ's surface that lie nearest to any of some points."""
-        own = self._image.labels[self._box] == self._label
-        indices = np.argwhere(own & ~scipy.ndimage.minimum_filter(own, 3, mode="constant")) + self._first
+        """Return the indices of the voxels at the organ's surface that lie nearest to any of some points."""
+        in_organ = self._image.labels[self._box] == self._label
+        indices = np.argwhere(in_organ & ~scipy.ndimage.minimum_filter(in_organ, 3, mode="constant")) + self._first
         places = self._image.frame.points(indices)
         free = self._body.tumor_at(places) < 0
         tree = KDTree(places[free])
@@ -76,14 +76,14 @@ class SegmentedOrgan:
         return indices[free][rows[np.sort(np.unique(rows, return_index=True)[1])[:KEPT]]] + 0.0
 
     def gap(self, distances: ZoneDistances) -> float:
-        """To a zone that is not empty, and has no volume in the organ."""
+        """Return the organ's distance to a zone that is not empty, and has no volume in the organ."""
         frame, dim = self._image.frame, len(self._box)
         best, around = self._nearest_voxels(distances.zone.points), np.array(list(product(range(-2, 3), repeat=dim)))
         smooth = SmoothLabels(self._image, frame.points(best))
         for halvings in range(ROUNDS):
-            tried = np.unique((best[:, None] + around / 2 ** (halvings + 1)).reshape(-1, dim), axis=0)
-            if (held := self._holds(frame.points(tried), smooth)).any():  # smoothing may leave nothing of a speck
-                best = tried[held]
+            trials = np.unique((best[:, None] + around / 2 ** (halvings + 1)).reshape(-1, dim), axis=0)
+            if (inside := self._holds(frame.points(trials), smooth)).any():  # smoothing may leave nothing of a speck
+                best = trials[inside]
             gaps = -distances.margins(frame.points(best), np.zeros(len(best), dtype=bool))
             best = best[np.argsort(gaps)[:KEPT]]
         return float(gaps.min())

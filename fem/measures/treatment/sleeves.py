@@ -82,18 +82,18 @@ def _filling(domain: Domain, excess: Floats, track: Rod) -> Floats:
         return filling
 
     field, radii = partial(_least_excess, domain, excess), np.arange(RADIAL_STEP / 2, reach, RADIAL_STEP)
-    ways, stations = track.outwards(RAYS, bool(domain.power)), np.arange(0, furthest + 2 * AXIAL_STEP, AXIAL_STEP)
+    directions, stations = track.outwards(RAYS, bool(domain.power)), np.arange(0, furthest + 2 * AXIAL_STEP, AXIAL_STEP)
     centres = track.start + stations[:, None] * track.direction
-    passes, rims = _passes(field(centres[:, None, None] + ways[:, None] * radii[:, None]), radii)
+    passes, rims = _passes(field(centres[:, None, None] + directions[:, None] * radii[:, None]), radii)
     nodes = np.flatnonzero((distances < reach) & (along > 0) & (along <= stations[-1]))
-    station, ray = np.rint(along[nodes] / AXIAL_STEP).astype(int), (offsets[nodes] @ ways.T).argmax(axis=1)
+    station, ray = np.rint(along[nodes] / AXIAL_STEP).astype(int), (offsets[nodes] @ directions.T).argmax(axis=1)
     enclosed = nodes[distances[nodes] < rims[station, ray]]
     # Far below any excess, but finite, so that it can be interpolated.
     filling[enclosed] = np.interp(along[enclosed], stations, passes.clip(min=-1e30))
 
     # Ahead of the tip, one fan of rays covers half a sphere.
     angles = np.linspace(0, np.pi / 2, RAYS // 4 + 1)[:, None, None]
-    fan = (np.cos(angles) * ways - np.sin(angles) * track.direction).reshape(-1, domain.dim)
+    fan = (np.cos(angles) * directions - np.sin(angles) * track.direction).reshape(-1, domain.dim)
     passes, rims = _passes(field(track.start + fan[:, None] * radii[:, None])[None], radii)
     nodes = np.flatnonzero((distances < reach) & (along == 0))
     filling[nodes[distances[nodes] < rims[0, (offsets[nodes] @ fan.T).argmax(axis=1)]]] = passes[0]

@@ -50,7 +50,7 @@ def test_curved_cells_are_inverted():
     w = (np.sqrt(14**2 + 40 * (z + 1)) - 14) / 20
     v = (y + 8 - 20 * (w - 0.5) ** 2) / 30
     u = (x + 12 - 25 * (v - 0.5) ** 2) / 50
-    assert all(own.min() > 0 and own.max() < 1 for own in (u, v, w))
+    assert all(share.min() > 0 and share.max() < 1 for share in (u, v, w))
     got = sampled(points, cells, Channel(plain[:, 0] * plain[:, 1], 0), Channel(plain[:, 2], 0))
     np.testing.assert_allclose(got, [u * v, w], atol=1e-6)
 
@@ -58,7 +58,7 @@ def test_curved_cells_are_inverted():
 def test_tissue_beyond_the_mesh_takes_the_nearest_point_and_the_rest_is_blank():
     points, cells = cube(3, 2)
     points, tissue = 5.3 + 9 * points, CENTRES.sum(axis=-1) % 5 > 0
-    got = sampled(points, cells, *(Channel(own**2, -1) for own in points.T), steps=(0.5, 1, 4), tissue=tissue)
+    got = sampled(points, cells, *(Channel(axis**2, -1) for axis in points.T), steps=(0.5, 1, 4), tissue=tissue)
     np.testing.assert_allclose(got, np.where(tissue, np.moveaxis(CENTRES.clip(5.3, 14.3), -1, 0) ** 2, -1), rtol=1e-6)
 
 

@@ -128,7 +128,7 @@ def test_needle_vessel_and_tumor_keep_their_shapes_across_an_interface():
     shapes = {"geometry.cryoprobe": [needle], "geometry.vessel": [vessel], "geometry.tumor": [tumor]}
     blood = {"vessel.v": {"speed": "1 cm/s", "inlet_temperature": "37 degC"}, "tissue.tumor.conductivity": "1 W/m/K"}
     summary = solve(VOLUME | shapes | blood | {"mesh.refine": -0.7}, BASE)
-    areas = {name: 1e6 * own["area"] / np.pi for name, own in summary["boundaries"].items()}
+    areas = {name: 1e6 * boundary["area"] / np.pi for name, boundary in summary["boundaries"].items()}
     assert [areas["n"], areas["n_shaft"], areas["v"]] == pytest.approx([24, 19.5, 100], rel=0.01)
     assert areas["outside"] == pytest.approx(900 / np.pi - 1.5**2 - 4, rel=0.002)
     assert summary["regions"]["tumor"]["volume"] == pytest.approx(np.pi / 6 * 1e-6, rel=0.003)

@@ -55,7 +55,7 @@ def test_a_needles_ice_is_right_at_every_node_with_no_probe():
 def test_thin_ice_with_a_sharp_front():
     thin = {"probes": None, "boundary.0.temperature": "-20 degC", "tissue.liver.freezing.solidus": "-1.1 degC"}
     fine, summary = (fem.run(fem.load(NEEDLE, thin | read_at(60) | more)).summary for more in (ON_ITS_AXIS, {}))
-    wanted, found, error = (own["regions"]["liver"]["frozen_volume"][0] for own in (fine, summary, summary["error"]))
+    wanted, found, error = (tree["regions"]["liver"]["frozen_volume"][0] for tree in (fine, summary, summary["error"]))
     assert found == pytest.approx(wanted, rel=0.03)
     assert abs(found - wanted) <= error <= 0.06 * wanted
 
@@ -95,8 +95,8 @@ def test_a_scan_is_followed_only_where_the_heat_goes():
         summary = solve(heated, base)
         regions = summary["regions"].values()
         assert temperatures(summary).item() == pytest.approx(exact_focus(0.002, 30), abs=0.03)
-        assert [own["volume"] for own in regions] == pytest.approx(volumes, rel=1e-6)
-        gained = sum(own["volume"] * (own["mean_temperature"][0] - 37) * 4e6 for own in regions)
+        assert [region["volume"] for region in regions] == pytest.approx(volumes, rel=1e-6)
+        gained = sum(region["volume"] * (region["mean_temperature"][0] - 37) * 4e6 for region in regions)
         assert gained == pytest.approx(2e6 * (np.pi * 0.004**2) ** 1.5 * 30, rel=0.01)
         cells.append(summary["solver"]["cells"])
     assert cells[1] < 1.5 * cells[0]
@@ -107,7 +107,7 @@ def test_metabolism_does_not_make_all_of_a_scan_count_as_heated(start):
     """It warms every tissue by far more than 2 % of what the focus does."""
     base, _ = striped_scan("scan.nii", 200)
     living = {"perfusion": "0.01 1/s", "metabolism": "40000 W/m^3"}
-    base["tissue"] = {name: own | (living if name == "a" else {}) for name, own in base["tissue"].items()}
+    base["tissue"] = {name: keys | (living if name == "a" else {}) for name, keys in base["tissue"].items()}
     changes = focus([0.034] * 3) | read_at(30) | {"initial": {"temperature": start}}
     changes["source"][0]["during"] = ["0 s", "5 s"]
     heated = Meshes(model_of(make_case(changes, base))).sizing(0).heated
