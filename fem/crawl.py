@@ -41,7 +41,7 @@ class Crawl(Observer):
     def __init__(
         self, model: Model, stepper: TimeStepper, time: float, warnings: list[str], is_coarse_pass: bool
     ) -> None:
-        """It adds its own to the run's `warnings`."""
+        """The observer adds what it finds to the run's `warnings`."""
         self._model, self._stepper, self._domain, self._patience = model, stepper, stepper.solver.domain, PATIENCE
         self._warnings, self._is_coarse_pass = warnings, is_coarse_pass
         self._mean_lengths: deque[float] = deque(maxlen=STEADY_WINDOWS)  # of the steps in the latest windows
@@ -64,7 +64,7 @@ class Crawl(Observer):
             self._judge(step)
 
     def withdraw_warnings(self) -> None:
-        """A run that has got to its end after all needs none."""
+        """Remove the warnings of crawling, which a run that has got to its end does not need."""
         self._warnings[:] = [warning for warning in self._warnings if not warning.startswith(CRAWLS)]
 
     def _judge(self, step: Step) -> None:
@@ -99,11 +99,11 @@ class Crawl(Observer):
 
     def _busiest_place(self, step: Step) -> str:
         domain = self._domain
-        own: tuple[float, list[float], float] = (-1.0, [], 0.0)  # of a rank with no nodes
+        busiest: tuple[float, list[float], float] = (-1.0, [], 0.0)  # of a rank with no nodes
         if domain.size:
             node = int(self._moved.argmax())
-            own = float(self._moved[node]), domain.points[node].tolist(), float(step.after.temperature[node])
-        _, point, temperature = max(domain.comm.allgather(own))
+            busiest = float(self._moved[node]), domain.points[node].tolist(), float(step.after.temperature[node])
+        _, point, temperature = max(domain.comm.allgather(busiest))
         millimetres = np.round(1e3 * np.array(point), 9) + 0.0  # so that a node on the axis is at 0, and not at −3e-13
         place = ", ".join(f"{axis} = {at:.4g} mm" for axis, at in zip(domain.axes, millimetres, strict=True))
         return f"{place}, now at {temperature:.4g} °C"

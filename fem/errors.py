@@ -17,7 +17,7 @@ class SolverError(RuntimeError):
 
 
 def choices(wrong: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """Return the end of a message about an unknown name: the nearest known one, and all the choices."""
     names = list(known)
     by_lower = {name.lower(): name for name in names}
     close = get_close_matches(str(wrong).lower(), by_lower, n=1)

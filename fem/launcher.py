@@ -10,7 +10,7 @@ _STEP_SIZE = "SLURM_STEP_NUM_TASKS"
 
 
 def tasks() -> tuple[int, str]:
-    """How many processes were started together with this one, and the variable that says so."""
+    """Return how many processes were started together with this one, and the variable that says so."""
     # An mpiexec in a Slurm job comes first: the step is then that of its daemons. And `srun --pty` starts one shell.
     for names in (_MPI_SIZES, () if "SLURM_PTY_PORT" in os.environ else (_STEP_SIZE,)):
         if counts := [(int(os.environ[name]), name) for name in names if os.environ.get(name, "").isdecimal()]:
@@ -19,7 +19,7 @@ def tasks() -> tuple[int, str]:
 
 
 def mismatch(size: int) -> str | None:
-    """The fault, if the launcher's tasks have not joined into one MPI job of this size."""
+    """Return a message if the launcher's tasks have not joined into one MPI job of this size."""
     count, variable = tasks()
     if size >= count or os.environ.get(SEPARATE) == "1":
         return None

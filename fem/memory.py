@@ -7,7 +7,7 @@ from functools import cache
 
 @cache
 def keep_what_is_loaded() -> None:
-    """For a process of our own. Each search of its modules for garbage would take tenths of a second."""
+    """Exempt the loaded modules from garbage collection, which takes tenths of a second. Only for our own process."""
     gc.freeze()
 
 

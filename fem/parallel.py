@@ -25,7 +25,7 @@ BLAS_CONTROLS = [
 
 
 def together[Answer](comm: Comm, work: Callable[[], Answer]) -> Answer:
-    """Do work that uses no communication on every rank."""
+    """Do work that uses no communication on every rank, and raise a fault of any rank on all."""
     if comm.size == 1:
         return work()
     fault = None
@@ -63,9 +63,9 @@ def greatest(comm: Comm, values: Any) -> Floats:
 
 
 def peak(comm: Comm, values: Floats) -> float:
-    """The largest magnitude on any rank; infinite if any is not a number."""
-    own = float(np.abs(values).max(initial=0.0))
-    return float(greatest(comm, own if own == own else np.inf))
+    """Return the largest magnitude on any rank, or infinity if any value is NaN."""
+    largest = float(np.abs(values).max(initial=0.0))
+    return float(greatest(comm, largest if largest == largest else np.inf))
 
 
 @lru_cache(maxsize=1)

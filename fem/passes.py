@@ -1,4 +1,4 @@
-"""The passes of a run: a cheap survey that chooses the mesh, the real one, and a coarser one that shows its error."""
+"""The passes of a run: a coarse solve that chooses the mesh, the real one, and a coarser one that shows its error."""
 
 import math
 from collections.abc import Callable
@@ -31,21 +31,21 @@ from meshes.sizing.zones import Sizing
 
 Announce = Callable[[str, float | None], None]  # is told what is being done, and the share of it that is, if known
 COARSER = 2.0  # the cells and the steps of the pass that a run is compared with
-FRONT_STEP_SCALE = 1.2  # a survey's steps with a front: hardly longer than the run's, for the reason in `_stride`
-FAR_FINER = 0.5  # halvings beyond the default, from which the survey is too coarse to be compared with
+FRONT_STEP_SCALE = 1.2  # of a coarse solve with a front: hardly longer than the run's; see `Meshes._step_scale`
+FAR_FINER = 0.5  # halvings beyond the default, from which the coarse solve is too coarse to be compared with
 FEW_FIXED_STEPS = 4  # between two stops, below which doubling a fixed step would leave many of them as they were
 MOST_STEPS = 3  # times those of the run: a coarser pass that takes more has met trouble of its own
 TOO_ROUGH = 0.05  # of the temperature change: the peak is then off by some per cent
-COARSE_DRAW = 0.25  # of the run's photons, in a survey or a coarser pass: twice the noise, as it has twice the cells
+COARSE_DRAW = 0.25  # of the run's photons, in a coarse pass: twice the noise, as its cells are twice the size
 REPEATS, REPEAT_DRAW = 5, 1 / 16  # passes that show the noise, and their share of the photons: a third as many in all
 
 
 def quiet(task: str, share: float | None) -> None:
-    """Tells nobody."""
+    """Announce nothing."""
 
 
 class NoEstimate(Exception):
-    """The message says why."""
+    """The error cannot be estimated. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,10 @@ def _unrecorded(simulation: Simulation, progress: Callable[[float], None]) -> Tr
 
 
 class Meshes:
-    """A case's meshes, at any level of halvings beyond its own. For the first rank alone."""
+    """A case's meshes, at any refinement beyond its own. Only the first rank uses them."""
 
     def __init__(self, model: Model, announce: Announce = quiet, is_single: bool = False) -> None:
-        """It `is_single` if the case may be solved only once, and so has no survey.
+        """With `is_single` the case may be solved only once, and so has no coarse solve.
 
         That is so with a user's terms, which may hold on to their mesh, and with values that the user may change.
         """
@@ -74,9 +74,9 @@ class Meshes:
 
     @cached_property
     def coarse_solve(self) -> _CoarseSolve | None:
-        """On one rank, so that the mesh does not depend on how many there are.
+        """The coarse solve, if the case takes one. It runs on one rank, so that the mesh is the same on any number.
 
-        None also if it fails: the first guess then serves, and shows any fault of the case.
+        It is None also if it fails: the first guess then serves, and shows any fault of the case.
         """
         model = self.model
         if self._is_single or not takes_coarse_solve(model):
@@ -88,26 +88,26 @@ class Meshes:
             simulation = Simulation(
                 model, adapt.mesh(model, sizing), MPI.COMM_SELF, step_scale=self._step_scale, draw=draw
             )
-            coarse_solve = IndicatorMeasure(
+            measure = IndicatorMeasure(
                 simulation.view, simulation.timeline.switches if simulation.timeline else np.zeros(0)
             )
-            simulation.measures.append(coarse_solve)
+            simulation.measures.append(measure)
             summary = _unrecorded(simulation, lambda share: self._announce("Taking a first look", share))
         except (KeyProblem, SolverError):
             return None
-        return _CoarseSolve(as_asked(model, sizing, coarse_solve.indicators()), summary)
+        return _CoarseSolve(as_asked(model, sizing, measure.indicators()), summary)
 
     @property
     def _step_scale(self) -> float:
-        """Long steps put a front ahead, and large cells behind. In a survey, one must not hide the other."""
+        """The coarse solve's step scale. Long steps put a front ahead and large cells behind, which must not cancel."""
         time = self.model.spec.time
         return FRONT_STEP_SCALE if self.model.changes_phase and time and not (time.step or time.tolerance) else COARSER
 
     def sizing(self, refinement: float) -> Sizing:
-        own = (
+        base = (
             measured_sizing(self.model, self.coarse_solve.indicators) if self.coarse_solve else adapt.sizing(self.model)
         )
-        return replace(own, scale=own.scale * 2**-refinement, largest=own.largest * 2**-refinement)
+        return replace(base, scale=base.scale * 2**-refinement, largest=base.largest * 2**-refinement)
 
     def at(self, refinement: float = 0.0) -> AnyMesh:
         model, body = self.model, self.model.body
@@ -118,7 +118,7 @@ class Meshes:
         return adapt.mesh(model, sizing)
 
     def serves(self, other: "Meshes") -> bool:
-        """Whether its survey gives a mesh that would do for another case of the same body."""
+        """Say whether this case's coarse solve gives a mesh that would do for another case of the same body."""
         return bool(
             other.coarse_solve
             and self.coarse_solve
@@ -126,7 +126,7 @@ class Meshes:
         )
 
     def compared_with_coarse_solve(self, refinement: float) -> tuple[Tree, float] | None:
-        """Its summary, and how much coarser it is; unless another pass would show the error better."""
+        """Return the coarse solve's summary and how much coarser it is, unless another pass shows the error better."""
         if self.coarse_solve is None or refinement + self.model.spec.mesh.refine > FAR_FINER:
             return None
         return self.coarse_solve.summary, self.coarse_solve.indicators.refinement(self.sizing(refinement))
@@ -164,7 +164,7 @@ class ErrorBars:
         summary["solver"]["seconds"]["estimate"] = self.comm.bcast(perf_counter() - began)
 
     def _too_coarse(self, summary: Tree, rest: float) -> list[str]:
-        """Warns of a given mesh whose own solution shows that it is too coarse, as no error bar will."""
+        """Warn of a given mesh whose own solution shows that it is too coarse, as no error bar will."""
         view, change = self.simulation.view, temperature_change(summary, rest)
         extremes = [view.nodal["min_temperature"], view.nodal["max_temperature"]]
         if (found := largest_recovery_error(view.domain, extremes, TOO_ROUGH * change)) is None:
@@ -176,11 +176,11 @@ class ErrorBars:
         ]
 
     def _measure[Kind](self, kind: type[Kind]) -> Kind | None:
-        return next((own for own in self.simulation.measures if isinstance(own, kind)), None)
+        return next((measure for measure in self.simulation.measures if isinstance(measure, kind)), None)
 
     def _indicators(self) -> RunIndicators:
         def whole(history: list[float]) -> list[float]:
-            """A run that an earlier version began has no clues at its first outputs."""
+            """Pad a history with zeros, as a run that an earlier version began has no indicators at first."""
             return [0.0] * (len(self.simulation.times) - len(history)) + history
 
         probes, ice, view, body = (
@@ -189,7 +189,7 @@ class ErrorBars:
             self.simulation.view,
             self.model.body,
         )
-        recovery_error = {name: whole(own) for name, own in probes.by_probe().items()} if probes else {}
+        recovery_error = {name: whole(history) for name, history in probes.by_probe().items()} if probes else {}
         meshed = dict(zip(view.domain.regions, view.volumes.tolist(), strict=True))
         shapes = {name: abs(meshed[name] - volume) for name, volume in body.voxel_volumes.items()}
         fronts = np.array(whole(ice.front_shares() if ice else []))
@@ -211,7 +211,7 @@ class ErrorBars:
         return [Comparison.with_coarser(summary, coarser, self._ratio(summary, coarser))]
 
     def _noise(self) -> Noise | None:
-        """From passes that differ only in their random numbers. Cheap cells stay as small as in the run."""
+        """Measure the noise by passes that differ only in their random numbers. In 1D and 2D they keep the mesh."""
         if not any(source.is_random for source in self.model.spec.source):
             return None
         cheap = self.model.body.dim < 3
@@ -237,7 +237,7 @@ class ErrorBars:
         return bool(schedule and schedule.step and self.simulation.steps < FEW_FIXED_STEPS * len(schedule.stops))
 
     def _ratio(self, summary: Tree, coarser: Tree) -> float:
-        """Of the sizes. Shapes keep some cells small, but those make little of the error."""
+        """Return the ratio of the cells' sizes. Shapes keep some cells small, but those make little of the error."""
         by_cells = (summary["solver"]["cells"] / coarser["solver"]["cells"]) ** (1 / self.model.body.dim)
         return min(math.sqrt(by_cells * COARSER), COARSER)
 
@@ -250,7 +250,7 @@ class ErrorBars:
             raise NoEstimate(f"a coarser mesh could not be made ({fault}); try `bioheat converge`") from None
 
     def _coarser(self, step_scale: float) -> Tree:
-        """The summary on cells of twice the size, with steps of `stride` times the length."""
+        """Return the summary on cells of twice the size, with steps of `step_scale` times the length."""
         return self._pass(self._coarser_mesh, step_scale, Draw(self.refinement, COARSE_DRAW))
 
     def _pass(self, mesh: AnyMesh | None, step_scale: float, draw: Draw) -> Tree:

@@ -18,7 +18,7 @@ SAVING_SHARE = 0.03  # of the time, that checkpoints may take
 
 
 class Recording(Observer):
-    """It joins the simulation's observers, and must do so before any that may end the run."""
+    """Writes a simulation's folder. It must join the simulation's observers before any that may end the run."""
 
     def __init__(
         self, simulation: Simulation, folder: Path, identity: dict[str, Any], written: dict[str, Any] | None = None

@@ -44,7 +44,7 @@ class Result:
 
 
 def _resumable(model: Model, folder: Path, terms: int) -> StoredRun | None:
-    """None if the run had not got as far as a checkpoint, so that nothing is lost by starting again."""
+    """Return the run to resume, or None if it had not got as far as a checkpoint, and so may as well start again."""
     if not (folder / STATE).exists():
         if results.is_complete(folder):
             raise CaseError(f"{folder} holds a complete result but no checkpoint; pass --overwrite to run it again")
@@ -170,7 +170,7 @@ def prepared(
 
 
 def _presented(model: Model, folder: Path, report: bool) -> list[str]:
-    """The warnings of `present`, which the stored summary gains too."""
+    """Write the report, and return its warnings, which the stored summary gains too."""
     if warnings := present(folder, model, report):
         with suppress(OSError):
             summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
@@ -253,7 +253,7 @@ class _Tasks:
 
 
 def _passes(order: Order, earlier: StoredRun | None) -> Result:
-    """One that is recorded; and finer ones in its place, for as long as mesh.tolerance asks."""
+    """Solve one recorded pass, and finer ones in its place for as long as mesh.tolerance asks."""
     model, tasks = order.model, _Tasks(order.announce)
     meshes = Meshes(model, tasks, is_single=bool(order.terms))
     refinement: float | None = earlier.record.get("level", 0.0) if earlier else first_refinement(model)

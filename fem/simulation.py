@@ -76,7 +76,7 @@ class Simulation:
         draw: Draw | None = None,
         petsc_options: Options | None = None,
     ) -> None:
-        """A tagged `mesh` is needed on the first rank only. `stride` and `level` set the steps, as in `plan`."""
+        """A tagged `mesh` is needed on the first rank only. `step_scale` and `refinement` go to `step_schedule`."""
         _Garbage.collect_if_due()
         self.model, self.comm, self.refinement, self.extended = model, comm, refinement, bool(extensions)
         self.seconds = dict.fromkeys(("mesh", "setup", "solve", "output"), 0.0)
@@ -203,15 +203,15 @@ class Simulation:
         """Go on from this temperature, under the present heat capacities. The heat for that has its own account."""
         before, operator = self.state, self.solver.operator
         assert before
-        held = operator.stored(before.temperature, before.clock) if before.stored is None else before.stored
+        stored_before = operator.stored(before.temperature, before.clock) if before.stored is None else before.stored
         stored = operator.stored(temperature, before.clock)
-        self.state = replace(before, temperature=temperature, stored=stored, slope=0.0)
+        self.state = replace(before, temperature=temperature, stored=stored, rate=0.0)
         self.problem.kind.bounds = UNBOUNDED
         for field in self.problem.lagged:
             field.start(temperature, {})
         if self.stepper:
             self.stepper.after_jump(of_temperature=True)
-        heat = float(total(self.comm, (stored - held).sum()))
+        heat = float(total(self.comm, (stored - stored_before).sum()))
         for observer in (self.measures, *self.observers):
             observer.jump(self.state, heat)
 
@@ -237,7 +237,7 @@ class Simulation:
 
     @property
     def _parts(self) -> list[Stateful]:
-        """The measures come last, as they take whichever arrays the others have left."""
+        """The parts that have state. The measures come last, as they take whichever arrays the others have left."""
         return [self.formulation, self.solver.regulation, *([self.stepper] if self.stepper else []), self.measures]
 
     def save(self, snapshot: Snapshot) -> None:

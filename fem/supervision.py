@@ -32,7 +32,7 @@ class _Stopper(Observer):
 
 
 def solve(simulation: Simulation, progress: Progress, is_coarse_pass: bool = False) -> State:
-    """Return the last state."""
+    """Run a simulation to its end, and return the last state."""
     state, stepper, end = simulation.state or simulation.start(), simulation.stepper, simulation.model.end
     if stepper is None:
         return state

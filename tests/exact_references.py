@@ -11,7 +11,9 @@ HELD = {"depth": [0.005, 0.025, 0.045], "thickness": 0.05, "surface_temperature"
 
 
 def _probes(names, values):
-    return {f"probes.{name}.temperature": np.atleast_1d(own) for name, own in zip(names.split(), values, strict=True)}
+    return {
+        f"probes.{name}.temperature": np.atleast_1d(value) for name, value in zip(names.split(), values, strict=True)
+    }
 
 
 def _pairs():

@@ -34,12 +34,12 @@ class Layers:
         power, middles = int(model.spec.geometry.kind == "limb"), (self.nodes[1:] + self.nodes[:-1]) / 2
         self.areas = self.nodes[[0, -1]] ** power
         halves = [
-            np.abs(middles ** (power + 1) - own ** (power + 1)) / (power + 1)
-            for own in (self.nodes[:-1], self.nodes[1:])
+            np.abs(middles ** (power + 1) - ends ** (power + 1)) / (power + 1)
+            for ends in (self.nodes[:-1], self.nodes[1:])
         ]
 
         def by_cell(key):
-            return np.repeat([getattr(own, key)() for own in materials], CELLS)
+            return np.repeat([getattr(material, key)() for material in materials], CELLS)
 
         def by_node(key):
             return np.append(by_cell(key) * halves[0], 0) + np.append(0, by_cell(key) * halves[1])

@@ -72,7 +72,7 @@ def assert_conducts(path, regions=("body",), ends=None, dim=3, changes=None, **g
     summary, flux = solve(changes, case), 30 / (0.004 / first + 0.006 / last)
     assert summary["probes"]["joint"]["temperature"][0] == pytest.approx(50 - flux * 0.004 / first, abs=1e-5)
     assert summary["boundaries"][hot]["heat_flow"][0] == pytest.approx(flux * 0.005 ** (dim - 1), rel=1e-6)
-    assert sum(own["volume"] for own in summary["regions"].values()) == pytest.approx(0.01 * 0.005 ** (dim - 1))
+    assert sum(region["volume"] for region in summary["regions"].values()) == pytest.approx(0.01 * 0.005 ** (dim - 1))
     return summary
 
 

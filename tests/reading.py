@@ -23,10 +23,10 @@ def words_and_numbers(line):
 def expected(line, block):
     """Its words, and its numbers to 1 %. An error bar moves with every change to the mesh, so only its size counts."""
     words, numbers = words_and_numbers(line)
-    bars = [line[: own.start()].endswith("± ") for own in NUMBER.finditer(line)]
+    bars = [line[: match.start()].endswith("± ") for match in NUMBER.finditer(line)]
     if "standard error" in block:  # a fit's table has them in its second column
         bars = [count == 1 for count in range(len(numbers))]
-    return words, [pytest.approx(own, rel=0.75 if bar else 0.01) for own, bar in zip(numbers, bars, strict=True)]
+    return words, [pytest.approx(number, rel=0.75 if bar else 0.01) for number, bar in zip(numbers, bars, strict=True)]
 
 
 def follow(page, capsys):

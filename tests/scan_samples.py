@@ -38,9 +38,9 @@ def mgz(path, values, affine):
 def write_nrrd(path, values, affine, space="left-posterior-superior", unit=None, **fields):
     signs = {"l": -1, "p": -1}
     words = space.split("-") if "-" in space else space.lower()
-    own = np.array([signs.get(word[0], 1) for word in words])[:, None] * affine[:3] * {None: 1, "cm": 0.1}[unit]
-    directions = np.vstack([np.full((values.ndim - 3, 3), np.nan), own[:, :3].T])
-    header = {"space": space, "space directions": directions, "space origin": own[:, 3]}
+    oriented = np.array([signs.get(word[0], 1) for word in words])[:, None] * affine[:3] * {None: 1, "cm": 0.1}[unit]
+    directions = np.vstack([np.full((values.ndim - 3, 3), np.nan), oriented[:, :3].T])
+    header = {"space": space, "space directions": directions, "space origin": oriented[:, 3]}
     nrrd.write(str(path), values, header | ({"space units": [unit] * 3} if unit else {}) | fields)
 
 
@@ -49,22 +49,22 @@ def slicer(path, layers, segments, affine):
     write_nrrd(path, np.array(layers, np.uint8) if len(layers) > 1 else layers[0].astype(np.uint8), affine)
     header, _, data = Path(path).read_bytes().partition(b"\n\n")
     for row, (name, layer, value) in enumerate(segments):
-        own = {"ID": f"Segment_{row}", "Name": name, "Layer": layer, "LabelValue": value}
-        header += "".join(f"\nSegment{row}_{key}:={text}" for key, text in own.items() if text is not None).encode()
+        segment = {"ID": f"Segment_{row}", "Name": name, "Layer": layer, "LabelValue": value}
+        header += "".join(f"\nSegment{row}_{key}:={text}" for key, text in segment.items() if text is not None).encode()
     Path(path).write_bytes(header + b"\n\n" + data)
 
 
 def metaimage(path, values, affine, compressed=False, big_end=False):
-    path, own = Path(path), (TO_LPS @ affine)[:3]
-    spacing = np.linalg.norm(own[:, :3], axis=0)
+    path, lps = Path(path), (TO_LPS @ affine)[:3]
+    spacing = np.linalg.norm(lps[:, :3], axis=0)
     data = values.astype(">f4" if big_end else "<f4").tobytes(order="F")
     data, detached = zlib.compress(data) if compressed else data, path.suffix == ".mhd"
     fields = {
         "NDims": 3,
         "BinaryDataByteOrderMSB": big_end,
         "CompressedData": compressed,
-        "TransformMatrix": (own[:, :3] / spacing).T,
-        "Offset": own[:, 3],
+        "TransformMatrix": (lps[:, :3] / spacing).T,
+        "Offset": lps[:, 3],
         "ElementSpacing": spacing,
         "DimSize": values.shape,
         "ElementType": "MET_FLOAT",
@@ -103,16 +103,16 @@ def _decimals(numbers):
 
 def dicom_seg(path, masks, affine, fractional=False):
     """Empty frames are left out, and the rest are in no order."""
-    own = (TO_LPS @ affine)[:3]
-    spacing, frames, groups = np.linalg.norm(own[:, :3], axis=0), [], []
+    lps = (TO_LPS @ affine)[:3]
+    spacing, frames, groups = np.linalg.norm(lps[:, :3], axis=0), [], []
     for number, mask in enumerate(masks.values(), 1):
         for at in np.random.default_rng(number).permutation(np.flatnonzero(mask.any(axis=(0, 1)))):
             frames.append(mask[..., at].T)
-            position = [item(ImagePositionPatient=_decimals(own @ [0, 0, at, 1]))]
+            position = [item(ImagePositionPatient=_decimals(lps @ [0, 0, at, 1]))]
             segment = [item(ReferencedSegmentNumber=number)]
             groups.append(item(PlanePositionSequence=position, SegmentIdentificationSequence=segment))
     measures = item(PixelSpacing=_decimals(spacing[1::-1]), SpacingBetweenSlices=_decimals(spacing[2]))
-    orientation = item(ImageOrientationPatient=_decimals((own[:, :2] / spacing[:2]).T))
+    orientation = item(ImageOrientationPatient=_decimals((lps[:, :2] / spacing[:2]).T))
     bits = 8 if fractional else 1
     data = np.where(frames, 150, 100).astype(np.uint8) if fractional else np.packbits(frames, bitorder="little")
     _save_dicom(

@@ -41,7 +41,7 @@ def test_burns(capsys):
     """The value is that of the same problem in `references`."""
     summary = guide("burns", "contact-burn-results", capsys)
     assert summary["probes"]["basal"]["damage"]["stoll"] == pytest.approx(38.8, abs=1)
-    assert {own["burn_degree"] for own in summary["damage"].values()} == {2}
+    assert {injury["burn_degree"] for injury in summary["damage"].values()} == {2}
 
 
 @pytest.mark.demo("retina-photocoagulation")
@@ -89,7 +89,7 @@ def test_ultrasound(capsys):
     summary = guide("ultrasound", "focused-ultrasound-results", capsys)
     exposure, bowl = summary["exposure"]["regions"], summary["sources"]["bowl"]
     assert summary["probes"]["focus"]["damage"]["cem43"] > 240 > summary["probes"]["beside"]["damage"]["cem43"]
-    assert [name for name, own in exposure.items() if not own["within_limits"]] == ["liver"]
+    assert [name for name, region in exposure.items() if not region["within_limits"]] == ["liver"]
     assert exposure["liver"]["cem43"] == pytest.approx(summary["damage"]["cem43"]["max"], rel=0.05)
     assert 0.036 < bowl["peak_pressure_at"]["z"] < 0.039
     # Rays at the bowl's mean slant lose 1 − exp(−2 Σ α d / cos) = 65 %, where Σ α d = 0.489. The faces reflect 5 %.
@@ -100,7 +100,7 @@ def test_perfusion(capsys):
     """The record was computed by another program, for these properties."""
     follow("docs/guides/perfusion.md", capsys)
     fitted = json.loads(Path("bead/fit.json").read_text(encoding="utf-8"))["parameters"]
-    assert [own["value"] for own in fitted.values()] == pytest.approx([0.5, 10], rel=0.01)
+    assert [parameter["value"] for parameter in fitted.values()] == pytest.approx([0.5, 10], rel=0.01)
     assert Path("bead/fit.png").exists()
 
 

@@ -95,29 +95,29 @@ def domain_of(model: Model, tagged: AnyMesh | None, comm: Comm) -> Domain:
 def formulate(
     model: Model, forms: Forms, extensions: Sequence[Extension] = (), draw: Draw | None = None
 ) -> Formulation:
-    """The order of the terms is that of the accounts in checkpoints, so new ones go last."""
+    """Build a case's problem. The terms' order is that of the accounts in checkpoints, so new ones go last."""
     for key in (key for key, value in model.live.items() if value.live.holder is None):
         raise KeyProblem(key, "was a Constant or a Function of the script that made this run; give it a value again")
     if stepped := {key: value for key, value in model.live.items() if not key.startswith("initial")}:
         forms.problem.lagged.append(UserValues(forms.domain, stepped))
-    whole = _begun(model, forms)
+    formulation = _begun(model, forms)
     forms.draw = draw or Draw()
     if not (extensions or model.live):
         forms.problem.kind.bounds = envelope(model)
-    _add_injuries(whole, model)
+    _add_injuries(formulation, model)
     for region in forms.regions.values():
         for add in TERMS:
             add(forms, region)
     for number, boundary in enumerate(model.spec.boundary):
-        _add_load(whole, f"boundary.{number}", boundary)
+        _add_load(formulation, f"boundary.{number}", boundary)
     for region in forms.regions.values():
         advection.warn_of_open_inflow(forms, region)
-    _add_vessels(whole, model)
+    _add_vessels(formulation, model)
     for number, source in enumerate(model.spec.source):
-        _add_load(whole, f"source.{number}", source)
+        _add_load(formulation, f"source.{number}", source)
     for extend in extensions:
         extend(forms)
-    return whole
+    return formulation
 
 
 def _begun(model: Model, forms: Forms) -> Formulation:
@@ -131,37 +131,41 @@ def _begun(model: Model, forms: Forms) -> Formulation:
     return Formulation(forms, probes, initial, kept)
 
 
-def _add_injuries(whole: Formulation, model: Model) -> None:
-    forms, problem, time = whole.forms, whole.forms.problem, model.spec.time
+def _add_injuries(formulation: Formulation, model: Model) -> None:
+    forms, problem, time = formulation.forms, formulation.forms.problem, model.spec.time
     for damage in model.spec.damage:
-        whole.injuries[damage.label] = Injury(problem, damage, time.tolerance if time else None)
-    problem.variables += whole.injuries.values()
-    if stoppers := [own for own in whole.injuries.values() if own.damage.stops_perfusion]:
-        problem.lagged.append(Shutdown(forms, stoppers, whole.initial))
-    carried = [own.key for own in whole.injuries.values()]
-    for name in (name for name in whole.inherited if "." not in name and name not in carried):
+        formulation.injuries[damage.label] = Injury(problem, damage, time.tolerance if time else None)
+    problem.variables += formulation.injuries.values()
+    if stoppers := [injury for injury in formulation.injuries.values() if injury.damage.stops_perfusion]:
+        problem.lagged.append(Shutdown(forms, stoppers, formulation.initial))
+    carried = [injury.key for injury in formulation.injuries.values()]
+    for name in (name for name in formulation.inherited if "." not in name and name not in carried):
         forms.warn(f"{name} of the earlier run is not carried on, as this case has no [[damage]] of that name")
 
 
-def _add_load(whole: Formulation, key: str, load: Load) -> None:
-    forms, setting = whole.forms, whole.forms.setting
-    whole.supplies[key] = supply = Supply(forms, key, load)
+def _add_load(formulation: Formulation, key: str, load: Load) -> None:
+    forms, setting = formulation.forms, formulation.forms.setting
+    formulation.supplies[key] = supply = Supply(forms, key, load)
     load.add(forms, supply)
     if load.hold:
-        hold = Hold(whole.probes, supply, load.hold, load.heats_at(setting, load.hold.temperature))
-        hold.aim_from(whole.initial)
-        whole.holds.append(hold)
+        hold = Hold(formulation.probes, supply, load.hold, load.heats_at(setting, load.hold.temperature))
+        hold.aim_from(formulation.initial)
+        formulation.holds.append(hold)
         forms.problem.regulators.append(hold)
     if load.until:
-        cutoff = Cutoff(whole.probes, supply, load.until, load.heats_at(setting, load.until.temperature))
-        whole.cutoffs.append(cutoff)
+        cutoff = Cutoff(formulation.probes, supply, load.until, load.heats_at(setting, load.until.temperature))
+        formulation.cutoffs.append(cutoff)
         forms.problem.events.append(cutoff)
 
 
-def _add_vessels(whole: Formulation, model: Model) -> None:
+def _add_vessels(formulation: Formulation, model: Model) -> None:
     for path in model.spec.geometry.vessel:
         tube, blood = path.tube("", model.layered.without_holes()), model.spec.vessel[path.name]
-        whole.streams[path.name] = BloodStream(whole.forms, path.name, tube, path.diameter, blood, whole.streams)
-    whole.forms.problem.couplings += whole.streams.values()
+        formulation.streams[path.name] = BloodStream(
+            formulation.forms, path.name, tube, path.diameter, blood, formulation.streams
+        )
+    formulation.forms.problem.couplings += formulation.streams.values()
     if body := model.scan:
-        whole.sinks = {name: HeatSink(whole.forms, body, name, model.spec.vessel[name]) for name in body.lumens}
+        formulation.sinks = {
+            name: HeatSink(formulation.forms, body, name, model.spec.vessel[name]) for name in body.lumens
+        }

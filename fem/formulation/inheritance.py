@@ -32,8 +32,8 @@ def inherited(domain: Domain, earlier: StoredRun, needle_radius: float) -> dict[
         record, (keys, arrays) = earlier.record, earlier.arrays()
         old = Domain(MPI.COMM_SELF, earlier.mesh(), domain.axes, domain.spherical, record["order"])
         cells = nearest_cells(cell_points(old)[0], domain.points)
-        shares, misses = pulled_back(cell_points(old, cells)[0], domain.points)
-        at = shares[:, 1:]
+        barycentric, misses = pulled_back(cell_points(old, cells)[0], domain.points)
+        at = barycentric[:, 1:]
         # Where a scan's mesh is rough, no heat has arrived, and the nearest tissue serves.
         allowed = needle_radius + STRAY * np.ptp(old.points, axis=0).max()
         if not (old.rough or domain.rough) and misses.max(initial=0) > allowed:

@@ -1,4 +1,4 @@
-"""A value's factor in time, as the level of a term."""
+"""A value's factor in time, as the amplitude of a term."""
 
 import numpy as np
 
@@ -25,6 +25,6 @@ class Signal:
 
 
 def split(value: Value, amplitude: Amplitude = ALWAYS) -> tuple[Value, Amplitude]:
-    """Move a value's factor in time into the level, so that what remains is assembled once."""
+    """Move a value's factor in time into the amplitude, so that what remains is assembled once."""
     timed, rest = value.separated()
     return (rest, amplitude.following(Signal(timed))) if timed.variables else (value, amplitude)

@@ -26,13 +26,13 @@ class Symbols:
         self.t = of_time(forms.problem, Node("variable", data="t"))
 
     def dx(self, *regions: str) -> WeightedMeasure:
-        """Over the named regions, or the whole body. It includes the 2πr or 4πr² of the coordinates."""
+        """Return the measure of the named regions, or of the whole body, with the 2πr or 4πr² of the coordinates."""
         domain = self._forms.domain
         _known("region", regions, domain.regions)
         return domain.dx(regions or None, domain.degree + 2)
 
     def ds(self, boundary: str, *more: str) -> WeightedMeasure:
-        """Over the named boundaries."""
+        """Return the measure of the named boundaries."""
         domain = self._forms.domain
         _known("boundary", (boundary, *more), list(domain.boundaries))
         return self._forms.ds([tag for name in (boundary, *more) for tag in domain.boundaries[name]])
@@ -90,8 +90,8 @@ def _upwinded(forms: Forms, integral: ufl.Integral) -> Iterator[Form]:
         return ufl.replace(integrand, {ufl.grad(forms.v): ufl.as_vector(gradient.tolist()), forms.v: ufl.as_ufl(value)})
 
     strong = factor(1.0, np.zeros(dim))
-    for axis, way in enumerate(np.eye(dim)):
-        if ufl.domain.extract_domains(flux := factor(0.0, way)):
+    for axis, direction in enumerate(np.eye(dim)):
+        if ufl.domain.extract_domains(flux := factor(0.0, direction)):
             strong -= flux.dx(axis)
     for region in flowing:
         upwinded = expand_derivatives(forms.domain.indicator([region.name]) * strong * region.upwinding)

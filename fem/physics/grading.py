@@ -62,14 +62,14 @@ class Grader:
         return [Zone(place, size, self.fine.growth, self.reach, reason) for place in places if math.isfinite(size)]
 
     def singular(self, places: Iterable[Place], size: float) -> list[Zone]:
-        """Towards a singular point, cells may shrink quickly."""
+        """Return zones that are graded steeply towards singular points or edges."""
         return [Zone(place, size, max(2 * self.fine.growth, SINGULAR_GROWTH), singular=True) for place in places]
 
     def shortest(self, place: Place, length: Length) -> float:
-        """The least of one of the scales, among the regions that a place touches."""
+        """Return the least of one of the length scales, among the regions that a place touches."""
         near, far = self.body.layer_range(place)
-        levels, (low, high) = self.body.layer_bounds, place.bounds()
-        names = [name for i, name in enumerate(self.body.layers) if levels[i] <= far and levels[i + 1] >= near]
+        bounds, (low, high) = self.body.layer_bounds, place.bounds()
+        names = [name for i, name in enumerate(self.body.layers) if bounds[i] <= far and bounds[i + 1] >= near]
         names += [
             n for n, solid in self.body.tumors if ((solid.bounds()[0] <= high) & (solid.bounds()[1] >= low)).all()
         ]
@@ -118,20 +118,20 @@ class Grader:
         return [place for name in self.body.regions for place in self.body.region_places(name)]
 
     def corners(self) -> list[Facets]:
-        """Return the sharp edges of regions, which a survey grades where it finds them rough."""
+        """Return the sharp edges of regions, which are graded where a coarse solve finds a large recovery error."""
         return []
 
     def boundary(self, name: str, sharp: bool, at_rest: bool) -> Iterator[Zone]:
-        """`sharp` where the condition is close to a fixed value, whose edges are singular."""
+        """Yield a boundary's zones. It is `sharp` if close to a Dirichlet condition, whose edges are singular."""
         body, fine = self.body, self.fine
         places = body.boundary_places(name)
         if not at_rest:
             zones = self.layers(places, "quick", f'the boundary "{name}"')
             yield from (replace(z, size=z.size / 2, growth=z.growth / 2.5) if self._flat(name) else z for z in zones)
-        for own, patch in body.patches:
-            if name in (own, body.ends[body.exposed]):
+        for patch_name, patch in body.patches:
+            if name in (patch_name, body.ends[body.exposed]):
                 width, rim = 2 * patch.radius, body.patch_rim(patch)
-                yield from self.zones(body.boundary_places(own)[:1], 2 * width * fine.shape)
+                yield from self.zones(body.boundary_places(patch_name)[:1], 2 * width * fine.shape)
                 yield from self.zones(rim, min(width * fine.shape, 2 * fine.layer * self.shortest(places[0], "quick")))
                 yield from self.singular(rim, width * (fine.rim if sharp else fine.shape / 2))
         for _, solid in (hole for hole in body.holes if hole[0] == name):
@@ -143,7 +143,7 @@ class Grader:
             yield from self.zones(places, least * fine.body / 2)
 
     def _flat(self, name: str) -> bool:
-        """Whether a boundary's front would meet whole rows of nodes at once, where more rows cost little."""
+        """Say whether a boundary's front would meet whole rows of nodes at once, where more rows cost little."""
         body = self.body
         cheap = (body.dim == 2 or (body.dim == 3 and not body.is_round)) and not (body.solids or body.patches)
         return self.setting.changes_phase and cheap and name in body.ends
@@ -151,7 +151,7 @@ class Grader:
 
 class EyeGrader(Grader):
     def _interfaces(self) -> list[Place]:
-        """An eye's tissues are much alike, and layers of cells at each face would run all the way round it."""
+        """Return none: an eye's tissues are much alike, and layers of cells would run all the way round it."""
         return []
 
 

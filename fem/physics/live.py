@@ -31,7 +31,7 @@ class UserValues(LaggedField):
         return bool(changed)
 
     def _check_ranges(self, keys: list[str]) -> None:
-        """A tissue's function may hold anything in the cells of other regions."""
+        """Raise a `KeyProblem` for a value out of its range. A tissue's function is checked in its own cells only."""
         for key in keys:
             value, (table, _, rest) = self._values[key], key.partition(".")
             cells = self._domain.cells([rest.partition(".")[0]]) if table == "tissue" else None

@@ -21,42 +21,42 @@ OPEN = (-math.inf, math.inf)
 
 class Load(Scheduled):
     def check(self, setting: Setting) -> None:
-        """Refuse one that does not suit the rest of the case."""
+        """Raise a `KeyProblem` if the load does not suit the rest of the case."""
 
     def add(self, forms: "Forms", supply: Supply) -> None:
         """Put its weak forms into the problem."""
         raise NotImplementedError
 
     def heat_range(self, setting: Setting, temperatures: tuple[float, float] = ANY_TEMPERATURE) -> tuple[float, float]:
-        """Bounds on the heat that it forces in, in any unit.
+        """Return bounds on the heat that it forces in, in any unit.
 
         One that may heat lifts the upper bound on the temperature, and one that may cool the lower.
         """
         return OPEN
 
     def heats_at(self, setting: Setting, temperature: float) -> bool:
-        """Whether it warms tissue at this temperature, rather than cooling it."""
+        """Say whether it warms tissue at this temperature, rather than cooling it."""
         low, high = self.heat_range(setting, (temperature, temperature))
         return high >= -low
 
     def settles(self, regions: list[str], boundaries: list[str]) -> bool:
-        """Whether it draws a piece of the body that has these parts towards a steady temperature."""
+        """Say whether it draws a piece of the body that has these parts towards a steady temperature."""
         return False
 
     def nodes(self, forms: "Forms") -> "Ints":
-        """Those at which its values are used."""
+        """Return the nodes at which its values are used."""
         return forms.domain.region_nodes(forms.domain.regions)
 
     def zones(self, grader: Grader, key: str) -> Iterable[Zone]:
-        """The cells that it asks for."""
+        """Return the zones of small cells that it needs."""
         return ()
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
-        """The least depth and width of what it heats."""
+        """Return the least depth and width of what it heats."""
         return 0.0, UNKNOWN_WIDTH * setting.body.size
 
     def strengths(self) -> dict[str, tuple[Value, int]]:
-        """The values that its heat is in proportion to, by key, each with the power to which it is."""
+        """Return the values that its heat is in proportion to, by key, each with its exponent."""
         return {}
 
     def with_strength(self, key: str, value: Value) -> Self:

@@ -33,13 +33,13 @@ class Watcher:
         self.way = way if abs(way) > 1e-6 else self._push  # a probe that starts at its target shows no direction
 
     def progress(self, readings: Floats) -> Floats:
-        """Negative short of the target and positive beyond it, as a share of the way."""
+        """Return how far the probe is beyond the target, as a share of the way there; it is negative short of it."""
         return (readings[..., self._probe] - self.target.temperature) / self.way
 
 
 class Hold(Watcher):
     def aim_from(self, temperature: Floats) -> None:
-        """A heater backs off as the probe warms and a cooler as it cools, on whichever side the probe starts."""
+        """Set the direction: a heater backs off as the probe warms and a cooler as it cools, wherever it starts."""
         super().aim_from(temperature)
         self.way = abs(self.way) * self._push
 
@@ -73,7 +73,7 @@ class Cutoff(Watcher):
         return self.progress(self.probes.during(step.polynomial, SHARES))
 
     def locate(self, step: Step) -> float | None:
-        """The share of a step at which the probe gets there, if the step goes beyond that."""
+        """Return the share of a step at which the probe reaches the target, if the step goes beyond that."""
         passed = self._passed(step)
         if passed is None or passed.max() <= CLOSE or passed[0] >= 0:
             return None

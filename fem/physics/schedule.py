@@ -82,7 +82,7 @@ class Scheduled(Section):
         return self._ripple
 
     def trains(self, end: float = np.inf) -> tuple[Floats, Floats]:
-        """The spans that its pulses fill before a time, and the share of each for which it is on."""
+        """Return the spans that its pulses fill before a time, and the share of each for which it is on."""
         assert self.pulses
         width, period = self.pulses.width, max(self.pulses.period, self.pulses.width)
         starts, ends = np.transpose(sorted(self.during or [[0.0, np.inf]])) + np.array([[self.pulses.start], [0]])
@@ -98,7 +98,7 @@ class Scheduled(Section):
 
     @property
     def pulse_count(self) -> float:
-        """Of those that steps must follow."""
+        """The number of pulses that the time steps must follow."""
         return float(self._pulse_counts().sum()) if self.pulses and self._mean is None else 0.0
 
     @cached_property
@@ -115,7 +115,7 @@ class Scheduled(Section):
         return np.ravel(sorted(self.during)) if self.during else np.array([-np.inf, np.inf])
 
     def active(self, time: float | None) -> bool:
-        """Whether it acts at a time between switches. `None` stands for a steady state."""
+        """Say whether it acts at a time between switches. `None` stands for a steady state."""
         return not self.scheduled if time is None else bool(self.edges.searchsorted(time) % 2)
 
     @cached_property
@@ -123,7 +123,7 @@ class Scheduled(Section):
         return None if self._mean is None else self._mean[1]
 
     def duty(self, time: float | None) -> float:
-        """The share of its strength that acts while it is active: less than 1 for the mean of a train."""
+        """Return the share of its strength that acts while it is active: less than 1 for the mean of a train."""
         return 1.0 if self._duties is None else float(self._duties[self.edges.searchsorted(time or 0.0) // 2])
 
     def changed(self, **keys: Any) -> Self:

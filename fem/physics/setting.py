@@ -43,7 +43,7 @@ class Setting(Protocol):
 
     @property
     def end(self) -> float:
-        """Of the run; 0 if it is steady."""
+        """The time at which the run ends; 0 if it is steady."""
 
     @property
     def imposed(self) -> tuple[float, float]:
@@ -67,14 +67,14 @@ class Setting(Protocol):
 
 
 def span(setting: Setting, value: Value, temperatures: tuple[float, float] = ANY_TEMPERATURE) -> tuple[float, float]:
-    """Bounds on a value over the whole body and the whole run."""
+    """Return bounds on a value over the whole body and the whole run."""
     ranges = box_ranges(*setting.body.bounds(), setting.body.axes, setting.spherical)
     low, high = bounds(value, ranges | {"t": (0.0, setting.end), "T": temperatures})
     return float(low), float(high)
 
 
 def sampled(setting: Setting, value: Value) -> tuple[float, float]:
-    """The least and greatest magnitude of a value, at scattered places, times and likely temperatures."""
+    """Return the least and greatest magnitude of a value, at scattered places, times and likely temperatures."""
     if (at_greatest := value.at_rest()) is not value:
         ends = [*sampled(setting, value.at_rest(0)), *sampled(setting, at_greatest)]
         return min(ends), max(ends)

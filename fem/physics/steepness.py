@@ -30,7 +30,7 @@ def _varying_axes(setting: Setting, value: Value) -> list[int]:
 
 
 def steep_places(setting: Setting, value: Value) -> list[tuple[Place, float]]:
-    """Boxes within which the value changes by much of its range, each with the length over which it does."""
+    """Return boxes within which the value changes by much of its range, each with the length over which it does."""
     if not (value := value.at_rest()).variables & POSITION:
         return []
     value = value.separated()[1]
@@ -47,7 +47,7 @@ def steepest_length(setting: Setting, value: Value) -> float:
 
 
 def _search(setting: Setting, value: Value, time: float, axes: list[int]) -> tuple[list[Level], float]:
-    """Halve the boxes that may hold a steep change. Gives each level, and the whole range that was seen."""
+    """Halve the boxes that may hold a steep change. Return each level of that tree, and the range that was seen."""
     body, dim = setting.body, setting.body.dim
     low, high = (corner[None] for corner in body.bounds())
     lattice = np.array(list(product(*((0.0, 0.5, 1.0) if axis in axes else (0.5,) for axis in range(dim)))))
@@ -103,6 +103,6 @@ def _finest(boxes: list[Box]) -> list[Box]:
 
 
 def _thinned(boxes: list[Box]) -> list[Box]:
-    """One entry for each box that several times found, and no more than meshing can afford to look up."""
+    """Keep one entry for each box that several times found, and no more than meshing can afford to look up."""
     unique = {(*low, *high): (low, high, length) for low, high, length in sorted(boxes, key=lambda box: -box[2])}
     return list(unique.values())[:: 1 + len(unique) // (2 * MOST_PLACES)]

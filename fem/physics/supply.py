@@ -23,7 +23,7 @@ class Supply:
         self.protocol: Callable[[], dict[str, Any]] = dict  # what it adds to `protocols.NAME` in the summary
         self.memory: dict[str, float] = {}  # what else a checkpoint must keep for it
         self.amplitude = Amplitude(self._share, schedule.edges if schedule.scheduled else schedule.edges[:0])
-        # The density of its power over some regions, and its level, for the `heat_source` field.
+        # The density of its power over some regions, and its amplitude, for the `heat_source` field.
         self.heating: list[tuple[Expression, WeightedMeasure, Amplitude]] = []
         # For `sources.NAME` in the summary: what stays the same, and what is read at each output time.
         self.facts: dict[str, Any] = {}

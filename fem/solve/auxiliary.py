@@ -18,7 +18,7 @@ class AuxiliaryField:
         self._solver.fill([(self._matrix, 1.0)], self.dirichlet)
 
     def solve(self, values: Floats, load: Floats | float = 0.0, reduction: float = 1e-8) -> Floats:
-        """Solve for `values` at the fixed nodes. Returns what flows in at each owned node."""
+        """Solve with `values` at the Dirichlet nodes, and return the reaction at each owned node."""
         domain, field = self.domain, self.function.x.array
         field[self.dirichlet] = values[self.dirichlet]
         residual = domain.summed(self._matrix @ field - load)

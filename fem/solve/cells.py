@@ -14,18 +14,18 @@ CELLS = (None, basix.CellType.interval, basix.CellType.triangle, basix.CellType.
 
 @cache
 def lattice(dim: int, divisions: int) -> Floats:
-    """Evenly spaced points of the reference cell."""
+    """Return evenly spaced points of the reference cell."""
     return np.array([at for at in product(range(divisions + 1), repeat=dim) if sum(at) <= divisions]) / divisions
 
 
 def basis(dim: int, degree: int, points: Floats) -> Floats:
-    """The Lagrange basis and its derivatives, indexed by derivative, point and node."""
+    """Tabulate the Lagrange basis and its derivatives, indexed by derivative, point and node."""
     element = basix.create_element(basix.ElementFamily.P, CELLS[dim], degree, basix.LagrangeVariant.equispaced)
     return element.tabulate(1, np.ascontiguousarray(points))[..., 0]
 
 
 def cell_points(domain: Domain, cells: Ints | slice = slice(None)) -> tuple[Floats, int]:
-    """The points that shape each cell, and their degree."""
+    """Return the geometry nodes of each cell, and the geometry's degree."""
     geometry = domain.mesh.geometry
     nodes = domain.own_cells(geometry.dofmaps[0])[cells]
     return geometry.x[nodes, : domain.dim], 1 if nodes.shape[1] == domain.dim + 1 else 2
@@ -33,7 +33,7 @@ def cell_points(domain: Domain, cells: Ints | slice = slice(None)) -> tuple[Floa
 
 @cache
 def pieces(dim: int, divisions: int) -> Ints:
-    """The simplices that fill the reference cell's lattice, after Freudenthal."""
+    """Return the simplices that fill the reference cell's lattice, by Freudenthal's subdivision."""
     points = np.rint(lattice(dim, divisions) * divisions).astype(int)
     number = {tuple(np.cumsum(point)): index for index, point in enumerate(points)}
     paths = [
@@ -44,7 +44,7 @@ def pieces(dim: int, divisions: int) -> Ints:
 
 
 def even_points(domain: Domain, cells: Ints, divisions: int) -> tuple[Floats, Floats]:
-    """The middles of the reference cell's pieces, and the share of each cell's volume that they stand for."""
+    """Return the centroids of the reference cell's pieces, and the share of each cell's volume that each stands for."""
     points = lattice(domain.dim, divisions)[pieces(domain.dim, divisions)].mean(axis=1)
     corners, degree = cell_points(domain, cells)
     weights = (corners[..., 0] @ basis(domain.dim, degree, points)[0].T) ** domain.power
@@ -52,7 +52,7 @@ def even_points(domain: Domain, cells: Ints, divisions: int) -> tuple[Floats, Fl
 
 
 def facet_quadrature(domain: Domain, facets: Ints) -> tuple[Floats, Floats, Floats]:
-    """The points and weights of `domain.ds` on each of some sides, and the cell's basis functions at them."""
+    """Return the points and weights of `domain.ds` on some facets, and the cell's basis functions at those points."""
     dim = domain.dim
     on_facet, weights = basix.make_quadrature(CELLS[dim - 1], domain.degree)
     vertices = np.vstack([np.zeros(dim), np.eye(dim)])

@@ -11,7 +11,7 @@ from meshes.arrays import Floats
 
 
 class Rule(NamedTuple):
-    """How a step integrates over time."""
+    """The quadrature rule in time of one step."""
 
     start: float
     end: float
@@ -31,7 +31,7 @@ STEADY = Clock(0.0, None)
 
 @dataclass(frozen=True, eq=False)
 class Amplitude:
-    """The factor in time of a term."""
+    """The factor in time that multiplies a term."""
 
     at: Callable[[Clock], float]
     switches: Floats = field(default_factory=lambda: np.zeros(0))  # the times at which it goes on or off
@@ -43,7 +43,7 @@ class Amplitude:
         return math.prod((signal(clock) for signal in self.signals), start=factor) if factor else factor
 
     def times(self, factor: Callable[[Clock], float]) -> "Amplitude":
-        """Return it with a factor that changes only at switches, and is asked only while it is on."""
+        """Return this amplitude times a factor that changes only at switches, and is evaluated only while it is on."""
         return replace(self, at=lambda clock: (on := self.at(clock)) and on * factor(clock))
 
     def following(self, signal: Callable[[Clock], float]) -> "Amplitude":

@@ -18,7 +18,7 @@ FINISHED = ".c.cached"  # the ending of FFCx's mark beside a source that it has 
 
 
 def folder_of(form: Any) -> Path:
-    """Each form has its own, so that one being compiled holds up only the runs that need it."""
+    """Return a form's cache folder. Each has its own, so that compiling it holds up only the runs that need it."""
     return cache_folder() / form.signature()[:32]
 
 
@@ -64,8 +64,8 @@ def _private_copy(folder: Path) -> Iterator[Path]:
 
 
 def compiled(form: Any, comm: Any) -> Any:
-    with naming_a_full_cache(), ExitStack() as held:
-        folder = from_root(comm, lambda: held.enter_context(_workplace(folder_of(form))))
+    with naming_a_full_cache(), ExitStack() as stack:
+        folder = from_root(comm, lambda: stack.enter_context(_workplace(folder_of(form))))
         result = dolfinx.fem.form(form, jit_options={"cache_dir": folder, "timeout": 600})
         comm.Barrier()  # the other ranks load the module from that folder
         return result

@@ -1,4 +1,4 @@
-"""The nodes whose temperature is fixed at a given time, and the heat that it takes to hold them."""
+"""The nodes that are under a Dirichlet condition at a given time, and their reactions."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class DirichletNodes:
             np.bincount(domain.facet_nodes(domain.tagged_facets([c.tag])).ravel(), minlength=domain.size)
             for c in self._conditions
         ]
-        facets = np.array([domain.summed(own.astype(float))[self.owned] for own in touching])
+        facets = np.array([domain.summed(counts.astype(float))[self.owned] for counts in touching])
         self._shares = facets / facets.sum(axis=0) if touching else np.zeros((0, 0))
         self.accounts: list[Account] = [("boundaries", condition.tag) for condition in self._conditions]
 
@@ -31,5 +31,5 @@ class DirichletNodes:
         return result
 
     def powers(self, reactions: Floats) -> Floats:
-        """This rank's share of the heat that enters through each of `accounts`."""
+        """Return this rank's share of the power that enters through each of `accounts`."""
         return self._shares @ reactions

@@ -39,7 +39,7 @@ class WeightedMeasure:
 
 
 class Domain:
-    """Arrays over nodes are *local*: this rank's own nodes, then its ghosts."""
+    """A mesh with its Lagrange space. Arrays over nodes are *local*: this rank's owned nodes, then its ghosts."""
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class Domain:
         return coordinates(points, self.axes, self.spherical)
 
     def position(self, nodes: Ints | Mask | slice = slice(None)) -> dict[str, Any]:
-        """Return the same for some nodes, or for all. A user's function has values there too."""
+        """Return those variables at some nodes, or at all. A user's function can be evaluated there too."""
         return self.position_of(self.points[nodes]) | {"nodes": lambda live: self._at_nodes(live)[nodes]}
 
     def _at_nodes(self, live: LiveValue) -> Floats:
@@ -143,7 +143,7 @@ class Domain:
         return by_cell[: len(self.original_cells)]
 
     def facet_numbers(self, facets: Ints) -> Ints:
-        """Return DOLFINx's numbers of the facets that some sides are."""
+        """Return DOLFINx's numbers of facets that are given as pairs of a cell and a local facet."""
         by_cell = self.mesh.topology.connectivity(self.dim, self.dim - 1).array.reshape(-1, self.dim + 1)
         return by_cell[facets[:, 0], facets[:, 1]]
 
@@ -152,11 +152,11 @@ class Domain:
         return np.flatnonzero(np.isin(self.cell_tags, tags)).astype(np.int32)
 
     def tagged_facets(self, tags: Sequence[int]) -> Ints:
-        """Tagged facets as pairs of a cell and a facet's number in it."""
+        """Return the facets with these tags, as pairs of a cell and a local facet."""
         return self._tagged_facets[np.isin(self._tagged_facets[:, 2], tags), :2]
 
     def outline(self, regions: Sequence[str]) -> Ints:
-        """The sides that bound some regions, be they on the body's surface or inside it."""
+        """Return the facets that bound some regions, be they on the body's surface or inside it."""
         topology, cells = self.mesh.topology, self.cells(regions)
         facets = topology.connectivity(self.dim, self.dim - 1).array.reshape(-1, self.dim + 1)[cells]
         counts = dolfinx.la.vector(topology.index_map(self.dim - 1))
@@ -167,7 +167,7 @@ class Domain:
         return np.column_stack([cells[rows], numbers])
 
     def indicator(self, regions: Sequence[str]) -> Expression:
-        """1 in the cells of some regions, and 0 in the others."""
+        """Return a function that is 1 in the cells of some regions, and 0 in the others."""
         space = self.cell_test.ufl_function_space()
         function = dolfinx.fem.Function(space)
         function.x.array[space.dofmap.list[self.cells(regions), 0]] = 1
@@ -200,7 +200,7 @@ class Domain:
         return compiled(form, self.comm)
 
     def load(self, form: Form) -> Floats:
-        """This rank's share of a linear form."""
+        """Assemble this rank's share of a linear form."""
         vector = np.zeros(self.size)
         dolfinx.fem.assemble_vector(vector, self.compiled(form))
         return vector
@@ -220,7 +220,7 @@ class Domain:
 
     @cached_property
     def monotone_space(self) -> Any:
-        """Numbered as `space` is. Its functions stay within the range of their nodal values."""
+        """A space numbered as `space` is, whose functions stay within the range of their nodal values."""
         if self.order == 1:
             return self.space
         return with_nodes_of(self.space.dofmap._cpp_object, self.mesh, halved_element(self.mesh.basix_cell()))
@@ -258,13 +258,13 @@ class Domain:
         return self._exchange.array.copy()
 
     def node_keys(self) -> Ints:
-        """A name for each owned node that does not depend on the ranks: one of its cells, and its number there."""
+        """Return a key for each owned node that is the same on any ranks: one of its cells, and its number there."""
         keys, count = np.zeros(self.size, dtype=np.int64), self.cell_nodes.shape[1]
         keys[self.cell_nodes] = self.original_cells[:, None] * count + np.arange(count)
         return keys[: self.owned]
 
     def from_keys(self, keys: Ints, values: Floats) -> Floats:
-        """The local array, given every node's key and value."""
+        """Return the local array, given every node's key and value."""
         cells, numbers = np.divmod(keys, self.cell_nodes.shape[1])
         local, shares = rows_of(cells, self.original_cells), np.zeros(self.size)
         here = local >= 0
@@ -272,7 +272,7 @@ class Domain:
         return self.with_ghosts(self.summed(shares))
 
     def region_nodes(self, regions: Sequence[str]) -> Ints:
-        """The nodes of this rank's cells in some regions."""
+        """Return the nodes of this rank's cells in some regions."""
         used = np.zeros(self.size, dtype=bool)
         used[self.cell_nodes[self.cells(regions)]] = True
         return np.flatnonzero(used)
@@ -283,11 +283,11 @@ class Domain:
         return self.cell_nodes[facets[:, :1], closures[facets[:, 1]]]
 
     def boundary_nodes(self, tags: Sequence[int]) -> Mask:
-        """Whether each node lies on the facets, be they this rank's or another's."""
+        """Mark the nodes that lie on the facets with these tags, be they this rank's facets or another's."""
         return self.marked(self.facet_nodes(self.tagged_facets(tags)))
 
     def marked(self, nodes: Ints) -> Mask:
-        """Whether each node is among those that any rank names."""
+        """Mark the nodes that any rank lists."""
         marks = np.zeros(self.size)
         marks[nodes] = 1
         return self.with_ghosts(self.summed(marks)) > 0

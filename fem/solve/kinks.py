@@ -1,4 +1,4 @@
-"""Newton's updates stop at the kinks of a latent heat, beyond which a node's slope says nothing."""
+"""Newton's updates stop at the kinks of the enthalpy, beyond which a node's derivative no longer holds."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Fields that are held through a step and updated between steps, and the one controller of the error that this makes.
+"""Fields that stay constant through a step and updated between steps, and the controller of the error that this makes.
 
 This is a staggered coupling, of first order in time. Each field says how long a step suits it at the default accuracy.
 The controller scales that by the accuracy asked, rejects steps that are too long, and proposes the next.
@@ -27,7 +27,7 @@ class LaggedField:
     shortens_fixed_steps: ClassVar[bool] = False
 
     def start(self, temperature: Floats, kept: Mapping[str, Floats]) -> None:
-        """Bring it to a temperature that no step led to. `kept` holds whichever of its arrays a checkpoint has."""
+        """Initialise it at a temperature that no step led to. `kept` has any of its arrays from a checkpoint."""
 
     def has_jumped(self) -> bool:
         """Say whether it has been changed from outside, since this was last asked."""
@@ -37,19 +37,19 @@ class LaggedField:
         """Bring it up to date for the step within which this clock lies."""
 
     def step_ratio(self, step: Step, response: Response) -> float:
-        """Return a step's length over the longest through which it could be held, at the default accuracy."""
+        """Return a step's length over the longest through which the field may stay constant, at default accuracy."""
         return 0.0
 
     def advance(self, step: Step, slack: float) -> None:
         """Take an accepted step. `slack` multiplies any tolerance of its own."""
 
     def arrays(self) -> dict[str, Floats]:
-        """Return all that it remembers, at the nodes."""
+        """Return its state at the nodes, for a checkpoint."""
         return {}
 
 
 class DriftingField(LaggedField):
-    """One that is dear to compute, and so is kept until its inputs have drifted by a tolerance."""
+    """A lagged field that is costly to compute, and so is kept until its inputs have drifted by a tolerance."""
 
     shortens_fixed_steps = True
     tolerance: ClassVar[float]  # of the drift, at the default accuracy
@@ -62,7 +62,7 @@ class DriftingField(LaggedField):
         self._due: Inputs | None = None
 
     def inputs(self, temperature: Floats, trial: Step | None = None) -> Inputs:
-        """Return them now, or after a step that is being tried. The temperature is that of the same instant."""
+        """Return the inputs now, or after a trial step. The temperature is that of the same instant."""
         raise NotImplementedError
 
     def compute(self, inputs: Inputs) -> None:
@@ -129,12 +129,12 @@ class LagControl:
             field.prepare(clock)
 
     def cut(self, step: Step, response: Response) -> float | None:
-        """Return the share of a step to try in its place, or None if it may stand."""
+        """Return the share of a step to try in its place, or None if the step can be accepted."""
         self._ratio = max((field.step_ratio(step, response) for field in self._limiting), default=0.0) / self._slack
         return None if self._ratio <= 1 else max(SAFETY / self._ratio, DEEPEST_CUT)
 
     def longest_after(self, step: Step) -> float:
-        """Return the longest next step that is likely to stand, given the one that was judged last."""
+        """Return the longest next step that is likely to be accepted, given the one that was judged last."""
         return step.length * max(SAFETY / self._ratio, DEEPEST_CUT) if self._ratio else math.inf
 
     def advance(self, step: Step) -> None:

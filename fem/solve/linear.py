@@ -42,7 +42,7 @@ def _direct(domain: Domain, small: bool) -> dict[str, Any]:
 
 
 def _methods(domain: Domain, symmetric: bool, serves_once: bool, coupled: bool) -> list[dict[str, Any]]:
-    """PETSc's options for each method to try, in turn."""
+    """Return PETSc's options for each method to try, in turn."""
     unknowns = domain.index_map.size_global
     small = unknowns <= (SMALL_3D if domain.dim == 3 else SMALL)
     krylov = {"ksp_type": "cg" if symmetric else "bcgs"}
@@ -95,15 +95,15 @@ class LinearSolver:
         self._methods = self._options.over(_methods(domain, symmetric, serves_once, bool(coupling)))
         self.direct = self._methods[0]["ksp_type"] == "preonly"
         self.matrix = Matrix(domain, rough=serves_once and not self.direct)
-        self.operator = own = self.matrix.petsc
-        self.solution, self.right = own.createVecs()
+        self.operator = assembled = self.matrix.petsc
+        self.solution, self.right = assembled.createVecs()
         self.ksp = PETSc.KSP().create(domain.comm)
         if coupling:
-            self.operator = PETSc.Mat().createPython(own.getSizes(), _Coupled(self.matrix, coupling), domain.comm)
+            self.operator = PETSc.Mat().createPython(assembled.getSizes(), _Coupled(self.matrix, coupling), domain.comm)
             self.operator.setUp()
             outer = {"ksp_type": "gmres", "ksp_gmres_restart": 200, "ksp_max_it": 600}
-            self._methods = [way | outer if way["ksp_type"] == "preonly" else way for way in self._methods]
-        self.ksp.setOperators(self.operator, own)
+            self._methods = [method | outer if method["ksp_type"] == "preonly" else method for method in self._methods]
+        self.ksp.setOperators(self.operator, assembled)
         self._configured = False
 
     def fill(self, parts: Parts, dirichlet: Mask) -> None:

@@ -1,4 +1,4 @@
-"""Test functions with which quadratic elements can hold their heat node by node.
+"""Test functions with which quadratic elements can lump their enthalpy at the nodes.
 
 A quadratic's own basis gives its vertices no volume, or a negative one. So each edge hands a quarter of its function to
 its two ends, which leaves every node about the volume that it would have among linear cells of half the size.
@@ -19,7 +19,7 @@ HANDED_OVER = 0.25
 
 
 def handing_over(dim: int) -> Floats:
-    """Takes the values of a cell's quadratic basis to those of its positive one."""
+    """Return the matrix that takes the values of a cell's quadratic basis to those of its positive one."""
     matrix = np.eye(dim + 1 + len(EDGES[dim]))
     for node, ends in enumerate(EDGES[dim], dim + 1):
         matrix[node, [node, *ends]] = 1 - HANDED_OVER, HANDED_OVER / 2, HANDED_OVER / 2
@@ -28,7 +28,7 @@ def handing_over(dim: int) -> Floats:
 
 @cache
 def halved_element(cell: basix.CellType) -> Any:
-    """Linear on cells of half the size: it has a quadratic's nodes, and never leaves the range of their values."""
+    """Return the P1-iso-P2 element: it has a quadratic's nodes, and never leaves the range of their values."""
     return basix.ufl.element("iso", cell, 1)
 
 

@@ -18,7 +18,7 @@ ROUGH = 0.02  # that share, off the diagonal of a rough matrix
 
 
 def diagonal_of(domain: Domain, parts: Parts) -> Floats:
-    """This rank's share."""
+    """Return this rank's share of the diagonal of a sum of blocks."""
     return sum((block.diagonal * factors for block, factors in parts), np.zeros(domain.size))
 
 
@@ -27,12 +27,12 @@ def _starts(rows: Ints, count: int) -> Ints:
 
 
 def _differs(now: Floats | float, then: Floats | float, share: float, where: Mask | bool = True) -> bool:
-    """What is not a number differs from everything."""
+    """Say whether any value has moved by more than a share of itself. NaN differs from everything."""
     return bool((~(np.abs(now - then) <= share * np.abs(then)) & where).any())
 
 
 class Matrix:
-    """The rows and columns of fixed nodes keep only their diagonal. The unknowns are the temperatures times `scale`."""
+    """A system matrix whose Dirichlet rows and columns keep only their diagonal. Its unknowns are T times `scale`."""
 
     def __init__(self, domain: Domain, rough: bool) -> None:
         """A `rough` one has its columns scaled so that mostly its diagonal alone must be filled again."""
@@ -51,7 +51,7 @@ class Matrix:
         self.petsc = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=domain.comm)
 
     def _split(self) -> Any:
-        """The owned rows, as their columns on this rank and those on others."""
+        """Return the owned rows in CSR form, split into the columns on this rank and those on others."""
         shared, owned = self.pattern.shared, self.domain.owned
         columns = shared.indices[: self.pattern.starts[owned]]
         self._near, far = columns < owned, np.flatnonzero(columns >= owned)
@@ -68,7 +68,7 @@ class Matrix:
         )
 
     def _scale_for(self, parts: Couplings) -> Floats:
-        """The mean factor of each column. Across ice that is the conductivity, and what is left of it is constant."""
+        """Return each column's mean factor. Across ice that is the conductivity, and the scaled column is constant."""
         weighted, whole = np.zeros((2, self.domain.size))
         for block, factors in parts:
             weighted += np.abs(block.diagonal * factors)
@@ -84,7 +84,7 @@ class Matrix:
         )
 
     def fill(self, parts: Parts, dirichlet: Mask) -> None:
-        """A matrix that stays the same keeps its factors."""
+        """Set the entries to the sum of the parts. A matrix that stays the same keeps its factorisation."""
         domain, diagonal = self.domain, self.domain.summed(diagonal_of(self.domain, parts))
         couplings: Couplings = [(block, factors) for block, factors in parts if isinstance(block, SparseBlock)]
         if self._rough:
@@ -92,7 +92,7 @@ class Matrix:
             couplings, self.scale = [(block, factors / scale) for block, factors in couplings], scale[: domain.owned]
         if dirichlet is not self._dirichlet:
             self._dirichlet, self._cut, self._filled = dirichlet, self.pattern.couplings_of(dirichlet), []
-        # A fixed node that no block reaches needs a diagonal all the same.
+        # A Dirichlet node that no block reaches needs a diagonal all the same.
         self.diagonal, scaled = np.abs(diagonal), diagonal / self.scale + (dirichlet[: domain.owned] & (diagonal == 0))
         if total(domain.comm, self._moved(couplings)):
             self._fill_couplings(couplings)

@@ -18,7 +18,7 @@ class Method:
     line_search: str  # as PETSc names it. Backtracking needs the whole Jacobian, and a smooth residual.
     forcing: float  # how far each of Newton's linear solves reduces the residual
     matrix_serves_once: bool  # so that a Krylov method finishes before it could be factored
-    marches_to_steady: bool  # at once, without trying Newton's method first
+    uses_pseudo_time: bool  # for a steady state, without trying Newton's method first
 
 
 SMOOTH = Method(
@@ -31,7 +31,7 @@ SMOOTH = Method(
     line_search="bt",
     forcing=1e-6,  # near enough to exact that Newton's method keeps its order
     matrix_serves_once=False,
-    marches_to_steady=False,
+    uses_pseudo_time=False,
 )
 FRONT = Method(
     scheme=SECOND_ORDER,
@@ -43,7 +43,7 @@ FRONT = Method(
     line_search="basic",
     forcing=0.03,  # kinks spoil a closer update anyway
     matrix_serves_once=True,
-    marches_to_steady=True,
+    uses_pseudo_time=True,
 )
 
 

@@ -35,19 +35,19 @@ class TooManyModes(Exception):
 
 
 def suits_modes(operator: Operator) -> bool:
-    """Whether it is linear and symmetric, its loads keep their pattern, and its matrices change at a few switches."""
+    """Say whether the equation is linear and symmetric, with fixed load patterns and matrices that seldom switch."""
     problem = operator.problem
-    afresh = any(group.matrices or not group.is_set_by_user for group in operator.groups)
-    amplitudes = [own.amplitude for own in problem.dirichlet] + [
+    is_reassembled = any(group.matrices or not group.is_set_by_user for group in operator.groups)
+    amplitudes = [condition.amplitude for condition in problem.dirichlet] + [
         group.amplitude for group in operator.groups if group.blocks
     ]
     switches = np.unique(np.concatenate([amplitude.switches for amplitude in amplitudes]))
     seldom = len(switches) <= MOST_SWITCHES and not any(amplitude.varies for amplitude in amplitudes)
-    return operator.linear and operator.symmetric and seldom and not (afresh or problem.regulators)
+    return operator.linear and operator.symmetric and seldom and not (is_reassembled or problem.regulators)
 
 
 class _Space:
-    """Vectors that are 0 at fixed nodes, orthonormal in the heat capacity, with the equation's action on them."""
+    """A Krylov basis that is 0 at Dirichlet nodes and orthonormal in the mass matrix, with the operator's action."""
 
     def __init__(self, solver: StageSolver, clock: Clock) -> None:
         self.solver, self.domain, self.clock, self.dirichlet = (
@@ -64,7 +64,7 @@ class _Space:
         )
         self.count, self.conductance = 0, np.zeros((MOST_MODES, MOST_MODES))
         self.powers: list[Floats] = []  # of each account, for each vector
-        self.held: list[Floats] = []  # the heat stored at each account's fixed nodes
+        self.dirichlet_enthalpy: list[Floats] = []  # the enthalpy at each account's Dirichlet nodes
 
     @property
     def vectors(self) -> Floats:
@@ -74,17 +74,17 @@ class _Space:
         return total(self.domain.comm, owned @ self.vectors[:, : self.domain.owned].T)
 
     def add(self, vector: Floats) -> Floats | None:
-        """Returns the new vector's stored heat, or None if the space held it already."""
-        comm, own, size = self.domain.comm, self.domain.owned, peak(self.domain.comm, vector)
+        """Orthonormalise a vector into the basis, and return its enthalpy; or None if the basis spans it already."""
+        comm, owned, size = self.domain.comm, self.domain.owned, peak(self.domain.comm, vector)
         for _ in range(2):
-            vector = vector - total(comm, self._stored[: self.count] @ vector[:own]) @ self.vectors
+            vector = vector - total(comm, self._stored[: self.count] @ vector[:owned]) @ self.vectors
         if (left := peak(comm, vector)) <= 1e-9 * size:
             return None
         if self.count == MOST_MODES:
             raise TooManyModes
         balance = self.solver.operator.balance(vector / left, self.clock)
         stored, loss = balance.stored - self._at_zero.stored, self._at_zero.gain - balance.gain
-        norm = math.sqrt(total(comm, stored @ vector[:own] / left))
+        norm = math.sqrt(total(comm, stored @ vector[:owned] / left))
         new, self.count = self.count, self.count + 1
         self._vectors[new], self._stored[new] = vector / (left * norm), stored / norm
         self.conductance[new, : self.count] = self.project(loss) / norm
@@ -92,7 +92,9 @@ class _Space:
             self.solver.by_account(balance.powers - self._at_zero.powers, self.dirichlet, loss[self.dirichlet.owned])
             / norm
         )
-        self.held.append(self.solver.by_account(np.zeros(0), self.dirichlet, stored[self.dirichlet.owned]) / norm)
+        self.dirichlet_enthalpy.append(
+            self.solver.by_account(np.zeros(0), self.dirichlet, stored[self.dirichlet.owned]) / norm
+        )
         return self._stored[new]
 
     def modes(self) -> tuple[Floats, Floats]:
@@ -100,13 +102,14 @@ class _Space:
         return rates, shapes
 
     def responses(self, loads: Floats, times: Floats) -> Floats:
-        """To each load as a step and as an impulse, at some times, in the space's coordinates."""
+        """Return the step and impulse responses to each load at some times, in the coordinates of the basis."""
         rates, shapes = self.modes()
         decay = np.outer(times, np.maximum(rates, 1e-12 / times[-1]))
         kernels = np.array([-np.expm1(-decay) / decay * times[:, None], np.exp(-decay.clip(max=600))])
         return (kernels * (self.project(loads) @ shapes)[:, None, None]) @ shapes.T
 
     def grow(self, loads: Floats, shortest: float, longest: float) -> None:
+        """Add vectors until the responses to the loads have converged, at all times from `shortest` to `longest`."""
         span = math.log(longest / shortest)
         poles = np.geomspace(2 / shortest, 2 / longest, max(math.ceil(span / math.log(POLE_SPACING)) + 1, 2))
         times = np.geomspace(shortest, longest, math.ceil(span) + 2)
@@ -127,8 +130,8 @@ class _Space:
                 greatest(
                     self.domain.comm,
                     [
-                        [np.abs(row @ self.vectors).max(initial=0) for row in own]
-                        for own in part.reshape(-1, len(times), self.count)
+                        [np.abs(row @ self.vectors).max(initial=0) for row in response]
+                        for response in part.reshape(-1, len(times), self.count)
                     ],
                 )
                 for part in (now, changes)
@@ -137,14 +140,14 @@ class _Space:
                 break
             before = now
         # With the uniform temperature among the test functions, energy is conserved exactly. It comes last, or its
-        # edge at the fixed nodes would pass into every other vector.
+        # edge at the Dirichlet nodes would pass into every other vector.
         self.add(1.0 * ~self.dirichlet.mask)
         del self._stored
 
 
 @dataclass(frozen=True)
 class _Linear:
-    """A quantity as a function of the modes' amplitudes and the loads' levels."""
+    """A quantity that is linear in the modes' weights and the loads' amplitudes."""
 
     of_modes: Floats
     of_loads: Floats
@@ -154,7 +157,7 @@ class _Linear:
 
 
 class Modes:
-    """T = origin + amplitudes · shapes. The first load is the origin's own imbalance, and is ALWAYS on."""
+    """The reduced model T = origin + weights · shapes. Its first load, the origin's residual, is always on."""
 
     def __init__(
         self,
@@ -164,7 +167,7 @@ class Modes:
         span: tuple[float, float],
         user_loads: Sequence[UserLoad],
     ) -> None:
-        """`span` is the shortest and the longest time over which they must be right."""
+        """`span` is the shortest and the longest time over which the modes must be accurate."""
         operator, domain = solver.operator, solver.domain
         self.origin, self._solver, space = origin, solver, _Space(solver, clock)
         groups = [g for g in operator.groups if g.account[0] != STORED and not g.blocks and g.amplitude is not ALWAYS]
@@ -181,8 +184,8 @@ class Modes:
         loads = np.array([balance.gain - np.dot(on, switched), *switched])
         shares = [balance.powers - np.dot(on, shares), *shares]
         powers = [
-            solver.by_account(own, space.dirichlet, -load[space.dirichlet.owned])
-            for own, load in zip(shares, loads, strict=True)
+            solver.by_account(of_terms, space.dirichlet, -load[space.dirichlet.owned])
+            for of_terms, load in zip(shares, loads, strict=True)
         ]
         loads[:, space.dirichlet.owned] = 0
         rounding = 1e-14 * solver.conductances(clock) * (np.abs(origin[: domain.owned]) + 1) + 1e-14 * np.abs(
@@ -195,7 +198,7 @@ class Modes:
         self._drive = space.project(loads) @ turn
         self._shapes, self._origin_heat = turn.T @ space.vectors, balance.stored
         self._power = _Linear(turn.T @ total(domain.comm, space.powers), total(domain.comm, powers))
-        self._held = turn.T @ total(domain.comm, space.held)
+        self._dirichlet_enthalpy = turn.T @ total(domain.comm, space.dirichlet_enthalpy)
         self._weights: dict[float, Floats] = {}
 
     def _amplitudes_at(self, clocks: list[Clock]) -> Floats:
@@ -209,7 +212,7 @@ class Modes:
         return total(domain.comm, self._shapes[:, : domain.owned] @ heat)
 
     def advance(self, state: State, end: float, straight: bool) -> tuple[Step, Floats]:
-        """A step and the error of its interpolant, which is a `straight` line if the step is too short to resolve."""
+        """Return a step and the error of its interpolant, which is `straight` if the step is too short to resolve."""
         length, start = end - state.time, self._weights_at(state)
         middle = state.time + length / 2
         clocks = [Clock(inside(state.time, end, share), middle) for share in np.outer(TRIALS, NODES).ravel()]
@@ -222,7 +225,10 @@ class Modes:
         misses = TRIALS[1:, None] ** np.arange(1, len(coefficients) + 1) @ coefficients - changes[1:, -1]
         nodal = np.vstack([coefficients, misses]) @ self._shapes
         polynomial, stages = np.vstack([state.temperature, nodal[:-2]]), start + changes[0]
-        powers = self._power(stages, amplitudes[0]) + (amplitudes[0] @ self._drive - self._rates * stages) @ self._held
+        powers = (
+            self._power(stages, amplitudes[0])
+            + (amplitudes[0] @ self._drive - self._rates * stages) @ self._dirichlet_enthalpy
+        )
         self._weights = {state.time: start, end: stages[-1]}
         after = State(end, polynomial.sum(axis=0), None, powers[-1])
         return Step(state, after, polynomial, length * RADAU[-1] @ powers), nodal[-2:]

@@ -21,18 +21,18 @@ OPTIONS = {
 
 
 def _prolongation(domain: Domain) -> Any:
-    """From values at the vertices to all nodes: an edge's node takes the mean of its ends."""
-    corners, own = domain.dim + 1, domain.owned
+    """Return the matrix from values at the vertices to all nodes: an edge's node takes the mean of its ends."""
+    corners, owned = domain.dim + 1, domain.owned
     ends = np.repeat(np.arange(domain.size), 2).reshape(-1, 2)
     for number, edge in enumerate(EDGES[domain.dim]):
         ends[domain.cell_nodes[:, corners + number]] = domain.cell_nodes[:, list(edge)]
-    is_vertex = ends[:own, 0] == ends[:own, 1]
+    is_vertex = ends[:owned, 0] == ends[:owned, 1]
     count = int(is_vertex.sum())
     numbers = domain.with_ghosts(np.cumsum(is_vertex) - 1.0 + (domain.comm.exscan(count) or 0))
     rows = np.repeat(np.arange(*domain.index_map.local_range), 2)
-    matrix = PETSc.Mat().createAIJ([(own, None), (count, None)], comm=domain.comm)
-    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), numbers[ends[:own]].ravel().astype(PETSc.IntType))
-    matrix.setValuesCOO(np.full(2 * own, 0.5))
+    matrix = PETSc.Mat().createAIJ([(owned, None), (count, None)], comm=domain.comm)
+    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), numbers[ends[:owned]].ravel().astype(PETSc.IntType))
+    matrix.setValuesCOO(np.full(2 * owned, 0.5))
     return matrix
 
 

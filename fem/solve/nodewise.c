@@ -21,9 +21,9 @@ static inline int piece_at(const Curve *curve, double at, int guess) {
 
 static inline double curve_at(const Curve *curve, double at, int *piece, double *slope) {
     *piece = piece_at(curve, at, *piece);
-    const double *own = curve->pieces + NUMBERS * *piece, beyond = at - own[ORIGIN];
-    *slope = own[USED_SLOPE] + beyond * own[USED_CHANGE];
-    return own[VALUE] + beyond * (own[SLOPE] + beyond * own[BEND]);
+    const double *row = curve->pieces + NUMBERS * *piece, beyond = at - row[ORIGIN];
+    *slope = row[USED_SLOPE] + beyond * row[USED_CHANGE];
+    return row[VALUE] + beyond * (row[SLOPE] + beyond * row[BEND]);
 }
 
 void follow(const Curve *curve, int count, const int *nodes, const double *temperature, double *values, double *slopes) {
@@ -97,11 +97,12 @@ void start(const Columns *c, const double *temperature) {
 }
 
 /* The sum of the residuals' sizes, and how many nodes are further than `accuracy` from their balance. */
-void imbalance(const Columns *c, const _Bool *fixed, const double *residual, double accuracy, double *sum_and_count) {
+void imbalance(const Columns *c, const _Bool *dirichlet, const double *residual, double accuracy,
+               double *sum_and_count) {
     double sum = 0;
     int far = 0;
     for (int node = 0; node < c->owned; node++) {
-        double size = fixed[node] ? 0 : fabs(residual[node]);
+        double size = dirichlet[node] ? 0 : fabs(residual[node]);
         sum += size;
         far += size > accuracy * c->slope[node];
     }
@@ -110,10 +111,11 @@ void imbalance(const Columns *c, const _Bool *fixed, const double *residual, dou
 }
 
 /* Balance each node in turn, but pass over those whose residual is below `least` and within the accuracy. */
-void sweep(const Columns *c, const _Bool *fixed, double *temperature, double *residual, double accuracy, double least) {
+void sweep(const Columns *c, const _Bool *dirichlet, double *temperature, double *residual, double accuracy,
+           double least) {
     for (int node = 0; node < c->owned; node++) {
         double size = fabs(residual[node]);
-        if (fixed[node] || (size <= least && size <= accuracy * c->slope[node])) continue;
+        if (dirichlet[node] || (size <= least && size <= accuracy * c->slope[node])) continue;
         residual[node] += moved_by(c, node, temperature + node, -c->excess[node] * residual[node]);
         pass_on(c, node, residual);
     }

@@ -28,6 +28,8 @@ void follow(const Curve *curve, int count, const int *nodes, const double *tempe
 void transpose(int size, const int *starts, const int *columns, const double *given, const int *share_of, int *next,
                int *rows, float *entries);
 void start(const Columns *c, const double *temperature);
-void imbalance(const Columns *c, const _Bool *fixed, const double *residual, double accuracy, double *sum_and_count);
-void sweep(const Columns *c, const _Bool *fixed, double *temperature, double *residual, double accuracy, double least);
+void imbalance(const Columns *c, const _Bool *dirichlet, const double *residual, double accuracy,
+               double *sum_and_count);
+void sweep(const Columns *c, const _Bool *dirichlet, double *temperature, double *residual, double accuracy,
+           double least);
 void follow_ghosts(const Columns *c, const double *temperature, double *residual);

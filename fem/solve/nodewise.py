@@ -11,7 +11,7 @@ from meshes.native import Struct, native
 
 @dataclass(frozen=True)
 class Curve:
-    """Quadratic between the knots, and straight beyond them. Piece n ends at knot n."""
+    """A function of temperature that is quadratic between knots, and linear beyond them. Piece n ends at knot n."""
 
     knots: Floats
     # Each piece's origin; its value, slope and half its curvature there; and the slope and curvature that Newton uses.
@@ -30,7 +30,7 @@ class Curve:
         return native(__file__).struct("Curve", count=len(self.knots), knots=self.knots, pieces=pieces)
 
     def follow(self, temperature: Floats, nodes: Ints | None, values: Floats, slopes: Floats) -> None:
-        """Fill in the values and the slopes at some nodes, or at all."""
+        """Fill in the values and the derivatives at some nodes, or at all."""
         c = native(__file__)
         count, chosen = (len(temperature), c.ffi.NULL) if nodes is None else (len(nodes), c.array(nodes))
         c.lib.follow(self.in_c.pointer, count, chosen, c.array(temperature), c.array(values), c.array(slopes))

@@ -15,7 +15,7 @@ BITS = 16  # for each coordinate
 
 
 def _along_a_z_curve(points: Floats) -> Ints:
-    """The order of points along Morton's curve."""
+    """Return the order of points along Morton's curve."""
     if not len(points):
         return np.zeros(0, dtype=int)
     boxes = ((points - points.min(axis=0)) / np.ptp(points) * (2**BITS - 1)).astype(np.int64)
@@ -27,7 +27,7 @@ def _along_a_z_curve(points: Floats) -> Ints:
 
 
 def with_nodes_of(nodes: Any, mesh: Any, element: Any) -> Any:
-    """The space of an element, on the nodes of a C++ dofmap."""
+    """Return the function space of an element, on the nodes of a C++ dofmap."""
     built = dolfinx.fem.finiteelement(mesh.topology.cell_type, element, np.float64)
     space = dolfinx.cpp.fem.FunctionSpace_float64(mesh._cpp_object, built._cpp_object, nodes)
     return dolfinx.fem.FunctionSpace(mesh, element, space)

@@ -4,7 +4,7 @@ from fem.solve.states import State, Step
 
 
 class Observer:
-    """It changes nothing in the problem. Every call is collective, and does nothing by default."""
+    """A reader that changes nothing in the problem. Every call is collective, and does nothing by default."""
 
     def start(self, state: State) -> None:
         """Take the initial state, or the steady one."""

@@ -1,4 +1,4 @@
-"""Assemble the terms: once where their matrix is constant, and afresh only where it is not."""
+"""Assemble the terms: once where their matrix is constant, and repeatedly only where it is not."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -27,26 +27,26 @@ def _row_sums(bilinear: Form) -> Form:
 
 @dataclass
 class Group:
-    """Terms with one account and one level. An unknown is the temperature or a nodal function of it."""
+    """Terms with one account and one amplitude. An unknown is the temperature or a nodal function of it."""
 
     account: Account
     amplitude: Amplitude
     load: Floats
     scale: Floats | None = None  # of each node's heat
     blocks: dict[tuple[Any, bool], SparseBlock | Lumped] = field(default_factory=dict)  # by unknown, and whether lumped
-    matrices: list[tuple[Any, Reassembled]] = field(default_factory=list)  # slopes that change, each after its unknown
-    products: list[tuple[Any, Reassembled]] = field(default_factory=list)  # those that, times it, give the heat too
-    vectors: list[ReassembledVector] = field(default_factory=list)  # all other heat that changes
+    matrices: list[tuple[Any, Reassembled]] = field(default_factory=list)  # changing Jacobians, by unknown
+    products: list[tuple[Any, Reassembled]] = field(default_factory=list)  # those of linear terms
+    vectors: list[ReassembledVector] = field(default_factory=list)  # the rest of the residual that changes
     is_set_by_user: bool = True  # whether those vectors change only when the user changes a value
 
     def factor(self, clock: Clock, shift: float) -> float:
-        """Its weight in the residual, inertia · stored − gain."""
+        """Return the group's weight in the residual, shift · stored − gain."""
         return shift if self.account[0] == STORED else -self.amplitude(clock)
 
 
 @dataclass
 class Balance:
-    """The heat at the owned nodes, and this rank's share of each account's power."""
+    """The enthalpy and the heat gain at the owned nodes, and this rank's share of each account's power."""
 
     stored: Floats
     gain: Floats
@@ -54,6 +54,8 @@ class Balance:
 
 
 class Operator:
+    """The semi-discrete equation: it evaluates the enthalpy E(T), the heat gain G(T, t) and their Jacobian."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.domain = problem, problem.domain
         self.pattern = pattern_of(self.domain)
@@ -66,36 +68,44 @@ class Operator:
         self.groups = list(groups.values())
         if not any(group.matrices for group in self.groups):
             self.pattern.spare_memory()
-        self._slopes = {function: np.zeros(self.domain.size) for function in problem.nodal}  # at the last update
-        held = {own for term in problem.terms if term.account[0] == STORED for own in term.form.coefficients()}
-        self._storing = [function for function in problem.nodal if function in held]
+        self._derivatives = {function: np.zeros(self.domain.size) for function in problem.nodal}  # at the last update
+        in_enthalpy = {
+            function for term in problem.terms if term.account[0] == STORED for function in term.form.coefficients()
+        }
+        self._storing = [function for function in problem.nodal if function in in_enthalpy]
         self.accounts = list(dict.fromkeys(group.account for group in self.groups if group.account[0] != STORED))
         self.symmetric &= all(term.symmetric for term in problem.terms)
 
     def _add(self, term: Term, group: Group) -> None:
         problem, domain, form = self.problem, self.domain, term.form
         unknowns = [u for u in form.coefficients() if u is problem.temperature or u in problem.nodal]
-        slopes = {u: slope for u in unknowns if not (slope := expand_derivatives(ufl.derivative(form, u))).empty()}
-        tests = extract_type(form, ufl.classes.Condition)
-        inside = [used for part in (*slopes.values(), *tests) for used in extract_coefficients(part)]
+        jacobians = {
+            u: jacobian for u in unknowns if not (jacobian := expand_derivatives(ufl.derivative(form, u))).empty()
+        }
+        conditions = extract_type(form, ufl.classes.Condition)
+        inside = [used for part in (*jacobians.values(), *conditions) for used in extract_coefficients(part)]
         linear = not set(inside) & set(unknowns)
         self.linear &= linear
         self.symmetric &= linear
-        changes = any(map(self._changes, slopes.values()))
+        changes = any(map(self._changes, jacobians.values()))
         # What lags behind the temperature changes with every iteration, so no matrix would serve twice.
         if not linear or (changes and problem.kind.is_iterated):
-            group.matrices += [(u, ReassembledMatrix(domain, slope)) for u, slope in slopes.items()]
+            group.matrices += [(u, ReassembledMatrix(domain, jacobian)) for u, jacobian in jacobians.items()]
             group.vectors.append(ReassembledVector(domain, form))
             group.is_set_by_user = False
             return
-        for unknown, slope in slopes.items():
+        for unknown, jacobian in jacobians.items():
             if changes:
-                fresh = ReassembledLumped(domain, _row_sums(slope)) if term.lumped else ReassembledMatrix(domain, slope)
-                group.products.append((unknown, fresh))
+                matrix = (
+                    ReassembledLumped(domain, _row_sums(jacobian))
+                    if term.lumped
+                    else ReassembledMatrix(domain, jacobian)
+                )
+                group.products.append((unknown, matrix))
                 group.matrices.append(group.products[-1])
             else:  # the regions' blocks become one, which multiplies sooner
                 key = unknown, term.lumped
-                group.blocks[key] = self._block(slope, term.lumped, group.blocks.get(key))
+                group.blocks[key] = self._block(jacobian, term.lumped, group.blocks.get(key))
         rest = expand_derivatives(ufl.replace(form, {u: ufl.zero() for u in unknowns})) if unknowns else form
         if not rest.empty() and self._changes(rest):
             group.vectors.append(ReassembledVector(domain, rest))
@@ -103,18 +113,18 @@ class Operator:
         elif not rest.empty():
             group.load += domain.load(rest)
 
-    def _block(self, slope: Form, lumped: bool, earlier: SparseBlock | Lumped | None) -> SparseBlock | Lumped:
+    def _block(self, jacobian: Form, lumped: bool, earlier: SparseBlock | Lumped | None) -> SparseBlock | Lumped:
         if lumped:
-            sums = self.domain.load(_row_sums(slope))
+            sums = self.domain.load(_row_sums(jacobian))
             return Lumped(sums + earlier.diagonal if earlier else sums)
-        entries = self.pattern.assemble(self.domain.compiled(slope))
+        entries = self.pattern.assemble(self.domain.compiled(jacobian))
         if isinstance(earlier, SparseBlock):
             earlier.add_to(entries, 1.0)
         return SparseBlock(self.pattern, entries)
 
     @property
     def storage_may_change(self) -> bool:
-        """Whether the heat that a temperature stands for depends on something that changes."""
+        """Whether the enthalpy at a given temperature depends on something that changes."""
         return any(self._changes(term.form) for term in self.problem.terms if term.account[0] == STORED)
 
     def _changing(self, form: Form) -> set[Any]:
@@ -124,11 +134,13 @@ class Operator:
         return bool(self._changing(form))
 
     def update(self, temperature: Floats, clock: Clock, functions: Iterable[Any] | None = None) -> None:
-        """Of the nodal functions, all or just some."""
+        """Bring the forms' coefficients to a temperature and a time. `functions` limits which nodal ones follow."""
         self.problem.temperature.x.array[:] = temperature
         for function in self.problem.nodal if functions is None else functions:
             nodal = self.problem.nodal[function]
-            nodal.curve.follow(self.problem.temperature.x.array, nodal.nodes, function.x.array, self._slopes[function])
+            nodal.curve.follow(
+                self.problem.temperature.x.array, nodal.nodes, function.x.array, self._derivatives[function]
+            )
         for update in self.problem.changing.values():
             update(clock)
 
@@ -138,12 +150,12 @@ class Operator:
             vector = vector + block @ unknown.x.array
         for unknown, matrix in group.products:
             vector = vector + matrix() @ unknown.x.array
-        for fresh in group.vectors:
-            vector = vector + fresh()
+        for reassembled in group.vectors:
+            vector = vector + reassembled()
         return vector if group.scale is None else group.scale * vector
 
     def stored(self, temperature: Floats, clock: Clock) -> Floats:
-        """The heat at the owned nodes."""
+        """Return the enthalpy at the owned nodes."""
         self.update(temperature, clock, self._storing)
         vectors = (self._vector(group) for group in self.groups if group.account[0] == STORED)
         return self.domain.summed(sum(vectors, np.zeros(self.domain.size)))
@@ -165,7 +177,7 @@ class Operator:
         return Balance(self.domain.summed(stored), self.domain.summed(gain), powers)
 
     def rounding(self, temperature: Floats, time: float) -> float:
-        """The heat that rounding alone can move in a time, or the power if that is 0."""
+        """Return the heat that rounding alone can move in a time, or the power if the time is 0."""
         self.update(temperature, STEADY)
         diagonal = diagonal_of(self.domain, self.jacobian(STEADY, 1 / time if time else 0.0))
         return 1e-12 * (time or 1) * float(total(self.domain.comm, np.abs(diagonal) @ (np.abs(temperature) + 1)))
@@ -176,17 +188,17 @@ class Operator:
         return [(group, factor) for group, factor in factors if factor]
 
     def jacobian(self, clock: Clock, shift: float) -> Parts:
-        """d(inertia · stored − gain)/dT, at the temperature of the last `balance`."""
+        """Return d(shift · stored − gain)/dT, at the temperature of the last `balance`."""
         parts = []
         for group, weight in self._factors(clock, shift):
             factor = weight if group.scale is None else weight * group.scale
             constant = ((unknown, block) for (unknown, _), block in group.blocks.items())
             for unknown, block in [*constant, *((u, matrix()) for u, matrix in group.matrices)]:
-                parts.append((block, factor * self._slopes[unknown] if unknown in self._slopes else factor))
+                parts.append((block, factor * self._derivatives[unknown] if unknown in self._derivatives else factor))
         return parts
 
     def signature(self, clock: Clock, shift: float) -> tuple[Any, ...] | None:
-        """Equal for equal Jacobians of a linear equation; None if the matrix is assembled afresh."""
+        """Return a key that is equal for equal Jacobians of a linear equation, or None if they are reassembled."""
         factors = self._factors(clock, shift)
         if any(group.matrices or group.scale is not None for group, _ in factors):
             return None

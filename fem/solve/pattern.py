@@ -43,7 +43,7 @@ class Pattern:
         return matrix
 
     def spare_memory(self) -> None:
-        """Once nothing more is likely to be assembled."""
+        """Free the assembly matrix of a large mesh, once nothing more is likely to be assembled."""
         if self.domain.comm.size == 1 and self.size > LARGE:
             vars(self).pop("shared", None)
 
@@ -59,14 +59,14 @@ class Pattern:
         return Sparse(entries, self.columns, self.starts, self.size)
 
     def couplings_of(self, nodes: Mask) -> Ints:
-        """The entries in the rows and columns of some nodes, but for the diagonal."""
+        """Return the off-diagonal entries in the rows and columns of some nodes."""
         coupled = self.by_row(nodes) | nodes[self.columns]
         coupled[self.diagonal] = False
         return np.flatnonzero(coupled)
 
 
 class SparseBlock:
-    """A matrix that keeps only its own entries if they are few."""
+    """A matrix over the pattern, which stores only its nonzero entries if they are few."""
 
     def __init__(self, pattern: Pattern, entries: Floats) -> None:
         self.diagonal, self.matrix = entries[pattern.diagonal], pattern.matrix(entries)
@@ -87,16 +87,16 @@ class SparseBlock:
         return self.matrix @ nodal
 
     def equals(self, other: "SparseBlock") -> bool:
-        own, theirs = self.matrix, other.matrix
-        alike = np.array_equal(own.starts, theirs.starts) and np.array_equal(own.columns, theirs.columns)
-        return alike and np.allclose(own.entries, theirs.entries, rtol=1e-9, atol=0)
+        ours, theirs = self.matrix, other.matrix
+        alike = np.array_equal(ours.starts, theirs.starts) and np.array_equal(ours.columns, theirs.columns)
+        return alike and np.allclose(ours.entries, theirs.entries, rtol=1e-9, atol=0)
 
     def add_to(self, entries: Floats, factors: Floats | float) -> None:
-        """With each column times its factor."""
-        own = self.matrix
-        for part in (slice(start, start + CHUNK) for start in range(0, len(own.entries), CHUNK)):
-            by = factors.take(own.columns[part], mode="clip") if isinstance(factors, np.ndarray) else factors
-            entries[part if self._slots is None else self._slots[part]] += own.entries[part] * by
+        """Add this matrix to a vector of entries, with each column times its factor."""
+        matrix = self.matrix
+        for part in (slice(start, start + CHUNK) for start in range(0, len(matrix.entries), CHUNK)):
+            by = factors.take(matrix.columns[part], mode="clip") if isinstance(factors, np.ndarray) else factors
+            entries[part if self._slots is None else self._slots[part]] += matrix.entries[part] * by
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class Lumped:
 
 
 def pattern_of(domain: Domain) -> Pattern:
-    """The one pattern that all fields on a domain share."""
+    """Return the one sparsity pattern that all fields on a domain share."""
     if domain.pattern is None:
         domain.pattern = Pattern(domain)
     return domain.pattern

@@ -26,7 +26,7 @@ class Nodal:
 
 @dataclass(frozen=True)
 class Term:
-    """The heat that each test function gains, in W; or, in the account `STORED`, the heat that it holds, in J."""
+    """A linear form for the heat gained, in W; or, in the account `STORED`, for the enthalpy, in J."""
 
     account: Account
     form: Form
@@ -41,7 +41,7 @@ class Term:
 class DirichletCondition:
     tag: int  # of the facets
     nodes: Mask
-    amplitude: Amplitude  # holds while this is not 0, and `varies` if the values do
+    amplitude: Amplitude  # the condition applies while this is not 0; it `varies` if the values do
     values: Callable[[float], Floats]  # at those nodes
 
 
@@ -51,7 +51,7 @@ class Coupling(Protocol):
     account: Account
 
     def gain(self, temperature: Floats, clock: Clock, driven: bool = True) -> Floats:
-        """This rank's share. It is affine in the temperature; not `driven`, it is the linear part alone."""
+        """Return this rank's share of the heat. It is affine in T; if not `driven`, only the linear part is given."""
 
 
 class Regulator(Protocol):
@@ -64,14 +64,14 @@ class Regulator(Protocol):
     def set(self, share: float) -> None: ...
 
     def excess(self, temperature: Floats) -> float:
-        """Grows with the share. From −½ to ½ the share should fall from 1 to 0."""
+        """Return the control error, which grows with the share. From −½ to ½ the share should fall from 1 to 0."""
 
 
 class Event(Protocol):
     """Something that happens by itself, and at which a step should end."""
 
     def locate(self, step: Step) -> float | None:
-        """The share of the step after which it happens, if the step goes on beyond that."""
+        """Return the share of the step after which the event happens, or None unless the step goes beyond it."""
 
     def trip(self, step: Step) -> bool:
         """Take an accepted step, and say whether a load switches at its end."""
@@ -81,19 +81,19 @@ class Variable(Protocol):
     """State besides the temperature, such as damage. It moves on with each accepted step."""
 
     def start(self, temperature: Floats, kept: Mapping[str, Floats]) -> None:
-        """`kept` holds whichever of its arrays an earlier run left."""
+        """Initialise it at a temperature. `kept` has any of its arrays that an earlier run left."""
 
     def advance(self, step: Step) -> None: ...
 
     def arrays(self) -> dict[str, Floats]:
-        """All that it remembers, at the nodes."""
+        """Return its state at the nodes, for a checkpoint."""
 
 
 @dataclass
 class Kind:
     """What the physics declares of a problem, from which `method_for` chooses how to solve it."""
 
-    has_front: bool = False  # whether a latent heat puts kinks into the stored heat
+    has_front: bool = False  # whether a latent heat puts kinks into the enthalpy
     is_iterated: bool = (
         False  # whether something in `changing` follows the temperature, which the Jacobian does not see
     )

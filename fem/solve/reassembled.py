@@ -16,11 +16,13 @@ class _Inputs:
         self._last: list[Floats] | None = None
 
     def have_changed(self) -> bool:
-        """Since this was last asked."""
-        now = [own.value for own in self._form.constants()] + [own.x.array for own in self._form.coefficients()]
+        """Say whether any value has changed since this was last asked."""
+        now = [constant.value for constant in self._form.constants()] + [
+            function.x.array for function in self._form.coefficients()
+        ]
         if self._last is not None and all(map(np.array_equal, now, self._last)):
             return False
-        self._last = [own.copy() for own in now]
+        self._last = [values.copy() for values in now]
         return True
 
 
@@ -46,7 +48,7 @@ class ReassembledLumped:
 
 
 class ReassembledMatrix:
-    """One that comes out as it was stays the same object, so that its factors still serve."""
+    """A matrix that is reassembled. If it comes out unchanged it stays the same object, and keeps its factorisation."""
 
     def __init__(self, domain: Domain, form: Form) -> None:
         self._form, self._inputs, self._pattern = domain.compiled(form), _Inputs(form), pattern_of(domain)

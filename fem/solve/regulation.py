@@ -31,11 +31,11 @@ AT_ZERO, FREE, AT_ONE = 0.0, 0.5, 1.0
 def linear_answer(jacobian: Floats, shares: Floats, misses: Floats) -> Floats:
     """Return the shares that would be right if the misses were linear in them, by Murty's principal pivoting."""
     states = np.where(_at_limit(shares, misses), shares, FREE)
-    tried: set[tuple[float, ...]] = set()
+    visited: set[tuple[float, ...]] = set()
     # Pivoting can cycle if loads act more on each other's probes than on their own. It then starts from other states.
     starts = product((AT_ZERO, AT_ONE, FREE), repeat=len(shares))
     while True:
-        tried.add(tuple(states))
+        visited.add(tuple(states))
         free = states == FREE
         answer = np.where(free, shares, states)
         left = misses + jacobian @ (answer - shares)
@@ -46,8 +46,8 @@ def linear_answer(jacobian: Floats, shares: Floats, misses: Floats) -> Floats:
             return np.clip(answer, 0, 1)
         first = wrong.argmax()
         states[first] = np.clip(answer[first], 0, 1) if free[first] else FREE
-        if tuple(states) in tried:
-            if (start := next((start for start in starts if start not in tried), None)) is None:
+        if tuple(states) in visited:
+            if (start := next((start for start in starts if start not in visited), None)) is None:
                 return np.clip(shares - misses / jacobian.diagonal(), 0, 1)  # the Jacobian is singular
             states = np.array(start)
 
@@ -79,7 +79,7 @@ class _Search:
                 # A reading jumps here. Among several shares a poor Jacobian can make it seem so, but not twice over.
                 is_jump = len(step) == 1 or np.abs(self._shares - stalled_at).max() < SAME_PLACE
                 stalled_at = self._shares
-                self._start_afresh()
+                self._restart()
                 if is_jump:
                     return
         raise NoSolution("no share of the load holds the probe at its set point")
@@ -121,9 +121,9 @@ class _Search:
         self._slow_moves += bool(self._unmet.max() > SLOW * before)
         # The update corrects one direction at a time, which is all that a single share has.
         if self._slow_moves > self.measured.sum() > 1:
-            self._start_afresh()
+            self._restart()
 
-    def _start_afresh(self) -> None:
+    def _restart(self) -> None:
         self.jacobian[:], self.measured[:] = np.eye(len(self._shares)), False
         self._earlier, self._slow_moves = [], 0
         self._nudge = max(self._nudge / 4, CLOSE)  # as the last may have crossed a kink, such as where ice forms
@@ -146,7 +146,7 @@ class Regulation:
         self._forget([], 0.0)
 
     def _forget(self, active: list[int], shift: float) -> None:
-        self._active, self._inertia = active, shift
+        self._active, self._shift = active, shift
         self._jacobian, self._measured = np.eye(len(active)), np.zeros(len(active), dtype=bool)
 
     def solve[Solved](
@@ -156,7 +156,7 @@ class Regulation:
         active = [number for number, regulator in enumerate(self._regulators) if regulator.active(clock)]
         if not active:
             return solve()
-        if active != self._active or not shift / SIMILAR_STEPS <= self._inertia <= shift * SIMILAR_STEPS:
+        if active != self._active or not shift / SIMILAR_STEPS <= self._shift <= shift * SIMILAR_STEPS:
             self._forget(active, shift)
         regulators, latest = [self._regulators[number] for number in active], list[Solved]()
 
@@ -176,10 +176,10 @@ class Regulation:
 
     def save(self, snapshot: Snapshot) -> None:
         if self._active:
-            kept = [self._active, self._inertia, self._jacobian.tolist(), self._measured.tolist()]
+            kept = [self._active, self._shift, self._jacobian.tolist(), self._measured.tolist()]
             snapshot.record["regulation"] = kept
 
     def restore(self, snapshot: Snapshot) -> None:
         if kept := snapshot.record.get("regulation"):
-            self._active, self._inertia, jacobian, measured = kept
+            self._active, self._shift, jacobian, measured = kept
             self._jacobian, self._measured = np.array(jacobian), np.array(measured)

@@ -1,4 +1,4 @@
-"""Nonlinear over-relaxation: balance one node at a time, kinks and all, and only those that are out of balance.
+"""Nonlinear SOR: balance one node at a time, kinks and all, and only those that are out of balance.
 
 Newton's method works on the whole body for each kink that any node crosses. A front is a thin shell, and a few sweeps
 over the nodes near it do the same work.
@@ -22,7 +22,7 @@ DIVERGED = 10.0  # times the first residual. Over-relaxing raises it a little be
 
 
 def suits_relaxation(operator: Operator) -> bool:
-    """Whether all that follows the temperature is a constant matrix times a curve at the nodes.
+    """Say whether all that follows the temperature is a constant matrix times a curve at the nodes.
 
     Heat from distant nodes is left as it is during a round of sweeps, and the next round makes up for that.
     """
@@ -30,7 +30,7 @@ def suits_relaxation(operator: Operator) -> bool:
 
 
 def _entries_by_column(block: SparseBlock | Lumped) -> Ints:
-    """How many each column has off the diagonal."""
+    """Count the off-diagonal entries of each column."""
     if isinstance(block, Lumped):
         return np.zeros(len(block.diagonal), dtype=np.int64)
     columns = block.matrix.columns[block.matrix.entries != 0]
@@ -52,7 +52,7 @@ class Relaxation:
         self._diagonal: Floats = np.asarray(layout["diagonal"], dtype=float)
         nodes = np.repeat(np.arange(domain.size), np.diff(layout["first_share"]))
         self._scaled = [
-            (group.scale, own := np.flatnonzero(layout["part"] == part), nodes[own], self._diagonal[own])
+            (group.scale, slots := np.flatnonzero(layout["part"] == part), nodes[slots], self._diagonal[slots])
             for part, group in enumerate(self._groups)
             if group.scale is not None
         ]
@@ -73,7 +73,7 @@ class Relaxation:
         )
 
     def _layout(self, blocks: list[SparseBlock | Lumped]) -> dict[str, Floats | Ints]:
-        """The blocks by columns, with those of one node side by side."""
+        """Return the blocks in compressed columns, with those of one node side by side."""
         domain, c = self._domain, self._c
         diagonals = np.column_stack([domain.with_ghosts(domain.summed(block.diagonal)) for block in blocks])
         counts = np.column_stack([_entries_by_column(block) for block in blocks])
@@ -104,21 +104,23 @@ class Relaxation:
         self._c.lib.start(self._columns.pointer, self._c.array(self._temperature))
 
     def balanced(self, residual: Floats, dirichlet: Mask, accuracy: float, allowed: float) -> tuple[Floats, bool]:
-        """A better temperature than that of `start`, and whether its residuals sum to what is `allowed`."""
+        """Sweep on from `start`. Return the temperature, and whether its residuals sum to no more than `allowed`."""
         domain, c, columns = self._domain, self._c, self._columns.pointer
         before, temperature = self._temperature.copy(), self._temperature
         residual, measured = np.append(residual, np.zeros(domain.size - domain.owned)), np.zeros(2)
-        held, moving, left = c.array(dirichlet), c.array(temperature), c.array(residual)
+        is_dirichlet, moving, left = c.array(dirichlet), c.array(temperature), c.array(residual)
         first = None
         for _ in range(MOST_SWEEPS):
-            c.lib.imbalance(columns, held, left, accuracy, c.array(measured))
+            c.lib.imbalance(columns, is_dirichlet, left, accuracy, c.array(measured))
             unbalanced, far = total(domain.comm, measured)
             first = unbalanced if first is None else first
             if unbalanced <= allowed and not far:
                 return temperature, True
             if not unbalanced < DIVERGED * first:
                 break
-            c.lib.sweep(columns, held, moving, left, accuracy, PASSED_OVER * unbalanced / domain.index_map.size_global)
+            c.lib.sweep(
+                columns, is_dirichlet, moving, left, accuracy, PASSED_OVER * unbalanced / domain.index_map.size_global
+            )
             if domain.comm.size > 1:
                 temperature[:] = domain.with_ghosts(temperature[: domain.owned])
                 c.lib.follow_ghosts(columns, moving, left)

@@ -39,7 +39,7 @@ class PointSampler:
         self._nodes, self._weights = domain.cell_nodes[cells[is_mine]].astype(int), weights[is_mine]
 
     def held(self) -> tuple[Ints, Ints]:
-        """The numbers of the points that this rank holds, and the nodes of their cells."""
+        """Return the numbers of the points that lie on this rank, and the nodes of their cells."""
         return self._points, self._nodes
 
     def as_matrix(self) -> Sparse:
@@ -47,11 +47,11 @@ class PointSampler:
         return Sparse(self._weights.ravel(), self._nodes.ravel(), starts, self._size)
 
     def __call__(self, nodal: Floats) -> Floats:
-        """The values at the points; for a stack of nodal arrays, a stack of them."""
+        """Return the values at the points; for a stack of nodal arrays, a stack of them."""
         values = np.zeros((*nodal.shape[:-1], len(self.names)))
         values[..., self._points] = (nodal[..., self._nodes] * self._weights).sum(axis=-1)
         return total(self.comm, values)
 
     def during(self, polynomial: Floats, shares: Floats) -> Floats:
-        """The values at several shares of a step."""
+        """Return the values at the points, at several shares of a step."""
         return shares[:, None] ** np.arange(len(polynomial)) @ self(polynomial)

@@ -11,7 +11,7 @@ from meshes.arrays import Floats
 
 @dataclass(frozen=True)
 class Scheme:
-    """Each has as many stages as its order, and an embedded scheme of one order less."""
+    """A Butcher tableau with as many stages as its order, and the weights of an embedded scheme of one order less."""
 
     matrix: Floats
     embedded: Floats

@@ -8,7 +8,7 @@ from meshes.arrays import Floats
 
 @dataclass
 class Snapshot:
-    """A checkpoint stores it under these names, so no name may change without a new format."""
+    """The data of a checkpoint, which stores them under these names: no name may change without a new format."""
 
     nodal: dict[str, Floats] = field(default_factory=dict)  # local arrays
     record: dict[str, Any] = field(default_factory=dict)  # the same on every rank, and fit for JSON

@@ -1,4 +1,4 @@
-"""Solve one implicit stage, (E(T) − base) · inertia = G(T, t): directly, by relaxation or by PETSc's Newton."""
+"""Solve one implicit stage, (E(T) − base) · shift = G(T, t): directly, by relaxation or by PETSc's Newton."""
 
 from collections import OrderedDict
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ class Stage:
 
     @property
     def stalled(self) -> float:
-        """An update below this, in K, ends the iterations although rounding keeps the residual above its limits."""
+        """The update, in K, below which the iterations end although rounding keeps the residual above its limits."""
         return max(min(1e-3, 1e3 * self.closure) * self.accuracy, min(1e-3 * self.accuracy, 1e-10))
 
 
@@ -45,18 +45,18 @@ class Stage:
 class Solution:
     temperature: Floats
     stored: Floats
-    rate: Floats  # the heat that each owned node gains, through fixed temperatures too
+    rate: Floats  # the heat that each owned node gains, with the Dirichlet reactions
     powers: Floats  # this rank's share of each account
 
 
 class StageSolver:
     def __init__(self, operator: Operator, options: UserOptions | None = None) -> None:
-        """With options for Newton's method, that solves every stage, so that they have their effect."""
+        """If the user gives options for Newton's method, it solves every stage, so that they have their effect."""
         self.options = options or UserOptions()
         self.operator, self.domain, self.problem = operator, operator.domain, operator.problem
         self.method = method_for(self.problem.kind)
-        held = [("boundaries", condition.tag) for condition in self.problem.dirichlet]
-        self.accounts = list(dict.fromkeys([*operator.accounts, *held]))
+        dirichlet_accounts = [("boundaries", condition.tag) for condition in self.problem.dirichlet]
+        self.accounts = list(dict.fromkeys([*operator.accounts, *dirichlet_accounts]))
         self.iterations, self.kinks = 0, Kinks(self.problem.kinks)
         self.regulation = Regulation(self.problem.regulators)
         self._dirichlet_nodes: dict[tuple[bool, ...], DirichletNodes] = {}
@@ -78,7 +78,7 @@ class StageSolver:
         change[self._dirichlet.owned] = 0
         local = self.domain.with_ghosts(change)
         gain = self.domain.summed(
-            np.sum([own.gain(local, self._stage.clock, False) for own in self.problem.couplings], axis=0)
+            np.sum([coupling.gain(local, self._stage.clock, False) for coupling in self.problem.couplings], axis=0)
         )
         gain[self._dirichlet.owned] = 0
         return -gain
@@ -106,7 +106,7 @@ class StageSolver:
         )
 
     def by_account(self, of_terms: Floats, dirichlet: DirichletNodes, reactions: Floats) -> Floats:
-        """This rank's share of each account, from the terms' own and from the heat that holds the fixed nodes."""
+        """Return this rank's share of each account's power, from the terms' powers and the Dirichlet reactions."""
         powers = np.zeros(len(self.accounts))
         powers[: len(of_terms)] = of_terms
         for account, power in zip(dirichlet.accounts, dirichlet.powers(reactions), strict=True):
@@ -114,7 +114,7 @@ class StageSolver:
         return powers
 
     def conductances(self, clock: Clock) -> Floats:
-        """The diagonal of the steady Jacobian, at the owned nodes."""
+        """Return the diagonal of the steady Jacobian, at the owned nodes."""
         return np.abs(self.domain.summed(diagonal_of(self.domain, self.operator.jacobian(clock, 0.0))))
 
     def invert(self, stage: Stage, heat: Floats, reduction: float) -> Floats:
@@ -124,7 +124,7 @@ class StageSolver:
         return self.linear.solve(np.where(self._dirichlet.mask[: len(heat)], 0.0, heat), reduction)
 
     def response(self, heat: Floats) -> Floats:
-        """The change of temperature that some extra heat at the nodes would make in the last stage."""
+        """Return the change of temperature that some extra heat at the nodes would make in the last stage."""
         right = heat * self._stage.shift
         right[self._dirichlet.owned] = 0
         if self._relaxation and self._relaxed:
@@ -144,12 +144,12 @@ class StageSolver:
         return self._residual
 
     def _heat_moved(self) -> float:
-        own = np.abs(self._balance.gain).sum() + np.abs(self._reactions).sum()
-        sums = total(self.domain.comm, [own, *self._balance.powers])
+        nodal = np.abs(self._balance.gain).sum() + np.abs(self._reactions).sum()
+        sums = total(self.domain.comm, [nodal, *self._balance.powers])
         return float(np.abs(sums).sum())
 
     def _converged(self, diagonal: Floats | None = None) -> bool:
-        """Whether no node is far from balance, and little heat is unaccounted for over all of them."""
+        """Say whether every node's residual is small, and their sum is small beside the heat that is moved."""
         stage, residual = self._stage, np.abs(self._residual)
         diagonal = self.linear.matrix.diagonal if diagonal is None else diagonal
         sizes = diagonal * (np.abs(self._temperature[: self.domain.owned]) + 1)
@@ -165,9 +165,10 @@ class StageSolver:
         self.linear.fill(self.operator.jacobian(self._stage.clock, self._stage.shift), self._dirichlet.mask)
 
     def _select_factors(self) -> None:
+        """Make `linear` a solver with this stage's Jacobian, reusing a kept factorisation if there is one."""
         signature = self.operator.signature(self._stage.clock, self._stage.shift)
         key = signature and (signature, id(self._dirichlet))
-        fresh = not key or key not in self._kept
+        needs_filling = not key or key not in self._kept
         if key not in self._kept:
             spare = self._kept.pop(None, None) or (
                 self._kept.popitem(last=False)[1] if len(self._kept) >= self._room else None
@@ -175,7 +176,7 @@ class StageSolver:
             self._kept[key] = spare or self._linear_solver()
         self._kept.move_to_end(key)
         self.linear = self._kept[key]
-        if fresh:
+        if needs_filling:
             self._fill()
 
     def _solve_linear(self, temperature: Floats) -> None:
@@ -239,7 +240,7 @@ class StageSolver:
             self._solve_newton(temperature)
 
     def _relax(self, relaxation: Relaxation, temperature: Floats) -> bool:
-        """Whether that was enough. If not, Newton's method goes on from where it got."""
+        """Relax the stage, and say whether it converged. If not, Newton's method goes on from where it got."""
         stage, closure = self._stage, max(self._stage.closure, ROUGH_CLOSURE)
         self._evaluate(temperature)
         relaxation.start(temperature, stage.clock, stage.shift)

@@ -12,7 +12,7 @@ HAIR = 2e-13  # of a time: more than the rounding by which a jump and the stop m
 
 
 def inside(start: float, end: float, share: float) -> float:
-    """A time within a step, just clear of its ends, where a formula may jump."""
+    """Return a time within a step, just clear of its ends, where a formula may jump."""
     hair = min(HAIR * end, (end - start) / 4)
     return float(min(max(start + share * (end - start), start + hair), end - hair))
 
@@ -21,19 +21,19 @@ def inside(start: float, end: float, share: float) -> float:
 class State:
     time: float
     temperature: Floats
-    stored: Floats | None  # the heat that each owned node has been given; None if just what its temperature says
+    stored: Floats | None  # each owned node's enthalpy; None if it follows from the temperature
     powers: Floats  # of each account
-    slope: Floats | float = 0.0  # of the temperature, to guess the next step with
+    rate: Floats | float = 0.0  # of the temperature, for the next step's first guess
 
     @property
     def clock(self) -> Clock:
-        """Just before it, and so before any switch at its time."""
+        """The clock just before this state, and so before any switch at its time."""
         before = self.time * (1 - HAIR)
         return Clock(before, before) if self.time else STEADY
 
     def save(self, snapshot: Snapshot) -> None:
         snapshot.record |= {"time": self.time, "powers": self.powers.tolist()}
-        snapshot.nodal |= {"temperature": self.temperature, "slope": self.slope + np.zeros(len(self.temperature))}
+        snapshot.nodal |= {"temperature": self.temperature, "slope": self.rate + np.zeros(len(self.temperature))}
         if self.stored is not None:
             snapshot.nodal["stored"] = self.stored
 

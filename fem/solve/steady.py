@@ -1,4 +1,4 @@
-"""The steady state: by Newton's method, or by marching in pseudo-time where that fails."""
+"""The steady state: by Newton's method, or by pseudo-time stepping where that fails."""
 
 from contextlib import suppress
 
@@ -14,10 +14,10 @@ MOST_STEPS = 2000
 
 
 def steady(solver: StageSolver, guess: Floats, settling_time: float) -> State:
-    """`settling_time` is roughly how long heat takes to cross the body."""
-    marches, solver.problem.is_settling = solver.method.marches_to_steady, True
+    """Solve for the steady state. `settling_time` is roughly how long heat takes to cross the body."""
+    in_pseudo_time, solver.problem.is_settling = solver.method.uses_pseudo_time, True
     try:
-        solution = _settled(solver, guess, settling_time) if marches else solver.solve(Stage(STEADY), guess)
+        solution = _settled(solver, guess, settling_time) if in_pseudo_time else solver.solve(Stage(STEADY), guess)
     except NoSolution as failure:
         if solver.operator.linear:
             raise SolverError(f"the steady solve failed: {failure}") from None
@@ -28,6 +28,7 @@ def steady(solver: StageSolver, guess: Floats, settling_time: float) -> State:
 
 
 def _settled(solver: StageSolver, temperature: Floats, settling_time: float) -> Solution:
+    """Take ever longer backward Euler steps, until Newton's method can finish."""
     stored, length = solver.operator.stored(temperature, STEADY), 1e-6 * settling_time
     trouble = "the temperature keeps changing"
     for _ in range(MOST_STEPS):

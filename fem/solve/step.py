@@ -20,7 +20,7 @@ def advance(
     last: bool,
     estimate: bool,
 ) -> tuple[Step, Floats]:
-    """Take a step, and estimate its error at each node. The last of a run has no next one, so it closes tightly."""
+    """Take a Runge–Kutta step, and estimate its error at each node. The `last` of a run is solved tightly."""
     length, comm = end - state.time, solver.domain.comm
     middle, shift = state.time + length / 2, 1 / (scheme.matrix[0, 0] * length)
     times = tuple(inside(state.time, end, share) for share in scheme.matrix.sum(axis=1))
@@ -29,19 +29,19 @@ def advance(
     start = solver.dirichlet_nodes(first).impose(state.temperature, first)
     stored = solver.operator.stored(state.temperature, state.clock) if state.stored is None else state.stored
     rates: list[Floats] = []
-    slope, changes, powers = state.slope, [], []
+    warming_rate, changes, powers = state.rate, [], []
     for number, row in enumerate(scheme.matrix):
         clock = Clock(times[number], middle, rule)
         base = stored + length * sum(weight * rate for weight, rate in zip(row, rates, strict=False))
         left_over = 1e-9 if last and number == scheme.order - 1 else closure
-        guess = solver.kinks.stopped(start, start + row.sum() * length * slope)
+        guess = solver.kinks.stopped(start, start + row.sum() * length * warming_rate)
         solution = solver.solve(Stage(clock, shift, base, accuracy, left_over), guess)
         changes.append(solution.temperature - start)
         rates.append(solution.rate)
         powers.append(solution.powers)
-        slope = changes[-1] / (row.sum() * length)
+        warming_rate = changes[-1] / (row.sum() * length)
     weights, totals = scheme.matrix[-1], total(comm, powers)
     error = solver.response(length * (weights - scheme.embedded) @ rates) if estimate else np.zeros(solver.domain.owned)
     shape = np.array(changes[-1:]) if solver.method.straight_within_steps else scheme.interpolant @ changes
-    after = State(end, solution.temperature, base + solution.rate / shift, totals[-1], slope)
+    after = State(end, solution.temperature, base + solution.rate / shift, totals[-1], warming_rate)
     return Step(state, after, np.vstack([start, shape]), length * weights @ totals), error

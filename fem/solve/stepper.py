@@ -1,4 +1,4 @@
-"""Choose the time steps."""
+"""Choose the time steps: error control, breakpoints and event location."""
 
 import math
 from collections.abc import Callable
@@ -26,9 +26,9 @@ CLOSURE = 1e-3  # of a step; what it leaves unbalanced is made up in the next on
 FEWEST_STEPS = 40  # through modes, which could take fewer, so that the probes' histories plot smoothly
 WATCHED = 4.0  # how much more the error at a probe counts than the averaged one, which would hide it
 FADED = 0.005  # of the greatest change so far, below which a fading one no longer tightens the tolerance
-SAFETY = 0.8  # of the length that the estimate allows, so that few steps are refused
+SAFETY = 0.8  # of the length that the estimate allows, so that few steps are rejected
 GROWTH, WARY_GROWTH = 6.0, 2.0  # the most that a step may lengthen: as a rule, and after a switch or a failure
-DEEPEST_CUT = 0.1  # of a refused step, as an estimate that far off says little
+DEEPEST_CUT = 0.1  # of a rejected step, as an estimate that far off says little
 # Heat that one step left unbalanced comes at once in the next, so a reading may jump past an event in any step.
 INSTANT = 1e-4  # of an opening step: one this short is not cut for an event
 DEEPEST_EVENT_CUT = 1e-3  # of a step, so that none is cut to nothing
@@ -49,7 +49,7 @@ class StepSchedule:
     closes_tightly: bool = True  # whether the last step leaves no heat unbalanced, which only a recorded run needs
 
     def splitting(self, ends: Floats, pieces: int) -> "StepSchedule":
-        """The steps that ended at these times, each cut into equal pieces."""
+        """Return a schedule of the steps that ended at these times, each cut into equal pieces."""
         stops = np.linspace(np.append(0.0, ends[:-1]), ends, pieces + 1)[1:]
         return replace(
             self,
@@ -62,7 +62,7 @@ class StepSchedule:
 
 @dataclass
 class StepperState:
-    """What the march remembers from step to step. Checkpoints hold it under these names."""
+    """What the time stepper remembers from step to step. Checkpoints hold it under these names."""
 
     length: float = math.inf
     after_switch: float = math.inf  # the length that suited the last switch
@@ -79,11 +79,13 @@ class _Attempt:
     length: float
     end: float | None = None  # exactly, where an event lies
     monotone: bool = False
-    trouble: str = ""  # why an earlier try was refused
+    trouble: str = ""  # why an earlier attempt was rejected
 
 
 @dataclass(frozen=True)
 class _Trial:
+    """A step that has been computed, and is yet to be accepted or rejected."""
+
     step: Step
     change: float  # of the temperature, since the start
     excess: float  # the estimated error over the tolerance
@@ -141,25 +143,26 @@ class TimeStepper:
         self._origin = snapshot.nodal.pop("origin", self._initial)
 
     def _accepted(self, state: State, stop: float) -> Step:
+        """Try steps from a state towards a stop, and return the first that is accepted."""
         if self.memory.switched:
-            state = replace(state, slope=0.0)
+            state = replace(state, rate=0.0)
         if self._modal and (self.memory.switched or not self._modes):
             self._prepare_modes(state, stop)
-        way = _Attempt(self._first_length(state.time, stop))
+        attempt = _Attempt(self._first_length(state.time, stop))
         while True:
-            end = way.end or self._end(state.time, stop, way.length)
-            way = replace(way, length=end - state.time, end=None)
-            self._refuse_to_crawl(state.time, stop, way)
+            end = attempt.end or self._end(state.time, stop, attempt.length)
+            attempt = replace(attempt, length=end - state.time, end=None)
+            self._refuse_to_crawl(state.time, stop, attempt)
             try:
-                attempt = self._attempt(state, end, way)
+                trial = self._trial(state, end, attempt)
             except NoSolution as failure:
                 self.failures += 1
-                way = replace(way, length=RETREAT * way.length, trouble=str(failure))
+                attempt = replace(attempt, length=RETREAT * attempt.length, trouble=str(failure))
                 continue
-            if (again := self._rejected(attempt, way)) is None:
-                self._remember(attempt, way, stop)
-                return self._limited(attempt)
-            way = again
+            if (retry := self._retry(trial, attempt)) is None:
+                self._remember(trial, attempt, stop)
+                return self._limited(trial)
+            attempt = retry
 
     def _first_length(self, time: float, stop: float) -> float:
         schedule, memory = self.schedule, self.memory
@@ -169,7 +172,7 @@ class TimeStepper:
         return min(length, schedule.longest(time))
 
     def _end(self, time: float, stop: float, length: float) -> float:
-        """Where a step of at most this length ends. Lengths come from a short ladder, so that factors are reused."""
+        """Return where a step of at most this length ends. Lengths come from a short ladder, to reuse factors."""
         remaining = stop - time
         if self.schedule.step:
             return stop if remaining < length * (1 + 1e-6) else time + length
@@ -179,23 +182,23 @@ class TimeStepper:
         reuses_factors = self.solver.operator.linear and not self._modes
         return time + (2.0 ** math.floor(math.log2(length)) if reuses_factors else length)
 
-    def _refuse_to_crawl(self, time: float, stop: float, way: _Attempt) -> None:
+    def _refuse_to_crawl(self, time: float, stop: float, attempt: _Attempt) -> None:
         lost_in_rounding, pointless = 4e-16 * stop, 1e-8 * self.schedule.opening
-        if way.trouble and way.length < max(lost_in_rounding, pointless):
-            raise SolverError(f"the solve failed at {time:.6g} s, however short the step: {way.trouble}")
+        if attempt.trouble and attempt.length < max(lost_in_rounding, pointless):
+            raise SolverError(f"the solve failed at {time:.6g} s, however short the step: {attempt.trouble}")
 
-    def _is_opening(self, way: _Attempt) -> bool:
-        """Whether it is a first step after a switch, and so short that its error is the mesh's."""
-        return self.memory.switched and not self.schedule.step and way.length <= self.schedule.opening * (1 + 1e-3)
+    def _is_opening(self, attempt: _Attempt) -> bool:
+        """Say whether this is a first step after a switch, and so short that its error is the mesh's."""
+        return self.memory.switched and not self.schedule.step and attempt.length <= self.schedule.opening * (1 + 1e-3)
 
-    def _attempt(self, state: State, end: float, way: _Attempt) -> _Trial:
-        opening = self._is_opening(way)
+    def _trial(self, state: State, end: float, attempt: _Attempt) -> _Trial:
+        opening = self._is_opening(attempt)
         if self._modes:
             step, misses = self._modes.advance(state, end, straight=opening)
             # This estimate is the error itself, where an embedded one is several times it.
             error, order = 0.0 if opening else 2 * peak(self.comm, misses), 4
         else:
-            scheme = EULER if way.monotone or opening else self.method.scheme
+            scheme = EULER if attempt.monotone or opening else self.method.scheme
             last, adaptive = (
                 self._modal or (self.schedule.closes_tightly and end == self.schedule.stops[-1]),
                 not (self.schedule.step or opening),
@@ -205,44 +208,44 @@ class TimeStepper:
         change = peak(self.comm, step.after.temperature - self._initial)
         excess = error / self._tolerance(change) if math.isfinite(change) else 1e9
         allowed = SAFETY * max(excess, 1e-9) ** (-1 / order)
-        return _Trial(step, change, excess, min(allowed, WARY_GROWTH if opening or way.trouble else GROWTH))
+        return _Trial(step, change, excess, min(allowed, WARY_GROWTH if opening or attempt.trouble else GROWTH))
 
-    def _rejected(self, attempt: _Trial, way: _Attempt) -> _Attempt | None:
-        """How to try a step again, unless it can stand."""
-        step = attempt.step
-        if attempt.excess > 1:
-            length = way.length * max(attempt.factor, DEEPEST_CUT)
-            if self.memory.switched and not self._is_opening(way):
-                # A front that starts from a jump looks the same at every scale, so no shorter try would do either.
-                is_jump = self.method.averages_error and way.trouble
+    def _retry(self, trial: _Trial, attempt: _Attempt) -> _Attempt | None:
+        """Return the attempt to make in place of a rejected trial, or None if the trial is accepted."""
+        step = trial.step
+        if trial.excess > 1:
+            length = attempt.length * max(trial.factor, DEEPEST_CUT)
+            if self.memory.switched and not self._is_opening(attempt):
+                # A front that starts from a jump looks the same at every scale, so no shorter step would do either.
+                is_jump = self.method.averages_error and attempt.trouble
                 length = self.schedule.opening if is_jump else max(length, self.schedule.opening)
-            trouble = f"the temperature runs away; it has changed by {attempt.change:.3g} K"
-            return replace(way, length=length, trouble=trouble)
-        if self.schedule.step and not way.monotone and self._overshoots(step, attempt.change):
-            return replace(way, monotone=True)
+            trouble = f"the temperature runs away; it has changed by {trial.change:.3g} K"
+            return replace(attempt, length=length, trouble=trouble)
+        if self.schedule.step and not attempt.monotone and self._overshoots(step, trial.change):
+            return replace(attempt, monotone=True)
         cuts = [event.locate(step) for event in self.problem.events]
         cuts.append(self._lag.cut(step, self.solver.response))
-        if (shares := [share for share in cuts if share]) and way.length > INSTANT * self.schedule.opening:
-            return replace(way, end=step.before.time + max(min(shares), DEEPEST_EVENT_CUT) * way.length)
+        if (shares := [share for share in cuts if share]) and attempt.length > INSTANT * self.schedule.opening:
+            return replace(attempt, end=step.before.time + max(min(shares), DEEPEST_EVENT_CUT) * attempt.length)
         return None
 
-    def _remember(self, attempt: _Trial, way: _Attempt, stop: float) -> None:
+    def _remember(self, trial: _Trial, attempt: _Attempt, stop: float) -> None:
         memory = self.memory
-        # A step cut short by a stop says little against the longer one that was planned.
-        cut_short = attempt.step.after.time == stop and attempt.factor > 1 and not (way.trouble or memory.switched)
-        memory.length = max(way.length * attempt.factor, memory.length if cut_short else 0)
-        memory.length = min(memory.length, self._lag.longest_after(attempt.step))
+        # A step cut short by a stop says little against the longer one that was proposed.
+        cut_short = trial.step.after.time == stop and trial.factor > 1 and not (attempt.trouble or memory.switched)
+        memory.length = max(attempt.length * trial.factor, memory.length if cut_short else 0)
+        memory.length = min(memory.length, self._lag.longest_after(trial.step))
         if memory.switched:
-            memory.after_switch = way.length * min(attempt.factor, WARY_GROWTH)
-        memory.change, memory.greatest_change = attempt.change, max(attempt.change, memory.greatest_change)
+            memory.after_switch = attempt.length * min(trial.factor, WARY_GROWTH)
+        memory.change, memory.greatest_change = trial.change, max(trial.change, memory.greatest_change)
 
-    def _limited(self, attempt: _Trial) -> Step:
+    def _limited(self, trial: _Trial) -> Step:
         if self._limiter is None:
-            return attempt.step
-        return self._limiter(attempt.step, self.solver.dirichlet_nodes(attempt.step.after.clock).mask, attempt.change)
+            return trial.step
+        return self._limiter(trial.step, self.solver.dirichlet_nodes(trial.step.after.clock).mask, trial.change)
 
     def _prepare_modes(self, state: State, stop: float) -> None:
-        """Modes serve until a matrix or the set of fixed nodes changes, and start from a state that obeys those."""
+        """Build modes from a state that meets the Dirichlet conditions. They serve until those or a matrix change."""
         memory, clock = self.memory, Clock(state.time, (state.time + stop) / 2)
         if not self._follow_user_loads(state, clock):
             return self._give_up_modes()
@@ -268,7 +271,7 @@ class TimeStepper:
             self._give_up_modes()
 
     def _follow_user_loads(self, state: State, clock: Clock) -> bool:
-        """Say whether each has kept its pattern. One that shows its pattern only now needs new modes."""
+        """Say whether each user's load has kept its pattern. One that shows its pattern only now needs new modes."""
         if not self._user_loads:
             return True
         self.solver.operator.update(state.temperature, clock)
@@ -283,6 +286,7 @@ class TimeStepper:
         return self.schedule.tolerance(max(change, FADED * self.memory.greatest_change))
 
     def _size(self, error: Floats, step: Step) -> float:
+        """Return the norm of an error: its maximum or, with a front, its RMS weighted by the step's change."""
         if not self.method.averages_error:
             return peak(self.comm, error)
         weights = np.abs(step.after.temperature - step.before.temperature)[: len(error)]
@@ -292,13 +296,13 @@ class TimeStepper:
 
     def _overshoots(self, step: Step, change: float) -> bool:
         before, after = (
-            peak(self.comm, own.temperature - self.problem.bounded(own.temperature))
-            for own in (step.before, step.after)
+            peak(self.comm, state.temperature - self.problem.bounded(state.temperature))
+            for state in (step.before, step.after)
         )
         return after > before + OVERSHOOT * change + 1e-9
 
     def _newton_limits(self) -> tuple[float, float]:
-        """How far a node may be left from its balance, in K, and the share of a step's heat that may be left over."""
+        """Return how far a node may be left from balance, in K, and the share of a step's heat that may be left."""
         (low, high), change, averaged = self.problem.kind.bounds, self.memory.change, self.method.averages_error
         if averaged and not change and math.isfinite(high - low):
             change = 0.1 * (high - low)  # before anything has changed, the bounds say how much will

@@ -11,7 +11,7 @@ ALIKE = 1e-6  # of a load: one that departs less from the pattern does so by rou
 
 
 class UserLoad:
-    """The first load that is not 0 gives the pattern. Every call is collective."""
+    """A pattern, which is the first load that is not 0, and its amplitude. Every call is collective."""
 
     def __init__(self, group: Group, comm: Comm) -> None:
         self._group, self._comm, self._factor = group, comm, 0.0

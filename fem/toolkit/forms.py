@@ -32,12 +32,12 @@ class WeakForms:
     """The heat equation is d(enthalpy)/dt = gain, under `bcs`. Both forms are in SI with °C."""
 
     gain: Form  # the heat gained, in W; it is 0 in a steady state
-    bcs: list[Any]  # the fixed temperatures, as DOLFINx takes them
+    bcs: list[Any]  # the Dirichlet conditions
     _enthalpy: Form | str  # or why there is none
 
     @property
     def enthalpy(self) -> Form:
-        """The heat held, in J, with any latent heat. Its derivative by T is the apparent heat capacity."""
+        """The enthalpy, in J, with any latent heat. Its derivative by T is the apparent heat capacity."""
         if isinstance(self._enthalpy, str):
             raise CaseError(self._enthalpy)
         return self._enthalpy
@@ -90,7 +90,7 @@ def _refuse_other_fields(problem: Problem, model: Model) -> None:
 
 
 class _Measures:
-    """DOLFINx lets a form have one set of tags for each kind of integral, where each of our terms has its own entities.
+    """Restates our integrals on mesh tags, as DOLFINx lets a form have only one set for each kind of integral.
 
     The user's own tags serve where they can, so that the user's own integrals can be added to ours.
     """
@@ -152,7 +152,7 @@ def _dirichlet(domain: Domain, space: Any, facets: Any, key: str, value: Value) 
     return dolfinx.fem.dirichletbc(holder, nodes)
 
 
-def _fixed_temperatures(model: Model, domain: Domain, space: Any) -> Iterator[tuple[Value, Any]]:
+def _dirichlet_conditions(model: Model, domain: Domain, space: Any) -> Iterator[tuple[Value, Any]]:
     for number, boundary in enumerate(model.spec.boundary):
         if boundary.dirichlet_value:
             facets = domain.facet_numbers(
@@ -197,23 +197,27 @@ def weak_forms(case: Case, T: Any, v: Any) -> WeakForms:
         formulate(model, forms)
         _refuse_other_fields(forms.problem, model)
         measures = _Measures(domain, cell_tags, facet_tags)
-        held: list[ufl.Integral] = []
+        stored: list[ufl.Integral] = []
         gained: list[ufl.Integral] = []
         for term in forms.problem.terms:
             factor = _with_amplitude(forms, term)
             for integral in ufl.replace(term.form, {forms.T: T, forms.v: v}).integrals():
-                (held if term.account[0] == STORED else gained).extend(
+                (stored if term.account[0] == STORED else gained).extend(
                     measures(integral.reconstruct(factor * integral.integrand()))
                 )
-        enthalpy, gain = ufl.Form(held), ufl.Form(gained)
-        fixed = list(_fixed_temperatures(model, domain, v.ufl_function_space()))
-        _refuse_unused_values(model, enthalpy + gain, [value for value, _ in fixed])
-    return WeakForms(gain, [condition for _, condition in fixed], _why_no_enthalpy(model) or enthalpy)
+        enthalpy, gain = ufl.Form(stored), ufl.Form(gained)
+        dirichlet = list(_dirichlet_conditions(model, domain, v.ufl_function_space()))
+        _refuse_unused_values(model, enthalpy + gain, [value for value, _ in dirichlet])
+    return WeakForms(gain, [condition for _, condition in dirichlet], _why_no_enthalpy(model) or enthalpy)
 
 
-def _refuse_unused_values(model: Model, form: Form, fixed: list[Value]) -> None:
-    """A live value that went into the forms only as a number would stay at that number."""
-    used = [*form.coefficients(), *form.constants(), *(value.live.holder for value in fixed if value.is_live)]
+def _refuse_unused_values(model: Model, form: Form, dirichlet_values: list[Value]) -> None:
+    """Refuse a live value that went into the forms only as a number, as it would stay at that number."""
+    used = [
+        *form.coefficients(),
+        *form.constants(),
+        *(value.live.holder for value in dirichlet_values if value.is_live),
+    ]
     for key, value in model.live.items():
         if not key.startswith("initial") and not any(value.live.holder is part for part in used):
             raise KeyProblem(key, "does not stand in the forms as itself, so they could not follow it; give a number")

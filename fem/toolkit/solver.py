@@ -113,7 +113,7 @@ class Solver:
         return deepcopy(summary) | {"error": {}}
 
     def _time_asked(self, to: float | str | None) -> float:
-        """Return it in seconds. One that only rounding parts from a stop, or from now, is that time."""
+        """Return the time to step to, in seconds. One that only rounding parts from a stop, or from now, is that."""
         timeline, end = self._simulation.timeline, self._simulation.model.end
         if to is None:
             return end
@@ -174,14 +174,14 @@ class Solver:
             self.set_temperature(self._temperature)
 
     def _set_up_again(self) -> None:
-        """Much is derived from a map as it is laid on the mesh, so a changed one takes a new problem."""
+        """Build a new simulation for a changed map, as much is derived from a map when it is laid on the mesh."""
         old = self._simulation
         if old.extended:
             raise CaseError("a map's array has changed, which cannot be followed beside your own terms; use a Function")
         model = changed(old.model, {})
         new = Simulation(model, old.domain, old.comm, petsc_options=self._petsc_options)
         if old.state and old.stepper:
-            old.impose(old.state.temperature)  # which notes the heat that it holds, under the old capacities
+            old.impose(old.state.temperature)  # which notes its enthalpy, under the old capacities
             old.save(snapshot := Snapshot())
             new.restore(snapshot)
             new.impose(old.state.temperature)

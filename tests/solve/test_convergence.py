@@ -75,17 +75,17 @@ def squared_error(temperature, exact, axes):
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("name", FORMS)
 def test_order_in_space(name, order):
-    own = FORMS[name]
-    exact = f"37 + {own.shape}"
-    changes = own.changes(exact, f"{EXCHANGE} * {own.shape} - {K} * ({own.laplacian})")
+    coordinates = FORMS[name]
+    exact = f"37 + {coordinates.shape}"
+    changes = coordinates.changes(exact, f"{EXCHANGE} * {coordinates.shape} - {K} * ({coordinates.laplacian})")
     sizes, errors = [], []
     for cells in (4, 8, 16):
         mesh = {"order": order, "refine": -5, "size": f"{SIZE / cells} m"}
         result = fem.run(make_case(changes | {"mesh": mesh}))
-        sizes.append(result.summary["solver"]["cells"] ** (-1 / len(own.axes)))
-        errors.append(squared_error(result.temperature, exact, own.axes) ** 0.5)
+        sizes.append(result.summary["solver"]["cells"] ** (-1 / len(coordinates.axes)))
+        errors.append(squared_error(result.temperature, exact, coordinates.axes) ** 0.5)
     assert fitted_order(sizes, errors) == pytest.approx(order + 1, abs=0.25)
-    assert errors[-1] / SIZE ** (len(own.axes) / 2) < {1: 3e-3, 2: 5e-5}[order]
+    assert errors[-1] / SIZE ** (len(coordinates.axes) / 2) < {1: 3e-3, 2: 5e-5}[order]
 
 
 def order_in_time(changes, points, exact, steps):
@@ -100,20 +100,21 @@ def order_in_time(changes, points, exact, steps):
 
 @pytest.mark.parametrize("name", FORMS)
 def test_order_in_time_with_moving_boundary_values(name):
-    own, growth = FORMS[name], "exp(t / 100)"
-    source = f"(({CAPACITY / 100} + {EXCHANGE}) * {own.quadratic} - {K * own.quadratic_laplacian}) * {growth}"
-    changes = own.changes(f"37 + {own.quadratic} * {growth}", source)
-    changes["initial.temperature"] = formula(f"37 + {own.quadratic}", "degC")
-    point = [0.004] * len(own.axes)
-    exact = 37 + np.e * eval(own.quadratic, dict(zip(own.axes, point, strict=True)))
+    coordinates, growth = FORMS[name], "exp(t / 100)"
+    quadratic, laplacian = coordinates.quadratic, coordinates.quadratic_laplacian
+    source = f"(({CAPACITY / 100} + {EXCHANGE}) * {quadratic} - {K * laplacian}) * {growth}"
+    changes = coordinates.changes(f"37 + {coordinates.quadratic} * {growth}", source)
+    changes["initial.temperature"] = formula(f"37 + {coordinates.quadratic}", "degC")
+    point = [0.004] * len(coordinates.axes)
+    exact = 37 + np.e * eval(coordinates.quadratic, dict(zip(coordinates.axes, point, strict=True)))
     assert order_in_time(changes, [point], exact, [10, 5, 2.5]) > 1.9
 
 
 @pytest.mark.parametrize("name", FORMS)
 def test_third_order_in_time(name):
-    own = FORMS[name]
-    changes = own.changes("37", f"{CAPACITY / 100 + EXCHANGE} * exp(t / 100)")
+    coordinates = FORMS[name]
+    changes = coordinates.changes("37", f"{CAPACITY / 100 + EXCHANGE} * exp(t / 100)")
     del changes["boundary"]
-    point = [0.004] * len(own.axes)
+    point = [0.004] * len(coordinates.axes)
     order = order_in_time(changes | {"initial.temperature": "38 degC"}, [point], 37 + np.e, [10, 5, 2.5])
     assert order == pytest.approx(3, abs=0.2)

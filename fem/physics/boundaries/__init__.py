@@ -39,8 +39,8 @@ class BareBoundary(Load):
 
     @property
     def dirichlet_value(self) -> Value | None:
-        """The temperature that it holds, if it does."""
-        return next((own.drawn_to for own in self.conditions if own.is_dirichlet), None)
+        """The temperature that it prescribes, if it is a Dirichlet boundary."""
+        return next((condition.drawn_to for condition in self.conditions if condition.is_dirichlet), None)
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -65,26 +65,32 @@ class BareBoundary(Load):
         for tag in self.tags(forms):
 
             def is_free(clock: Clock, tag: int = tag) -> float:
-                return float(not any(own.tag == tag and own.amplitude(clock) for own in forms.problem.dirichlet))
+                return float(
+                    not any(
+                        dirichlet.tag == tag and dirichlet.amplitude(clock) for dirichlet in forms.problem.dirichlet
+                    )
+                )
 
-            unless_fixed = supply.amplitude.times(is_free)
+            unless_dirichlet = supply.amplitude.times(is_free)
             for condition in self.conditions:
-                condition.add(forms, tag, supply.amplitude if condition.is_dirichlet else unless_fixed)
+                condition.add(forms, tag, supply.amplitude if condition.is_dirichlet else unless_dirichlet)
 
     def nodes(self, forms: "Forms") -> Ints:
         return np.flatnonzero(forms.domain.boundary_nodes(self.tags(forms)))
 
     def heat_range(self, setting: Setting, temperatures: tuple[float, float] = ANY_TEMPERATURE) -> tuple[float, float]:
-        ends = [end for own in self.conditions for end in own.heat_range(setting, temperatures)]
+        ends = [end for condition in self.conditions for end in condition.heat_range(setting, temperatures)]
         return min(ends), max(ends)
 
     def heats_at(self, setting: Setting, temperature: float) -> bool:
-        gains = [span(setting, own.gain(temperature), (temperature, temperature)) for own in self.conditions]
+        gains = [
+            span(setting, condition.gain(temperature), (temperature, temperature)) for condition in self.conditions
+        ]
         return bool(np.clip(gains, -1e30, 1e30).sum() >= 0)  # so that open bounds do not sum to NaN
 
     def settles(self, regions: list[str], boundaries: list[str]) -> bool:
         always_there = not self.scheduled and bool(set(self.on) & set(boundaries))
-        return always_there and any(own.settles for own in self.conditions)
+        return always_there and any(condition.settles for condition in self.conditions)
 
     def holds(self, temperature: float | None) -> bool:
         return bool(
@@ -92,17 +98,20 @@ class BareBoundary(Load):
         )
 
     def zones(self, grader: Grader, key: str) -> Iterator[Zone]:
-        sharp, at_rest = any(own.sharp for own in self.conditions), self.holds(grader.resting) and not self.scheduled
+        sharp, at_rest = (
+            any(condition.sharp for condition in self.conditions),
+            self.holds(grader.resting) and not self.scheduled,
+        )
         for name in self.on:
             yield from grader.boundary(name, sharp, at_rest)
 
     def strengths(self) -> dict[str, tuple[Value, int]]:
         # A temperature that is switched on and off has no mean.
-        return {} if self.dirichlet_value else {own.key: (own.strength, 1) for own in self.conditions}
+        return {} if self.dirichlet_value else {condition.key: (condition.strength, 1) for condition in self.conditions}
 
     def heated_lengths(self, setting: Setting) -> tuple[float, float]:
         width = setting.body.width_of(self.on) or super().heated_lengths(setting)[1]
-        return 0.0, min([width, *(steepest_length(setting, own) for own, _ in self.strengths().values())])
+        return 0.0, min([width, *(steepest_length(setting, strength) for strength, _ in self.strengths().values())])
 
 
 if TYPE_CHECKING:

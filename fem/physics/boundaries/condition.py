@@ -19,18 +19,18 @@ class Condition[Given]:
     key: ClassVar[str]
     annotation: ClassVar[Any]  # the type of what stands under the key
     description: ClassVar[str | None] = None
-    is_dirichlet: ClassVar[bool] = False  # whether it holds the temperature, and so overrides the others
+    is_dirichlet: ClassVar[bool] = False  # whether it prescribes the temperature, and so overrides the others
     sharp: ClassVar[bool] = False  # whether it can come close to doing so, which makes its edges singular
 
     def check(self) -> None:
-        """Refuse what its type alone lets through."""
+        """Raise a `KeyProblem` for a fault that the key's type alone lets through."""
 
     def add(self, forms: "Forms", tag: int, amplitude: Amplitude) -> None:
         """Put its weak form on the facets with this tag."""
         raise NotImplementedError
 
     def gain(self, temperature: float) -> Value:
-        """The flux into a surface at this temperature."""
+        """Return the flux into a surface at this temperature."""
         return Value.of(0.0)
 
     @property
@@ -39,7 +39,7 @@ class Condition[Given]:
         return None
 
     def heat_range(self, setting: Setting, temperatures: tuple[float, float]) -> tuple[float, float]:
-        """Bounds on the flux that it forces in besides."""
+        """Return bounds on the flux that it forces in, apart from any that draws the surface to `drawn_to`."""
         return (0.0, 0.0) if self.drawn_to else OPEN
 
     @property
@@ -49,5 +49,5 @@ class Condition[Given]:
 
     @property
     def strength(self) -> Value:
-        """What stands under its key, if the flux is in proportion to that."""
+        """The value under its key, if the flux is in proportion to that."""
         return Value.of(0.0)

@@ -1,4 +1,4 @@
-"""h (ambient − T)."""
+"""The Robin condition of convection, with the flux h (ambient − T)."""
 
 from typing import TYPE_CHECKING, Annotated
 

@@ -1,4 +1,4 @@
-"""A given flux into the body."""
+"""The Neumann condition of a given flux into the body."""
 
 from typing import TYPE_CHECKING, Annotated
 

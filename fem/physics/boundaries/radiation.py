@@ -1,4 +1,4 @@
-"""ε σ (ambient⁴ − T⁴)."""
+"""The condition of radiation, with the flux ε σ (ambient⁴ − T⁴)."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,9 +28,9 @@ class Radiative(Condition[Radiation]):
 
     def add(self, forms: "Forms", tag: int, amplitude: Amplitude) -> None:
         emissivity, amplitude = split(self.given.emissivity, amplitude)
-        ambient, own = forms.value(self.given.ambient) - ABSOLUTE_ZERO, forms.T - ABSOLUTE_ZERO
+        ambient, surface = forms.value(self.given.ambient) - ABSOLUTE_ZERO, forms.T - ABSOLUTE_ZERO
         # With its sign kept, the fourth power has no second root below absolute zero for Newton to find.
-        gain = forms.value(emissivity) * STEFAN_BOLTZMANN * (ambient**4 - own**3 * abs(own))
+        gain = forms.value(emissivity) * STEFAN_BOLTZMANN * (ambient**4 - surface**3 * abs(surface))
         forms.add(("boundaries", tag), gain * forms.v * forms.ds([tag]), amplitude)
 
     def gain(self, temperature: float) -> Value:

@@ -1,4 +1,4 @@
-"""A fixed temperature."""
+"""The Dirichlet condition of a given temperature."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING

@@ -41,13 +41,13 @@ class Forms:
     def __init__(self, setting: Setting, domain: Domain, lumped: bool | None = None) -> None:
         self.setting, self.domain, self.T = setting, domain, domain.function("temperature")
         self.problem = Problem(domain, self.T)
-        # With heat held and exchanged node by node, no temperature overshoots at a front.
+        # With the enthalpy and the heat exchange lumped at the nodes, no temperature overshoots at a front.
         self.lumped = setting.changes_phase if lumped is None else lumped
         self.v = domain.positive_test if self.lumped else domain.test
         self.draw = Draw()
         self.alive: Expression = 1  # 0 where injury has stopped the blood
         self.alive_nodes: Floats | None = None  # the same at the nodes, if anything can stop it
-        self.regions = {name: Region(name, own, self.v) for name, own in setting.materials.items()}
+        self.regions = {name: Region(name, material, self.v) for name, material in setting.materials.items()}
         self.warnings: list[str] = []
 
     @cached_property
@@ -67,7 +67,7 @@ class Forms:
         return symbolic(self.problem, value, temperature)
 
     def nodal(self, region: Region, value: Value, integrand: Value | None = None) -> Expression:
-        """value(T) + ∫ integrand dT, taken at the nodes, so that the matrix before it is constant."""
+        """Return value(T) + ∫ integrand dT, interpolated at the nodes, so that its term's matrix is constant."""
         return self.following(region, curve(value, integrand))
 
     def following(self, region: Region, curve: Curve) -> Expression:
@@ -77,7 +77,7 @@ class Forms:
         return function
 
     def unfrozen(self, region: Region, value: Value, factor: Value = ONE) -> Expression:
-        """(1 − f) · value · factor, where `factor` follows temperature alone."""
+        """Return (1 − f) · value · factor, where f is the frozen fraction and `factor` follows temperature alone."""
         ice = region.material.ice
         if ice.is_zero:
             return self.value(value) * self.value(factor)
@@ -87,7 +87,7 @@ class Forms:
         return function if outside is ONE else self.value(outside) * function
 
     def dx(self, region: Region, *values: Value) -> WeightedMeasure:
-        """A region's measure, with enough quadrature points for the values in the integrand."""
+        """Return a region's measure, with enough quadrature points for the values in the integrand."""
         return self.domain.dx([region.name], self.degree(*values))
 
     def ds(self, tags: list[int]) -> WeightedMeasure:
@@ -102,11 +102,13 @@ class Forms:
         self.problem.terms.append(Term(account, form, amplitude, **options))
 
     def add_while_alive(self, account: Account, gain: Form, amplitude: Amplitude, *values: Value) -> None:
-        """A term that injury stops: node by node where heat is lumped, unless `values` make its matrix change."""
+        """Add a term that injury stops: node by node where heat is lumped, unless `values` make its matrix change."""
         if self.lumped and all(value.variables <= POSITION for value in values):
             self.add(account, gain, amplitude, lumped=True, scale=self.alive_nodes)
         else:
-            stopped = ufl.Form([own.reconstruct(self.alive * own.integrand()) for own in gain.integrals()])
+            stopped = ufl.Form(
+                [integral.reconstruct(self.alive * integral.integrand()) for integral in gain.integrals()]
+            )
             self.add(account, stopped, amplitude, lumped=self.lumped)
 
     def add_dirichlet(self, tag: int, nodes: Mask, amplitude: Amplitude, values: Callable[[float], Floats]) -> None:

@@ -30,7 +30,7 @@ def confined(grid: Map, region_mask: RegionMask) -> Map:
     if zeros_only:
         near &= maximum_filter(grid.values != 0, 3)
     inside = np.zeros_like(near)
-    inside[near] = _own_voxels(region_mask, np.argwhere(near), grid.values[near])
+    inside[near] = _voxels_within(region_mask, np.argwhere(near), grid.values[near])
     if not inside.any():
         # The regions are thinner than the voxels, and take the power of those that they pass through.
         return replace(grid, stepped=True) if grid.ends and near.any() and not zeros_only else grid
@@ -42,19 +42,19 @@ def confined(grid: Map, region_mask: RegionMask) -> Map:
     return replace(grid, values=values)
 
 
-def _own_voxels(region_mask: RegionMask, voxels: Ints, values: Floats) -> Mask:
-    """Those whose centres lie within. One on the surface itself does, unless a mask has made it 0."""
+def _voxels_within(region_mask: RegionMask, voxels: Ints, values: Floats) -> Mask:
+    """Mark the voxels whose centres lie in the regions. One on the surface does, unless a mask has made it 0."""
     nudge = NUDGE[: voxels.shape[1]]
     before, after = region_mask.holds(voxels - nudge), region_mask.holds(voxels + nudge)
     return np.where(values == 0, before & after, before | after)
 
 
 def _known_neighbours(known: Mask, voxels: Ints) -> tuple[Ints, Ints]:
-    """Pairs of a row of `voxels` and the step to it from a known voxel that shares a face with it."""
+    """Return pairs of a row of `voxels` and the step to it from a known voxel that shares a face with it."""
     steps = np.vstack([np.eye(known.ndim, dtype=int), -np.eye(known.ndim, dtype=int)])
     # Beyond the map's edge a voxel finds itself, which is not known.
-    rows, ways = np.nonzero(np.column_stack([_at(known, voxels - step) for step in steps]))
-    return rows, steps[ways]
+    rows, directions = np.nonzero(np.column_stack([_at(known, voxels - step) for step in steps]))
+    return rows, steps[directions]
 
 
 def _at(values: np.ndarray, voxels: Ints) -> np.ndarray:
@@ -82,7 +82,7 @@ def _fill_faces(grid: Map, region_mask: RegionMask, values: Floats, known: Mask,
 
 
 def _fill_corners(grid: Map, values: Floats, known: Mask, rim: Ints) -> None:
-    """Voxels that meet the regions' own only at an edge or a corner follow any neighbour that was changed."""
+    """Fill the voxels that meet the regions only at an edge or a corner, from any neighbour that was changed."""
     rows, steps = _known_neighbours(known, rim)
     offered = _at(values, rim[rows] - steps)
     follows = np.isin(rows, rows[offered != _at(grid.values, rim[rows] - steps)])
@@ -90,7 +90,7 @@ def _fill_corners(grid: Map, values: Floats, known: Mask, rim: Ints) -> None:
 
 
 def _runs_smoothly(values: Floats, inner: Ints, steps: Ints) -> Mask:
-    """Whether the step from each inner voxel outwards goes on as the one before it did."""
+    """Say whether the step from each inner voxel outwards goes on as the one before it did."""
     before, within, beyond, further = (_at(values, inner + count * steps).astype(float) for count in (-1, 0, 1, 2))
     at_edge = ((inner - steps < 0) | (inner - steps >= values.shape)).any(axis=1)
     trend, step = np.where(at_edge, further - beyond, within - before), beyond - within
@@ -99,7 +99,7 @@ def _runs_smoothly(values: Floats, inner: Ints, steps: Ints) -> Mask:
 
 
 def _surface_between(region_mask: RegionMask, inner: Ints, steps: Ints) -> Floats:
-    """How far along each step the regions end."""
+    """Return the share of each step at which the regions end, by bisection."""
     share = np.full(len(inner), 0.5)
     for halving in range(HALVINGS):
         # A surface just halfway, as in a map on the labels' own grid, must not count as further.

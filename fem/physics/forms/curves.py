@@ -16,7 +16,7 @@ MOST_ROWS = 500  # of a table, beyond which its own rows are close enough togeth
 
 
 def without_melting(whole: Curve, ice: Value, g: Curve) -> Curve:
-    """The curve (1 − f) g, with the slope (1 − f) g′ for Newton's method."""
+    """Return the curve (1 − f) g, with the derivative (1 − f) g′ for Newton's method."""
     origins, widths = whole.coefficients[0], np.concatenate([[-1], np.diff(whole.knots), [1]])
     first, second = ((1 - ice(T=at)) * g(at)[1] for at in (origins + widths / 3, origins + 2 * widths / 3))
     change = (second - first) * 3 / widths
@@ -25,7 +25,7 @@ def without_melting(whole: Curve, ice: Value, g: Curve) -> Curve:
 
 
 def _degree(node: Node) -> float:
-    """As a polynomial in T between the rows of its tables; infinite if it is none."""
+    """Return the degree as a polynomial in T between the rows of its tables, or infinity if it is no polynomial."""
     if not node.variables or node.operation in ("variable", "table"):
         return len(node.variables)
     degrees = [_degree(part) for part in node.parts]
@@ -33,9 +33,9 @@ def _degree(node: Node) -> float:
 
 
 def _knots(value: Value, integrand: Value) -> Floats:
-    """Temperatures between which a quadratic is exact, or else very close."""
+    """Return temperatures between which a quadratic is exact, or else very close."""
     exact = max(_degree(value.node), _degree(integrand.node) + 1) <= 2
-    jumps = [jump + side for own in (value, integrand) for jump in own.jumps("T") for side in (-JUMP, JUMP)]
+    jumps = [jump + side for part in (value, integrand) for jump in part.jumps("T") for side in (-JUMP, JUMP)]
     rows = value.rows("T") + integrand.rows("T")
     # A freezing range may be narrower than the grid.
     inner = [] if exact or len(rows) > MOST_ROWS else [np.linspace(*pair, 9) for pair in pairwise(sorted(set(rows)))]
@@ -48,7 +48,7 @@ def _sampled(value: Value, at: Floats) -> Floats:
 
 
 def curve(value: Value, integrand: Value | None = None) -> Curve:
-    """value(T) + ∫ integrand dT, where the integral starts near 37 °C."""
+    """Return the curve value(T) + ∫ integrand dT, where the integral starts near 37 °C."""
     knots = _knots(value, integrand or Value.of(0.0))
     values, widths = _sampled(value, knots), np.diff(knots)
     bends = 2 * (values[1:] + values[:-1] - 2 * _sampled(value, knots[:-1] + widths / 2)) / widths**2

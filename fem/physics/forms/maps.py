@@ -31,7 +31,7 @@ RULES = 14  # different numbers of divisions, few so that many cells share each 
 
 @cache
 def _quadrature(dim: int, divisions: int) -> tuple[Floats, Floats]:
-    """A rule of second degree on each piece of the reference cell."""
+    """Return a composite quadrature rule, of second degree on each piece of the reference cell."""
     points, weights = basix.make_quadrature(CELLS[dim], 2)
     corners = lattice(dim, divisions)[pieces(dim, divisions)]
     return (corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])).reshape(-1, dim), np.tile(
@@ -40,7 +40,7 @@ def _quadrature(dim: int, divisions: int) -> tuple[Floats, Floats]:
 
 
 def _divisions(domain: Domain, grid: Map, corners: Floats, used: Mask) -> Ints:
-    """Enough to sample every voxel, and more where that is cheap; 0 in the cells that do not use the map."""
+    """Return each cell's divisions: enough to sample every voxel, more if cheap, and 0 where the map is not used."""
     dim, offsets, half = domain.dim, grid.frame.indices(corners) - (grid.shape - 1) / 2, grid.shape / 2
     meets = ((offsets.max(axis=1) > -half) & (offsets.min(axis=1) < half)).all(axis=1)
     if not grid.ends and not total(domain.comm, meets.sum()):
@@ -58,10 +58,10 @@ def _divisions(domain: Domain, grid: Map, corners: Floats, used: Mask) -> Ints:
 
 
 def _stretch(corners: Floats, degree: int) -> Floats:
-    """The Jacobian at each vertex. A quadratic cell's is all but linear, so these values serve."""
+    """Return the Jacobian's determinant at each vertex. A quadratic cell's is all but linear, so these values serve."""
     dim = corners.shape[-1]
-    slopes = basis(dim, degree, np.vstack([np.zeros(dim), np.eye(dim)]))[1:]
-    return np.abs(np.linalg.det(np.einsum("dvn,cnx->cvdx", slopes, corners)))
+    gradients = basis(dim, degree, np.vstack([np.zeros(dim), np.eye(dim)]))[1:]
+    return np.abs(np.linalg.det(np.einsum("dvn,cnx->cvdx", gradients, corners)))
 
 
 def _projected(domain: Domain, node: Node) -> Expression:
@@ -76,8 +76,8 @@ def _projected(domain: Domain, node: Node) -> Expression:
     divisions = _divisions(domain, grid, np.stack(position(corners), axis=-1), used)
     # Other cells get a value that is allowed, for forms that span all regions and pick by an indicator.
     nodal = np.full((len(corners), dim + 1), node.data.extremes[-1][1].item(), dtype=float)
-    for own in np.unique(divisions[used]):
-        (at, weights), chosen = _quadrature(dim, int(own)), np.flatnonzero(divisions == own)
+    for count in np.unique(divisions[used]):
+        (at, weights), chosen = _quadrature(dim, int(count)), np.flatnonzero(divisions == count)
         shape, linear = basis(dim, degree, at), basis(dim, 1, at)[0]
         products = (linear[:, :, None] * linear[:, None]).reshape(len(at), -1)
         for cells in np.array_split(chosen, min(len(chosen), 1 + len(chosen) * len(at) // BATCH)):

@@ -27,17 +27,17 @@ class Pointwise:
         return dolfinx.fem.Function(self._space)
 
     def correction(self, density: Expression, region: str, known: float) -> float:
-        """The factor that makes a region's quadrature give a known total, however coarse its cells."""
+        """Return the factor that makes a region's quadrature give a known total, however coarse its cells."""
         found = self.domain.integral(density, self.dx(region))
         return known / found if found > 1e-200 else 1.0  # no factor mends a total of 0
 
     def values(self, nodal: Floats) -> Floats:
-        """A nodal field at the points of all cells, in the order of `points`."""
+        """Return a nodal field at the quadrature points of all cells, in the order of `points`."""
         domain = self.domain
         return (nodal[domain.cell_nodes] @ basis(domain.dim, domain.order, self._reference)[0].T).ravel()
 
     def points(self, cells: Ints) -> tuple[Floats, Ints]:
-        """The quadrature points of some cells, and where a function keeps its values at them."""
+        """Return the quadrature points of some cells, and where a function keeps its values at them."""
         corners, degree = cell_points(self.domain, cells)
         points = basis(self.domain.dim, degree, self._reference)[0] @ corners
         return points.reshape(-1, self.domain.dim), self._space.dofmap.list[cells].ravel()

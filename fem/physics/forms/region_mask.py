@@ -19,7 +19,7 @@ FLAT = 1e-10  # of the cube of its size: a cell with less volume holds nothing
 
 
 class RegionMask:
-    """Every method is collective."""
+    """The places of a map that lie in its regions. Every method is collective."""
 
     def __init__(self, domain: Domain, grid: Map, axes: tuple[str, ...]) -> None:
         self.domain, self.grid, self.axes = domain, grid, axes
@@ -44,7 +44,7 @@ class RegionMask:
         return marks if self.domain.comm.size == 1 else greatest(self.domain.comm, marks) > 0
 
     def holds(self, indices: Floats) -> Mask:
-        """By the body's true shapes or labels where it has any, as the map was drawn from those; else by the cells."""
+        """Mark the places in the regions: by the body's shapes or labels, which the map was drawn from, or by cells."""
         body = self.grid.home.body
         if body is None or set(self.axes) != set(body.axes):
             # Among the indices of a graded grid, a cell's faces would not be flat.
@@ -56,7 +56,7 @@ class RegionMask:
 
     @cached_property
     def _simplices(self) -> Floats:
-        """The regions' cells; or their shadows, if the map has fewer axes."""
+        """The regions' cells; or their projections, if the map has fewer axes."""
         domain = self.domain
         corners, degree = cell_points(domain, domain.cells(self.regions))
         if degree > 1:  # the nodes of a curved cell split it into straight ones
@@ -68,9 +68,9 @@ class RegionMask:
             around = corners[(corners[..., radial].min(axis=1) * corners[..., radial].max(axis=1) < 0).all(axis=1)]
             groups.append(np.concatenate([around, around * ~np.isin(np.arange(domain.dim), radial)], axis=1))
         shadows = [
-            own[:, list(subset)]
-            for own in (self.grid.even_frame.indices(self._along_axes(group)) for group in groups)
-            for subset in combinations(range(own.shape[1]), len(self.axes) + 1)
+            indices[:, list(subset)]
+            for indices in (self.grid.even_frame.indices(self._along_axes(group)) for group in groups)
+            for subset in combinations(range(indices.shape[1]), len(self.axes) + 1)
         ]
         simplices = np.concatenate(shadows)
         sizes = np.ptp(simplices, axis=1).max(axis=1)
@@ -78,14 +78,14 @@ class RegionMask:
 
 
 def _runs(counts: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Each row's number with each of 0 to its count, in batches."""
+    """Yield, in batches, each row's number paired with each integer below its count."""
     for rows in np.split(np.arange(len(counts)), 1 + np.flatnonzero(np.diff(np.cumsum(counts) // BATCH))):
-        own = counts[rows]
-        yield rows.repeat(own), np.arange(own.sum()) - (np.cumsum(own) - own).repeat(own)
+        batch = counts[rows]
+        yield rows.repeat(batch), np.arange(batch.sum()) - (np.cumsum(batch) - batch).repeat(batch)
 
 
 def _in_simplices(simplices: Floats, points: Floats, shape: Ints) -> Mask:
-    """Points are sorted by voxel, so that each simplex finds those in its box one line of voxels at a time."""
+    """Mark the points in any simplex. They are sorted by voxel, so that a simplex searches its box line by line."""
 
     def voxels(places: Floats) -> Ints:
         return np.rint(places).clip(0, shape - 1).astype(np.intp)
@@ -95,18 +95,18 @@ def _in_simplices(simplices: Floats, points: Floats, shape: Ints) -> Mask:
     keys = keys[order]
     simplices = simplices[((simplices.max(axis=1) > -1) & (simplices.min(axis=1) < shape)).all(axis=1)]
     first = voxels(simplices.min(axis=1))
-    sides = voxels(simplices.max(axis=1)) - first + 1
+    extents = voxels(simplices.max(axis=1)) - first + 1
     inverses = np.linalg.inv(simplices[:, 1:] - simplices[:, :1])
-    for cell, line in _runs(sides[:, :-1].prod(axis=1)):
+    for cell, line in _runs(extents[:, :-1].prod(axis=1)):
         start = first[cell]
         for axis in range(len(shape) - 1):
-            line, offset = np.divmod(line, sides[cell, axis])
+            line, offset = np.divmod(line, extents[cell, axis])
             start[:, axis] += offset
         key = np.ravel_multi_index(tuple(start.T), shape)
-        low, high = keys.searchsorted(key), keys.searchsorted(key + sides[cell, -1])
+        low, high = keys.searchsorted(key), keys.searchsorted(key + extents[cell, -1])
         for row, step in _runs(high - low):
-            own, point = cell[row], order[low[row] + step]
-            shares = np.einsum("px,pxv->pv", points[point] - simplices[own, 0], inverses[own])
+            simplex, point = cell[row], order[low[row] + step]
+            barycentric = np.einsum("px,pxv->pv", points[point] - simplices[simplex, 0], inverses[simplex])
             # Rounding must not lose a point on a face.
-            found[point[(shares.min(axis=1) > -1e-9) & (shares.sum(axis=1) < 1 + 1e-9)]] = True
+            found[point[(barycentric.min(axis=1) > -1e-9) & (barycentric.sum(axis=1) < 1 + 1e-9)]] = True
     return found

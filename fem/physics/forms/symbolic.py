@@ -62,7 +62,7 @@ def of_time(problem: Problem, node: Node) -> Expression:
 
 
 def symbolic(problem: Problem, value: Value, temperature: Expression, keeps_constants: bool = False) -> Expression:
-    """With `keeps_constants`, a user's constant stands as itself. Else only its number does, and any mesh's will do."""
+    """Return a value as UFL. A user's constant stands as itself with `keeps_constants`, and else as its number."""
     domain = problem.domain
     variables = {"T": temperature, **{axis: domain.x[number] for number, axis in enumerate(domain.axes)}}
     if radial := radial_axes(domain.axes, domain.spherical):

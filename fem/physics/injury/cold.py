@@ -12,16 +12,16 @@ from fem.values.fields import Duration, Temperature
 from fem.values.section import KeyProblem
 from meshes.arrays import Floats
 
-# K from the threshold: the levels below which each node's time is kept. They span a cell beside a needle, and lie
+# K from the threshold: the temperatures below which each node's time is kept. They span a cell beside a needle, and lie
 # closest where the edge is.
 LADDER = np.array([-48.0, -24.0, -12.0, -6.0, -3.0, -1.0, 0.0, 1.0, 3.0, 6.0, 12.0, 24.0, 48.0])
 
 
-def _share_below(level: float, path: Floats) -> Floats:
-    """Of a step, for each node."""
+def _share_below(threshold: float, path: Floats) -> Floats:
+    """Return the share of a step that each node spends at or below a temperature."""
     low, high = np.minimum(path[:-1], path[1:]), np.maximum(path[:-1], path[1:])
     span = np.maximum(high - low, 1e-300)  # never 0 / 0
-    return np.where(high <= level, 1.0, (level - low).clip(0, span) / span).mean(axis=0)
+    return np.where(high <= threshold, 1.0, (threshold - low).clip(0, span) / span).mean(axis=0)
 
 
 class Cold(Damage):
@@ -55,13 +55,13 @@ class Cold(Damage):
         for rung, offset in enumerate(LADDER):
             aids[str(rung)] += length * (_share_below(self.below + offset, path) - too_cold).clip(0)
 
-    def excess(self, omega: Floats, aids: Aids, level: float) -> Floats:
-        return self.below - np.array([self._held(aids, level * self.duration), aids["coldest"]])
+    def excess(self, omega: Floats, aids: Aids, isovalue: float) -> Floats:
+        return self.below - np.array([self._sustained(aids, isovalue * self.duration), aids["coldest"]])
 
-    def _held(self, aids: Aids, duration: float) -> Floats:
-        """The temperature that each node has spent a time at or below. Beyond the last level it is only a bound."""
+    def _sustained(self, aids: Aids, duration: float) -> Floats:
+        """Return the temperature that each node has spent a time at or below. Beyond the last rung it is a bound."""
         coldest, nodes = aids["coldest"], np.arange(len(aids["coldest"]))
-        # Beyond its extremes a node has spent no time, so levels out there move in to them.
+        # Beyond its extremes a node has spent no time, so rungs out there move in to them.
         rungs = np.vstack([coldest, (self.below + LADDER[:, None]).clip(coldest, aids["hottest"])])
         times = np.vstack([0 * coldest, *(aids[str(rung)] for rung in range(len(LADDER)))])
         upper = np.minimum((times < duration).sum(axis=0), len(LADDER))

@@ -16,7 +16,9 @@ from fem.values.fields import Name, Names, Temperature
 from fem.values.section import Section
 from meshes.arrays import Floats
 
-FLOOR = 1e-3  # of the level: where a threshold leaves Ω near 0, its logarithm must stay one that quadratics can follow
+FLOOR = (
+    1e-3  # of the isovalue: where a threshold leaves Ω near 0, its logarithm must stay one that quadratics can follow
+)
 Aids = dict[str, Floats]
 AT_THRESHOLD = 1e-9  # K: tissue held exactly at `above` is not below it, however it is rounded
 
@@ -35,12 +37,12 @@ class Damage(Section):
     stops_perfusion: bool = Field(False, description="Whether perfusion and metabolism end in destroyed tissue")
 
     def rates(self) -> list[Branch]:
-        """Whatever `above` is."""
+        """Return the branches of the rate, before `above` cuts them off."""
         raise NotImplementedError
 
     @property
     def credit(self) -> tuple[str, str] | None:
-        """What it is called, and its paper or the library's name for that."""
+        """The model's name in prose, and its paper or the library's name for that."""
         return None
 
     @property
@@ -53,14 +55,14 @@ class Damage(Section):
         return [replace(branch, low=max(branch.low, floor)) for branch in self.rates() if branch.high > floor]
 
     def doubt(self, temperatures: Floats, errors: Floats) -> float:
-        """The share by which its error may change the rate, at the most harmful of some temperatures."""
-        tried = temperatures + errors * np.array([[0], [-1], [1]])
-        rates = accrued(self.rates(), tried, tried)
-        own, *beside = rates[:, rates[0].argmax()]
-        return float(np.abs(np.subtract(beside, own)).max() / own) if own else 0.0
+        """Return the share by which their errors may change the rate, at the most harmful of some temperatures."""
+        perturbed = temperatures + errors * np.array([[0], [-1], [1]])
+        rates = accrued(self.rates(), perturbed, perturbed)
+        nominal, *beside = rates[:, rates[0].argmax()]
+        return float(np.abs(np.subtract(beside, nominal)).max() / nominal) if nominal else 0.0
 
     def first_aids(self, omega: Floats, temperature: Floats) -> Aids:
-        """Where an earlier run left damage but no aids, Ω stands in for them."""
+        """Return the initial aids. Where an earlier run left damage but no aids, Ω stands in for them."""
         if self.above is None:
             return {}
         hottest = np.where(omega > 0, np.maximum(temperature, self.above + 1), temperature)
@@ -71,10 +73,10 @@ class Damage(Section):
         np.maximum(aids["hottest"], path.max(axis=0), out=aids["hottest"])
         aids["unlimited"] += length * accrued(self.rates(), path[:-1], path[1:]).mean(axis=0)
 
-    def excess(self, omega: Floats, aids: Aids, level: float) -> Floats:
-        """A stack of smooth fields that are all positive where Ω is above a level."""
+    def excess(self, omega: Floats, aids: Aids, isovalue: float) -> Floats:
+        """Return a stack of smooth fields that are all positive where Ω is above an isovalue."""
         if self.above is None:
-            return np.log(np.maximum(omega / level, 1e-30))[None]  # finite where Ω is 0
+            return np.log(np.maximum(omega / isovalue, 1e-30))[None]  # finite where Ω is 0
         beyond = aids["hottest"] - self.above + AT_THRESHOLD
         omega = np.where(beyond < 0, aids["unlimited"], omega)
-        return np.array([np.log(np.maximum(omega / level, FLOOR)), beyond])
+        return np.array([np.log(np.maximum(omega / isovalue, FLOOR)), beyond])

@@ -30,7 +30,7 @@ def arrhenius(factor: float, theta: float, low: float = -math.inf, high: float =
 
 
 def accrued(branches: list[Branch], first: Floats, last: Floats) -> Floats:
-    """The mean rate while the temperature moves evenly between two values, exact where log rate is linear in it."""
+    """Return the mean rate as the temperature moves evenly between two values. It is exact for a linear log rate."""
     low, high = np.minimum(first, last), np.maximum(first, last)
     mean = np.zeros(low.shape)
     for branch in branches:

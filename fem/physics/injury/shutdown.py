@@ -20,7 +20,7 @@ LEAST = 0.01  # K, which no user would notice
 
 
 class Shutdown(LaggedField):
-    """Where the blood still flows."""
+    """The lagged field that says where the blood still flows."""
 
     def __init__(self, forms: Forms, injuries: Sequence[Injury], initial: Floats) -> None:
         self._domain, self._materials = forms.domain, forms.setting.materials
@@ -38,13 +38,13 @@ class Shutdown(LaggedField):
         self._follow_injuries()
 
     def _follow_injuries(self) -> None:
-        self._destruction.x.array[:] = np.max([own.excess().min(axis=0) for own in self._injuries], axis=0)
+        self._destruction.x.array[:] = np.max([injury.excess().min(axis=0) for injury in self._injuries], axis=0)
         self._alive[:] = self._destruction.x.array < 0
 
     def _destroyed_for(self, step: Step) -> Floats:
-        """The share of a step for which each node is destroyed, if it was not before."""
-        needed = np.array([own.damage.threshold - own.omega for own in self._injuries])
-        gains = np.array([own.gain(step) for own in self._injuries])
+        """Return the share of a step for which each node is destroyed, if it was not before."""
+        needed = np.array([injury.damage.threshold - injury.omega for injury in self._injuries])
+        gains = np.array([injury.gain(step) for injury in self._injuries])
         shares = 1 - np.divide(needed, gains, out=np.ones_like(gains), where=(gains > needed) & (needed > 0))
         return shares.max(axis=0) * (needed > 0).all(axis=0)
 
@@ -54,9 +54,9 @@ class Shutdown(LaggedField):
             return 0.0
         at = {"T": T, "t": step.after.time, **domain.position()}
         power = np.zeros(domain.size)
-        for name, own in self._materials.items():
-            density = own.perfusion(**at) * (own.arterial_temperature(**at) - T) + own.metabolism(**at)
-            power += domain.node_weights[name] * np.nan_to_num(density * (1 - own.ice(**at)), posinf=0, neginf=0)
+        for name, material in self._materials.items():
+            density = material.perfusion(**at) * (material.arterial_temperature(**at) - T) + material.metabolism(**at)
+            power += domain.node_weights[name] * np.nan_to_num(density * (1 - material.ice(**at)), posinf=0, neginf=0)
         error = peak(domain.comm, response(domain.summed(power * shares * step.length)))
         excess = error / max(self._share * peak(domain.comm, T - self._initial), LEAST)
         return float(excess**0.5)  # as the error grows with the square of the step

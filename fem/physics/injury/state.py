@@ -30,10 +30,10 @@ class Injury:
     def start(self, temperature: Floats, kept: Mapping[str, Floats]) -> None:
         self.omega = kept.get(self.key, self.omega)
         first = self.damage.first_aids(self.omega, self._bounded(temperature))
-        self._aids = {name: kept.get(f"{self.key}.{name}", own) for name, own in first.items()}
+        self._aids = {name: kept.get(f"{self.key}.{name}", aid) for name, aid in first.items()}
 
     def gain(self, step: Step) -> Floats:
-        """What a step adds to Ω."""
+        """Return what a step adds to Ω."""
         if self._last[0] is not step:
             first, last = step.polynomial[0], step.after.temperature
             bends, moves = np.abs(step.polynomial[2:]).sum(axis=0) / 4, np.abs(last - first)
@@ -54,8 +54,8 @@ class Injury:
             self.damage.follow(self._aids, self._path(step.polynomial, 2 * len(step.polynomial) - 3), step.length)
 
     def arrays(self) -> dict[str, Floats]:
-        return {self.key: self.omega} | {f"{self.key}.{name}": own for name, own in self._aids.items()}
+        return {self.key: self.omega} | {f"{self.key}.{name}": aid for name, aid in self._aids.items()}
 
-    def excess(self, level: float | None = None) -> Floats:
-        """A stack of smooth fields that are all positive where Ω is above a level; by default, where it destroys."""
-        return self.damage.excess(self.omega, self._aids, level or self.damage.threshold)
+    def excess(self, isovalue: float | None = None) -> Floats:
+        """Return smooth fields that are all positive where Ω is above an isovalue; by default, where it destroys."""
+        return self.damage.excess(self.omega, self._aids, isovalue or self.damage.threshold)

@@ -27,21 +27,21 @@ INFLOW = 0.01  # of the flow at a boundary: less may only graze its facets
 def _flow(forms: Forms, region: Region) -> Expression:
     material = region.material
     b = forms.value(material.flow) if material.flow else ufl.zero(forms.domain.dim)
-    if material.pairs and (forms.domain.power or any(own.variables & POSITION for own in material.pairs.direction)):
+    if material.pairs and (forms.domain.power or any(part.variables & POSITION for part in material.pairs.direction)):
         l = forms.value(material.pairs.direction)
         b += forms.value(material.pairs.kappa) * forms.domain.div(l) * l
     return b
 
 
 def _is_consistent(forms: Forms, region: Region) -> bool:
-    """Whether the test function can be upwinded: it must not change, and nodal heat needs the plain one."""
+    """Say whether the test function can be upwinded (SUPG): it must not change, and lumping needs the plain one."""
     material = region.material
     values = [*(material.flow or []), *([material.pairs.kappa, *material.pairs.direction] if material.pairs else [])]
     return not forms.lumped and all(value.variables <= POSITION for value in values)
 
 
 def _scales(forms: Forms, region: Region, b: Expression) -> tuple[Expression, Expression]:
-    """The strengths of the flow and of conduction over one cell, however stretched."""
+    """Return the strengths of the flow and of conduction over one cell, however stretched."""
     domain = forms.domain
     inverse = ufl.JacobianInverse(domain.mesh)
     crossing = inverse * b
@@ -53,7 +53,7 @@ def _scales(forms: Forms, region: Region, b: Expression) -> tuple[Expression, Ex
 
 
 def half_crossing(forms: Forms, region: Region, velocity: Expression) -> Expression:
-    """The time in which a velocity covers half the way from one node to the next."""
+    """Return the time in which a velocity covers half the way from one node to the next."""
     return 1 / _scales(forms, region, velocity)[0]
 
 
@@ -78,13 +78,13 @@ def add(forms: Forms, region: Region) -> None:
 
 
 def _lacking(forms: Forms, region: Region, b: Expression) -> Expression:
-    """The conductivity along the streamlines that a cell lacks to keep the solution monotone, over b²."""
+    """Return the conductivity along the streamlines that a cell lacks to keep the solution monotone, over b²."""
     k = forms.domain.constant(principal(forms.setting, region.material.conductivity)[0])
     return ufl.max_value(1 / _scales(forms, region, b)[0] - k / (dot(b, b) + STILL), 0)
 
 
 def _damping(forms: Forms, region: Region, b: Expression, U: Expression) -> Expression:
-    """Conduction along the streamlines. On quadratics it acts only on how the slope changes within a cell."""
+    """Return streamline diffusion. On quadratics it acts only on how the gradient changes within a cell."""
     v, lacking = forms.v, _lacking(forms, region, b)
     if forms.domain.order == 1:
         return lacking * dot(b, grad(U)) * dot(b, grad(v))
@@ -93,7 +93,7 @@ def _damping(forms: Forms, region: Region, b: Expression, U: Expression) -> Expr
 
 
 def _snapshots(forms: Forms, region: Region) -> Iterator[tuple[float | None, Expression]]:
-    """The flow at times spread over the run. Its numbers are constants, so all of them compile as one form."""
+    """Yield the flow at times spread over the run. Its numbers are constants, so all compile as one form."""
     end = forms.setting.end
     for moment in ((np.arange(SNAPSHOTS) + 0.5) * end / SNAPSHOTS).tolist() if end else [None]:
         yield moment, forms.value([Value(_at(value.node, moment or 0.0)) for value in region.material.flow or []])
@@ -118,19 +118,21 @@ def _warn_of_smearing(forms: Forms, region: Region) -> None:
 
 
 def warn_of_open_inflow(forms: Forms, region: Region) -> None:
-    """Once the problem has its fixed temperatures."""
+    """Warn where flow enters through a boundary with no Dirichlet condition. Call it once those have been added."""
     if not (flow := region.material.flow):
         return
-    domain, fixed = forms.domain, forms.problem.dirichlet
+    domain, dirichlet = forms.domain, forms.problem.dirichlet
     inside = domain.indicator([region.name])
-    changing = any(len(own.amplitude.switches) for own in fixed) or any("t" in own.variables for own in flow)
+    changing = any(len(condition.amplitude.switches) for condition in dirichlet) or any(
+        "t" in part.variables for part in flow
+    )
     for moment, b in islice(_snapshots(forms, region), None if changing else 1):
-        held = {own.tag for own in fixed if own.amplitude(Clock(moment or 0.0, moment))}
+        dirichlet_tags = {condition.tag for condition in dirichlet if condition.amplitude(Clock(moment or 0.0, moment))}
         inward = ufl.max_value(-dot(b, ufl.FacetNormal(domain.mesh)), 0)
         for name, tags in domain.boundaries.items():
-            if set(tags) <= held:
+            if set(tags) <= dirichlet_tags:
                 continue
-            ds = domain.ds([tag for tag in tags if tag not in held])
+            ds = domain.ds([tag for tag in tags if tag not in dirichlet_tags])
             if domain.integral(inside * inward, ds) > INFLOW * domain.integral(inside * ufl.sqrt(dot(b, b)), ds):
                 forms.warn(
                     f'{region.material.carrier} flows into "{region.name}" through "{name}", which has no '

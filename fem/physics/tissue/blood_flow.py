@@ -29,11 +29,11 @@ class Generation(Section):
     resistance: Annotated[float, fixed(NUMBER, POSITIVE)] = Field(3.0, description="Λ of Charny 1992, Eq. 6.17")
 
     def equilibration_length(self, blood_capacity: float, conductivity: Value) -> Value:
-        """Eq. 6.18."""
+        """Return the length over which the blood comes to the tissue's temperature, by Eq. 6.18."""
         return self.speed * (self.resistance * self.radius**2 * blood_capacity / 2) / conductivity
 
     def conductivity(self, blood_capacity: float, conductivity: Value) -> Value:
-        """Eq. 6.33."""
+        """Return the conductivity that these vessels add, by Eq. 6.33."""
         length = self.equilibration_length(blood_capacity, conductivity)
         area_share = self.number_density * (math.pi * self.radius**2 * math.sin(self.inclination) ** 2)
         return conductivity * (length / self.radius) ** 2 * area_share / ((length / self.length) ** 2 + 1)
@@ -90,8 +90,8 @@ class WeinbaumJiji(Section):
         return self
 
     def pairs(self, blood_capacity: float, conductivity: Value) -> Pairs:
-        def acosh(own: Value, other: Value) -> Value:
-            B = (self.spacing**2 + own**2 - other**2) / (self.spacing * own * 2)  # Eqs. 9.136 and 9.137
+        def acosh(radius: Value, other: Value) -> Value:
+            B = (self.spacing**2 + radius**2 - other**2) / (self.spacing * radius * 2)  # Eqs. 9.136 and 9.137
             return (B + (B**2 - 1).apply("sqrt")).apply("log")
 
         artery, vein = self.radius, self.vein_radius or self.radius

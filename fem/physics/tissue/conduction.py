@@ -10,7 +10,7 @@ from fem.values.tree import Value
 
 
 def potential(material: Material) -> Curve | None:
-    """∫ k dT, for tissue that freezes and whose conductivity follows nothing but the temperature."""
+    """Return ∫ k dT, for tissue that freezes and whose conductivity follows nothing but the temperature."""
     K, f = material.conductivity, material.ice
     if f.is_zero or not (isinstance(K, Value) and K.variables <= {"T"}):
         return None

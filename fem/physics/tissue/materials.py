@@ -62,7 +62,7 @@ def as_matrix(key: str, tensor: Tensor, axes: tuple[str, ...], definite: bool = 
     # Formulas are compared at a few arbitrary places; the solve checks them wherever they are used.
     scales = {"T": 2000, "t": 1000, "x": 1, "y": 1, "z": 1, "r": 1}  # to 100 °C, 50 s and 5 cm
     draws = np.random.default_rng(0).uniform(0.001, 0.05, (len(scales), 5))
-    probe = {name: own * scale for (name, scale), own in zip(scales.items(), draws, strict=True)}
+    probe = {name: draw * scale for (name, scale), draw in zip(scales.items(), draws, strict=True)}
     numbers = np.array([[np.broadcast_to(entry.at_rest()(**probe), 5) for entry in row] for row in matrix]).T
     if not np.allclose(numbers, numbers.transpose(0, 2, 1), rtol=1e-9, atol=0, equal_nan=True):
         raise KeyProblem(key, "the matrix must be symmetric")
@@ -148,7 +148,7 @@ def _with_motion(material: Material, axes: tuple[str, ...]) -> Material:
         raise KeyProblem("velocity", "may follow position and time, but not temperature")
     flow = [ZERO if component.is_zero else component * capacity for component in velocity]
     if material.flow:
-        flow = [blood if own.is_zero else own + blood for own, blood in zip(flow, material.flow, strict=True)]
+        flow = [blood if tissue.is_zero else tissue + blood for tissue, blood in zip(flow, material.flow, strict=True)]
     return replace(material, flow=flow, velocity=velocity)
 
 

@@ -21,6 +21,6 @@ class Coagulated(Section):
     anisotropy: Annotated[float, fixed(NUMBER, Range(-1.0, 1.0))] | None = None
 
     def instead_of(self, *native: Value | None) -> list[Value]:
-        """The absorption, scattering and anisotropy, given those of the native tissue."""
+        """Return the absorption, scattering and anisotropy, given those of the native tissue."""
         pairs = zip((self.absorption, self.scattering, self.anisotropy), native, strict=True)
         return [(old or Value.of(0.0)) if new is None else Value.of(new) for new, old in pairs]

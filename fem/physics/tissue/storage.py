@@ -12,7 +12,7 @@ from fem.solve.problem import STORED
 from fem.values.tree import Value
 from fem.values.units import BODY_TEMPERATURE
 
-NOMINAL_CAPACITY = Value.of(4e6)  # sets only the path of a march to a steady state
+NOMINAL_CAPACITY = Value.of(4e6)  # sets only the path of pseudo-time stepping to a steady state
 
 
 def add(forms: Forms, region: Region) -> None:
@@ -36,7 +36,7 @@ def add(forms: Forms, region: Region) -> None:
 
 
 def _integrated(forms: Forms, capacity: Value) -> Expression:
-    """∫ C dT by Gauss's rule, for a capacity that follows both temperature and position."""
+    """Return ∫ C dT by Gauss's rule, for a capacity that follows both temperature and position."""
     T, start = forms.T, forms.domain.constant(BODY_TEMPERATURE)
     # Many points, as one rule spans the whole way to T.
     shares, weights = (column.tolist() for column in np.polynomial.legendre.leggauss(12))

@@ -22,7 +22,7 @@ SLOW_FLOW = 5.0  # diameters a second, as in a large vein: the speed that is ass
 
 
 def coefficients(vessel: Vessel, blood: Blood, diameter: Floats) -> Floats:
-    """Nu kb / D. Over a heated length, Nu is the mean for laminar flow by Hausen (1943)."""
+    """Return h = Nu kb / D. Over a heated length, Nu is the mean for laminar flow by Hausen (1943)."""
     if not (vessel.heated_length and vessel.speed):
         return vessel.fixed_nusselt * blood.conductivity / diameter
     graetz = blood.heat_capacity * vessel.speed() * diameter**2 / (blood.conductivity * vessel.heated_length)
@@ -37,7 +37,7 @@ def _on_facets(domain: Domain, facets: Ints, values: Floats) -> Expression:
 
 
 class HeatSink:
-    """Its matrix is constant: whatever follows time is a level or a load."""
+    """The wall of a segmented vessel. Its matrix is constant: whatever follows time is an amplitude or a load."""
 
     def __init__(self, forms: Forms, body: ImageBody, name: str, vessel: Vessel) -> None:
         domain, blood, (tag,) = forms.domain, forms.setting.blood, forms.domain.boundaries[name]
@@ -60,13 +60,13 @@ class HeatSink:
         return float(self.blood_temperature(t=state.clock.time))
 
     def wall_range(self, state: State) -> tuple[float, float]:
-        """With the blood's own temperature."""
+        """Return the range of the wall's temperatures and the blood's."""
         wall = np.append(state.temperature[self._nodes], self.inlet(state))
         below, highest = greatest(self.comm, [-wall.min(), wall.max()])
         return -float(below), float(highest)
 
     def warming(self, state: State) -> float:
-        """Of blood that passed all of the wall in turn, which is the most that any branch can have. K, or K/m in 2D."""
+        """Return the warming of blood that passed all of the wall, the most for any branch, in K, or K/m in 2D."""
         time, inlet = state.clock.time, self.inlet(state)
         speed = float(self.vessel.speed(t=time)) if self.vessel.speed else 1.0
         heat = float(self._factor(t=time)) * float(total(self.comm, self._units @ (state.temperature - inlet)))

@@ -24,7 +24,7 @@ class BloodStream:
     def __init__(
         self, forms: Forms, name: str, tube: Tube, diameter: float, blood: Vessel, streams: Mapping[str, "BloodStream"]
     ) -> None:
-        """`streams` will hold those that feed it."""
+        """`streams` will hold the streams that feed this one."""
         domain, fluid = forms.domain, forms.setting.blood
         self.comm, self.blood, (tag,) = domain.comm, blood, domain.boundaries[name]
         assert blood.speed
@@ -58,7 +58,7 @@ class BloodStream:
         self._conductances = np.maximum(total(self.comm, self._contact.sum(axis=1)), 1e-200)  # never 0, as they divide
 
     def flow(self, clock: Clock) -> float:
-        """In W/K."""
+        """Return the blood's heat capacity rate, in W/K."""
         return max(self._capacity * float(self._speed(t=clock.time)), 1e-100)  # never 0, as it divides
 
     def inlet(self, tissue: Floats, clock: Clock, driven: bool = True) -> float:
@@ -69,7 +69,7 @@ class BloodStream:
         return float(np.average(outlets, weights=[feeder.flow(clock) for feeder in feeders]))
 
     def profile(self, tissue: Floats, clock: Clock, driven: bool = True) -> tuple[Floats, Floats]:
-        """The blood's temperature at the ends of the stretches, and its mean in each."""
+        """Return the blood's temperature at the ends of the stretches, and its mean in each."""
         wall, units = (
             total(self.comm, self._contact @ tissue) / self._conductances,
             self._conductances / self.flow(clock),

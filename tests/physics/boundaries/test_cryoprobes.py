@@ -34,7 +34,7 @@ def body(coordinates, *needles, kind="skin"):
         "geometry.kind": kind,
         "geometry.coordinates": coordinates,
         "geometry.layers": [{"name": "body", "thickness": "20 mm"}],
-        "geometry.cryoprobe": [{"name": f"n{number}"} | common | own for number, own in enumerate(needles)],
+        "geometry.cryoprobe": [{"name": f"n{number}"} | common | needle for number, needle in enumerate(needles)],
         "boundary": [{"on": "surface", "temperature": "37 degC"}],
         "mesh.refine": -1,
     } | {"skin": {"geometry.width": "40 mm"}, "limb": {"geometry.length": "40 mm"}, "sphere": {}}[kind]
@@ -74,7 +74,7 @@ def test_a_needle_through_layers_and_a_tumor(shape, coordinates, tip, entry):
 @pytest.mark.parametrize(("kind", "z"), [("limb", 20), ("sphere", 0)])
 def test_several_needles_in_a_round_body(kind, z):
     needles = [{"tip": mm(2, 3, z), "tip_shape": "cone"}, {"tip": mm(-5, 0, z), "entry": mm(-5, 0, 40)}]
-    areas = {name: own["area"] for name, own in solve(body("3d", *needles, kind=kind))["boundaries"].items()}
+    areas = {name: boundary["area"] for name, boundary in solve(body("3d", *needles, kind=kind))["boundaries"].items()}
     assert [areas["n0"], areas["n1"]] == pytest.approx([TIPS["cone"][0], TIPS["round"][0]], rel=0.015)
     # The first comes in along a radius, by default.
     assert areas["n0_shaft"] == pytest.approx(2e-3 * np.pi * RADIUS * (12 - np.hypot(2, 3)), rel=0.02)

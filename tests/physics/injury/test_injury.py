@@ -78,8 +78,8 @@ def test_table_xi(column):
 
 def test_every_model_along_a_ramp():
     """From 37 to 62 °C in a few steps, across each model's change of constants."""
-    own = {"model": "arrhenius", "frequency_factor": "7.39e39 1/s", "activation_energy": "257.7 kJ/mol"}
-    models = [*damage(*MODELS)["damage"], own, {"model": "cem43", "name": "late", "above": "61 degC"}]
+    custom = {"model": "arrhenius", "frequency_factor": "7.39e39 1/s", "activation_energy": "257.7 kJ/mol"}
+    models = [*damage(*MODELS)["damage"], custom, {"model": "cem43", "name": "late", "above": "61 degC"}]
     summary = solve(heated(1e6) | MIDDLE | read_at(100) | {"damage": models})
     T = np.linspace(37, 62, 200_001)
 
@@ -97,9 +97,9 @@ def test_every_model_along_a_ramp():
         "arrhenius": rate(7.39e39, 257.7e3 / 8.314462),
         "late": (T >= 61) * 0.5 ** (43 - T) / 60,
     }
-    wanted = {name: np.trapezoid(own, 4 * T) for name, own in rates.items()}
+    wanted = {name: np.trapezoid(rate, 4 * T) for name, rate in rates.items()}
     assert summary["probes"]["middle"]["damage"] == pytest.approx(wanted, rel=2e-3)
-    assert {name: own["max"] for name, own in summary["damage"].items()} == pytest.approx(wanted, rel=2e-3)
+    assert {name: injury["max"] for name, injury in summary["damage"].items()} == pytest.approx(wanted, rel=2e-3)
 
 
 @pytest.mark.parametrize(

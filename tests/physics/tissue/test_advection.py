@@ -71,9 +71,9 @@ def test_charnys_terminal_artery():
 def test_generations_add_up():
     small = {"radius": "50 um", "length": "2 mm", "speed": "1 cm/s", "number_density": "300 1/cm^2", "resistance": 2}
     length = 2 * 50e-6**2 * BLOOD * 0.01 / (2 * K)
-    own = 2**2 / (4 * K) * (BLOOD * 0.01 * 50e-6) ** 2 * (3e6 * np.pi * 50e-6**2) / ((length / 2e-3) ** 2 + 1)
+    by_hand = 2**2 / (4 * K) * (BLOOD * 0.01 * 50e-6) ** 2 * (3e6 * np.pi * 50e-6**2) / ((length / 2e-3) ** 2 + 1)
     both = extra_conductivity(TERMINAL_ARTERY | {"inclination": "30 deg"}, small)
-    assert both == pytest.approx(extra_conductivity(TERMINAL_ARTERY) / 4 + own)
+    assert both == pytest.approx(extra_conductivity(TERMINAL_ARTERY) / 4 + by_hand)
 
 
 @pytest.mark.parametrize(

@@ -232,7 +232,11 @@ def test_a_library_entry_takes_part_of_a_freezing_table():
 def test_heat_transfer_coefficient_that_follows_the_wall():
     """Film boiling, then a peak of nucleate boiling. A slab this thin has one temperature."""
     walls, coefficients = [-196, -180, -150, 40], [500, 3000, 120, 150]
-    h = {"table": [[f"{wall} degC", f"{own} W/m^2/K"] for wall, own in zip(walls, coefficients, strict=True)]}
+    h = {
+        "table": [
+            [f"{wall} degC", f"{coefficient} W/m^2/K"] for wall, coefficient in zip(walls, coefficients, strict=True)
+        ]
+    }
 
     def time_to(temperature):
         def delay(T):

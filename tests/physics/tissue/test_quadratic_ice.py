@@ -77,11 +77,11 @@ def test_unlike_regions_give_up_their_own_heat_on_two_ranks():
     case |= {"initial.temperature": "10 degC", "mesh.refine": -1} | read_at(1000)
     on_two_ranks("run", write_case(case), "-o", "two")
 
-    def content(own):
+    def content(tissue):
         def capacity(T):
-            return np.interp(T, [-8, -1], [own.frozen_heat_capacity, own.heat_capacity])
+            return np.interp(T, [-8, -1], [tissue.frozen_heat_capacity, tissue.heat_capacity])
 
-        return integrate.quad(capacity, -40, 10, points=[-8, -1])[0] + own.latent_heat
+        return integrate.quad(capacity, -40, 10, points=[-8, -1])[0] + tissue.latent_heat
 
     summary = read_summary("two")
     assert summary["solver"]["dofs"] > 1000
