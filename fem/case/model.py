@@ -138,12 +138,10 @@ class Model:
     @cached_property
     def varying(self) -> dict[str, Value]:
         """The formulas, tables and maps, by their keys."""
-        pairs = {name: tissue.weinbaum_jiji for name, tissue in self.spec.tissue.items() if tissue.weinbaum_jiji}
-        items = [
-            *values_in(self.spec),
-            *((f"tissue.{n}.weinbaum_jiji.spacing less the radii", p.clearance) for n, p in pairs.items()),
-        ]
-        values = {key: item for key, item in items if isinstance(item, Value)}
+        values = {key: item for key, item in values_in(self.spec) if isinstance(item, Value)}
+        for name, tissue in self.spec.tissue.items():
+            if pairs := tissue.weinbaum_jiji:
+                values[f"tissue.{name}.weinbaum_jiji.spacing less the radii"] = pairs.clearance
         return {key: value for key, value in values.items() if value.at_rest().variables - {"rate"}}
 
     @property

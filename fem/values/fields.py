@@ -4,13 +4,7 @@ import re
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    GetPydanticSchema,
-    ValidationInfo,
-    WithJsonSchema,
-)
+from pydantic import AfterValidator, BeforeValidator, GetPydanticSchema, ValidationInfo, WithJsonSchema
 from pydantic_core import core_schema
 
 from fem.values import formula
@@ -117,11 +111,9 @@ def _listed(names: Any) -> Any:
     names = names if isinstance(names, list) else [names]
     if not names:
         raise ValueError("give a name, or a list of at least one")
-    return (
-        list(dict.fromkeys(str(n) if type(n) is int else n for n in names))
-        if all(np.isscalar(n) for n in names)
-        else names
-    )
+    if not all(map(np.isscalar, names)):
+        return names
+    return list(dict.fromkeys(str(name) if type(name) is int else name for name in names))
 
 
 Name = Annotated[str, AfterValidator(_name)]

@@ -38,12 +38,9 @@ def one_of_kinds(sections: Sequence[type[Section]], by: str = "kind") -> Any:
         for key in (key for key in given if key not in accepted):
             if owners := [f'"{other}"' for other, section in known.items() if key in _keys(section)]:
                 raise KeyProblem(key, f"unknown key here; it belongs to {by} = {' or '.join(owners)}")
-        for key in (
-            key
-            for key, required in accepted.items()
-            if required and key not in given and given.keys() <= accepted.keys()
-        ):
-            raise KeyProblem(key, f'missing; it is needed by {by} = "{word}"')
+        missing = [key for key, required in accepted.items() if required and key not in given]
+        if missing and given.keys() <= accepted.keys():  # else a mistyped key is the likelier fault
+            raise KeyProblem(missing[0], f'missing; it is needed by {by} = "{word}"')
         return known[word].model_validate(data, context=info.context)
 
     return Annotated[reduce(or_, sections), BeforeValidator(pick)]

@@ -1,15 +1,11 @@
 """The table that all of a case's sections are, and the checks that every value in one passes."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
 
 from fem.errors import choices
 from fem.values.live import LiveValue
@@ -32,6 +28,17 @@ class KeyProblem(ValueError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return KeyProblem, (self.key, str(self))
+
+
+@contextmanager
+def blamed_on(key: str, caught: type[ValueError] = ValueError, prefix: str = "") -> Iterator[None]:
+    """Turn an error in the block into a `KeyProblem` at `key`, unless it has a key already."""
+    try:
+        yield
+    except KeyProblem:
+        raise
+    except caught as error:
+        raise KeyProblem(key, f"{prefix}{error}") from None
 
 
 class Section(BaseModel):

@@ -149,10 +149,8 @@ class Thinner:
         """Restore the integral, which the projection has until it is clipped to the table's range."""
         times, low, high = self.times[knots], self.values.min(), self.values.max()
         room = (fitted - low) * (high - fitted) / (high - low or 1.0)
-        missing, capacity = (
-            _integrals(self.times, self.values)[-1] - _integrals(times, fitted)[-1],
-            _integrals(times, room)[-1],
-        )
+        missing = _integrals(self.times, self.values)[-1] - _integrals(times, fitted)[-1]
+        capacity = _integrals(times, room)[-1]
         return fitted + room * np.clip(missing / capacity, -1, 1) if capacity else fitted
 
     def thinned(self, limits: Limits, keeps_start: bool = False) -> Thinned | None:

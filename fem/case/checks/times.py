@@ -27,11 +27,11 @@ def check_times(model: Model) -> None:
     end, output = spec.time.end, spec.output
     if (latest := (output.times or [output.every or 0.0])[-1]) > end * (1 + 1e-12):  # with room for rounding
         raise KeyProblem(f"output.{'times' if output.times else 'every'}", f"{latest:g} s is after time.end, {end:g} s")
-    _refuse_above_limit(model, "time.step", end / (spec.time.step or end), "steps")
-    _refuse_above_limit(model, "output.every", end / (output.every or end), "outputs")
+    refuse_above_limit(model, "time.step", end / (spec.time.step or end), "steps")
+    refuse_above_limit(model, "output.every", end / (output.every or end), "outputs")
 
 
-def _refuse_above_limit(model: Model, key: str, count: float, what: str, remedy: str = "") -> None:
+def refuse_above_limit(model: Model, key: str, count: float, what: str, remedy: str = "") -> None:
     if count > (limit := getattr(model.spec.limits, what)):
         raise KeyProblem(
             key, f"makes {count:.3g} {what}, above the limit of {limit:g}; raise limits.{what} if meant{remedy}"
@@ -44,9 +44,9 @@ def check_switches(model: Model) -> None:
         return
     end, or_average = model.spec.time.end, ", or set average = true to take their mean despite its ripple"
     for key, load in model.loads.items():
-        _refuse_above_limit(model, f"{key}.pulses", load.pulse_count, "pulses", or_average * bool(load.strengths()))
+        refuse_above_limit(model, f"{key}.pulses", load.pulse_count, "pulses", or_average * bool(load.strengths()))
     for key, timed in histories(model, end).items():
-        _refuse_above_limit(model, key, len(timed.stops), "steps")
+        refuse_above_limit(model, key, len(timed.stops), "steps")
     for key, load in model.loads.items():
         if load.edges[0] >= end:
             model.warnings.append(f"{key} starts at or after time.end, so it has no effect")
@@ -58,7 +58,7 @@ def check_switches(model: Model) -> None:
 def check_one_temperature(model: Model) -> None:
     dirichlet = [(number, boundary) for number, boundary in enumerate(model.spec.boundary) if boundary.dirichlet_value]
     for number, boundary in dirichlet:
-        _refuse_above_limit(model, f"boundary.{number}.pulses", boundary.pulse_count, "pulses")
+        refuse_above_limit(model, f"boundary.{number}.pulses", boundary.pulse_count, "pulses")
     for (first, a), (second, b) in combinations(dirichlet, 2):
         edges = np.unique(np.clip(np.concatenate([a.edges, b.edges]), 0, 1e300))  # finite, so that spans have middles
         # A sliver from rounding is no overlap.

@@ -10,7 +10,7 @@ from fem.case.checks.logs import check_logs
 from fem.case.checks.needles import check_needles
 from fem.case.checks.plausible import check_plausible
 from fem.case.checks.pulses import warn_of_cavitation
-from fem.case.checks.times import check_one_temperature, check_times
+from fem.case.checks.times import check_one_temperature, check_times, refuse_above_limit
 from fem.case.checks.tissues import check_frequencies
 from fem.case.checks.treatment import check_treatment, note_inserts
 from fem.case.checks.vessels import check_vessels
@@ -137,8 +137,9 @@ def _loses_heat(model: Model, regions: list[str], boundaries: list[str]) -> bool
 
 def _moving_tissue(model: Model) -> None:
     spec = model.spec
-    for name, material in ((name, material) for name, material in model.materials.items() if material.velocity):
-        if spec.damage or (spec.time and (material.tissue.freezing or spec.output.cooling_rate_between)):
+    for name, material in model.materials.items():
+        has_history = spec.damage or (spec.time and (material.tissue.freezing or spec.output.cooling_rate_between))
+        if material.velocity and has_history:
             model.warnings.append(
                 f'the tissue of "{name}" moves, but damage, cooling rates and survival are those of fixed places, '
                 "not of the tissue that passes them"
@@ -174,8 +175,4 @@ def _order(model: Model) -> None:
 
 
 def _cells(model: Model) -> None:
-    if (count := model.body.cell_count) > (limit := model.spec.limits.cells):
-        raise KeyProblem(
-            "mesh.refine",
-            f"makes {count:.3g} cells, above the limit of {limit:g}; raise limits.cells if meant",
-        )
+    refuse_above_limit(model, "mesh.refine", model.body.cell_count, "cells")

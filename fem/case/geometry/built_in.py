@@ -77,12 +77,10 @@ class PatchSection(Section):
             raise KeyProblem(key, "a patch on a round body is centred on its surface, and narrower than the body")
         centre = body.moved(centre[None], body.surface_coordinate)[0]
         normal = (body.moved(centre[None], body.surface_coordinate + body.size)[0] - centre) / body.size
-        if any(
-            not span.low - self.diameter / 2 < centre[a] < span.high + self.diameter / 2
-            for a, span in body.spans.items()
-        ):
+        radius = self.diameter / 2
+        if any(not span.low - radius < centre[axis] < span.high + radius for axis, span in body.spans.items()):
             raise KeyProblem(f"{key}.center", "the patch misses the surface")
-        return Patch(centre, normal if body.exposed else -normal, self.diameter / 2)
+        return Patch(centre, normal if body.exposed else -normal, radius)
 
 
 class Furnished(GeometrySection):
@@ -159,9 +157,8 @@ class BuiltIn(Furnished):
 
     def body(self) -> Body:
         body = self.bare_body()
-        if (
-            thinnest := min(np.diff(body.layer_bounds))
-        ) < 1e-8 * body.size:  # its faces would be all but one to the mesher
+        thinnest = min(np.diff(body.layer_bounds))
+        if thinnest < 1e-8 * body.size:  # its faces would be all but one to the mesher
             raise KeyProblem("layers", f"a layer of {thinnest:g} m is too thin for a body of {body.size:g} m")
         patches = tuple((item.name, item.patch(f"patch.{i}", body)) for i, item in enumerate(self.patch))
         for number, (name, _) in enumerate(patches):

@@ -10,7 +10,7 @@ from pydantic import Field
 from fem.case.geometry.mesh_file import GivenMesh
 from fem.case.geometry.section import BodyRequest, Built
 from fem.values.fields import Name, parsed
-from fem.values.section import KeyProblem
+from fem.values.section import KeyProblem, blamed_on
 from meshes.arrays import Ints
 from meshes.errors import GeometryError
 from meshes.files.arrays import body_of
@@ -101,12 +101,10 @@ class DolfinxMesh(GivenMesh):
         points = _gathered(comm, geometry.x[: nodes.size_local, : topology.dim], node_numbers)
         corners = _gathered(comm, local_nodes[geometry.dofmaps[0][: cells.size_local]], cell_numbers)
         regions, tags = self._regions(tissues, cell_numbers)
-        try:
+        with blamed_on("geometry.mesh", GeometryError):
             copy = body_of(
                 self.axes(topology.dim, "the mesh"), points, corners, tags, regions, self._facets(local_nodes)
             )
-        except GeometryError as error:
-            raise KeyProblem("geometry.mesh", str(error)) from None
         copy = self.completed(copy, "the mesh")
         owned = cell_numbers[slice(*cells.local_range)]
         return DolfinxBody(copy.axes, copy.mesh, copy.faces, 0, copy.picked, dolfinx_mesh=self.mesh, cell_numbers=owned)

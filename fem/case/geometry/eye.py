@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from fem.case.geometry.built_in import Furnished
 from fem.values.fields import Length
-from fem.values.section import KeyProblem
+from fem.values.section import KeyProblem, blamed_on
 from meshes.bodies import eye
 from meshes.bodies.body import Body
 from meshes.errors import GeometryError
@@ -59,7 +59,5 @@ class Eye(Furnished):
     def body(self) -> Body:
         names = [dimension.name for dimension in fields(eye.Dimensions)]
         sizes = {name: getattr(self, name + "_thickness" * (name in eye.REGIONS)) for name in names}
-        try:
+        with blamed_on("", GeometryError):
             return eye.eye(self.coordinates, eye.Dimensions(**sizes))
-        except GeometryError as fault:
-            raise KeyProblem("", str(fault)) from None

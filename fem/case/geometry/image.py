@@ -16,7 +16,7 @@ from fem.values.fields import Name, parsed
 from fem.values.maps.grid import Home
 from fem.values.maps.keys import MapSetting
 from fem.values.maps.placement import Grid
-from fem.values.section import POSITIVE, KeyProblem, amount, located
+from fem.values.section import POSITIVE, KeyProblem, amount, blamed_on, located
 from fem.values.units import LENGTH
 from meshes import scans
 from meshes.arrays import Floats
@@ -171,12 +171,10 @@ class Image(Furnished):
     def _loaded(self) -> tuple[Segmentation, list[str], list[str]]:
         labels, pixel = tuple((self.labels or {}).items()), tuple(self.pixel or ())
         layered = isinstance(self.path, list) or self.path.is_dir()
-        try:
+        with blamed_on("path", GeometryError):
             stamp = tuple((file.name, scans.stamp(file)) for path in self.paths for file in scans.masks_in(path))
             absolute = tuple(path.absolute() for path in self.paths)
             return _read(_ImageInputs(absolute, layered, stamp, self.array, labels, pixel, self.case_frame))
-        except GeometryError as error:
-            raise KeyProblem("path", str(error)) from None
 
     def body(self) -> Body:
         return self._with_holes(self._with_tumors(ImageBody.of(self._loaded()[0])))

@@ -220,13 +220,10 @@ class Labelling:
         return region_of
 
     def _note_overlaps(self, kept: list[Segment], regions: dict[Segment, str], voxels: Counter[int]) -> None:
-        overlaps = Counter(
-            {
-                (smaller, larger): sum(voxels[value] for value in smaller.values & larger.values)
-                for larger, smaller in combinations(kept, 2)
-                if regions[smaller] != regions[larger]
-            }
-        )
+        overlaps: Counter[tuple[Segment, Segment]] = Counter()
+        for larger, smaller in combinations(kept, 2):
+            if regions[smaller] != regions[larger]:
+                overlaps[smaller, larger] = sum(voxels[value] for value in smaller.values & larger.values)
         if overlaps := +overlaps:
             largest = overlaps.most_common(2 * MOST_SHOWN)
             shown = [f'"{a.name}" over "{b.name}" in {count} voxels' for (a, b), count in largest]
@@ -234,10 +231,9 @@ class Labelling:
             winner = "later file, or else the smaller," if any(segment.level for segment in kept) else "smaller"
             self.notes.append(f"segments of {self.file} overlap, and the {winner} wins: {', '.join(shown)}{more}")
         covered = {value for segment in kept for value in segment.values if voxels[value]}
-        for segment in (
-            segment for segment, region in regions.items() if region == OUTSIDE and segment.values & covered
-        ):
-            self.notes.append(f'"{segment.name}" is left out, and makes no hole in the segments that it overlaps')
+        for segment, region in regions.items():
+            if region == OUTSIDE and segment.values & covered:
+                self.notes.append(f'"{segment.name}" is left out, and makes no hole in the segments that it overlaps')
 
     def _note_names(self, regions: dict[Segment, str], kept: list[Segment], present: set[str]) -> None:
         """Say what became of the segments that `labels` does not list."""

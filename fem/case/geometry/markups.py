@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fem.errors import choices
-from fem.values.section import KeyProblem
+from fem.values.section import KeyProblem, blamed_on
 from fem.values.text import read_text
 from meshes.arrays import Floats
 from meshes.scans import System
@@ -67,12 +67,8 @@ class _Line:
 
 def read_line(path: Path, chosen: str | int | None, needle: str, frame: System) -> Floats:
     """Return a line's entry and tip in metres, in `frame`. Unless one is `chosen`, it is the needle's namesake."""
-    try:
+    with blamed_on("markup"):
         return _ends(path, _choice(path, _lines(path, needle if chosen is None else chosen), chosen, needle), frame)
-    except KeyProblem:
-        raise
-    except ValueError as error:
-        raise KeyProblem("markup", str(error)) from None
 
 
 def _tables(holder: object, key: str) -> list[Markup]:

@@ -17,7 +17,7 @@ from fem.values import formula
 from fem.values.fields import Name, Names, parsed
 from fem.values.maps.keys import MapSetting
 from fem.values.placement import extent_of
-from fem.values.section import POSITIVE, Amount, KeyProblem, Section, amount, located
+from fem.values.section import POSITIVE, Amount, KeyProblem, Section, amount, blamed_on, located
 from fem.values.tree import Value, coordinates
 from fem.values.units import LENGTH
 from meshes import files
@@ -34,13 +34,13 @@ MISSED_VOLUME = 0.005  # the share of a region that fixed cells may miss without
 AXES = {"1d": ("x",), "planar": ("x", "y"), "axisymmetric": ("r", "z"), "3d": ("x", "y", "z")}
 
 
-def _unit(text: object) -> Amount:
+def _unit(text: object, _: object) -> Amount:
     if not isinstance(text, str) or not text.strip():
         raise ValueError('give the unit of the file\'s coordinates, such as "mm"')
     return amount(text if text.strip()[0] in "0123456789." else f"1 {text}", LENGTH, POSITIVE)
 
 
-def _condition(text: object) -> Value:
+def _condition(text: object, _: object) -> Value:
     if not isinstance(text, str):
         raise ValueError('give a comparison in quotes, such as "z < 0.001"')
     return Value(formula.parse(text), text=text)
@@ -50,7 +50,7 @@ class PickedBoundary(Section):
     """The faces of the outer surface whose centres meet a condition. `outside` then no longer includes them."""
 
     name: Name
-    where: Annotated[Value, parsed(lambda text, _: _condition(text), {"type": "string"})] = Field(
+    where: Annotated[Value, parsed(_condition, {"type": "string"})] = Field(
         description="A formula of the coordinates in m, such as `(z < 1e-6) * (r < 0.005)`"
     )
 
@@ -126,7 +126,7 @@ class MeshFile(GivenMesh):
 
     kind: Literal["file"]
     path: Annotated[Path, parsed(located, {"type": "string"})] = Field(description=", ".join([*files.FORMATS, ".h5"]))
-    unit: Annotated[float, parsed(lambda text, _: _unit(text), {"type": "string", "examples": ["mm"]})] = Field(
+    unit: Annotated[float, parsed(_unit, {"type": "string", "examples": ["mm"]})] = Field(
         description="The unit of the file's coordinates"
     )
     regions: Names | None = Field(
@@ -179,12 +179,10 @@ class MeshFile(GivenMesh):
         request = files.Request(
             self.path, self.unit, tuple(self.regions or ()), max_cells, frame=self.case_frame, organs=organs
         )
-        try:
+        with blamed_on("geometry.path", GeometryError, f"{self.path}: "):
             if remeshed := files.follows_sizes(self.path):
                 request = replace(request, scale=2.0**-refine, largest=size or np.inf)
             mesh, faces = files.read(request)
-        except GeometryError as error:
-            raise KeyProblem("geometry.path", f"{self.path}: {error}") from None
         if not remeshed and (size or refine < 0 or refine % 1):
             raise KeyProblem(
                 "mesh.size" if size else "mesh.refine",
@@ -198,10 +196,8 @@ class MeshFile(GivenMesh):
         return body
 
     def _remeshed(self, request: files.Request, outline: FileBody, sizing: Sizing) -> FileBody:
-        try:
+        with blamed_on("geometry.path", GeometryError, f"{self.path}: "):
             mesh, faces = files.remeshed(request, Wanted(sizing, outline.mesh.projection))
-        except GeometryError as error:
-            raise KeyProblem("geometry.path", f"{self.path}: {error}") from None
         if mesh.regions != outline.regions:
             raise KeyProblem("geometry.path", f"{self.path}: its regions changed after it was read; run the case again")
         return self.completed(FileBody(outline.axes, mesh, faces), self.path.name)

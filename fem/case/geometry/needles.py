@@ -7,12 +7,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fem.case.faults import under
 from fem.case.geometry.markups import read_line
 from fem.values.fields import Length, Name, Point, fixed, parsed
 from fem.values.placement import extent_of, point
 from fem.values.section import KeyProblem, Section, amount, located
 from fem.values.tree import Range
-from fem.values.units import LENGTH, kind
+from fem.values.units import ANGLE, LENGTH
 from meshes.arrays import Floats
 from meshes.bodies import needle
 from meshes.bodies.body import Body
@@ -35,7 +36,7 @@ class Needle(Section):
     active_length: Length = Field(description="From the tip, the end face included")
     tip_shape: Literal["round", "flat", "cone"] = "round"
     # At 0 a cone is endless, and at π it is flat.
-    tip_angle: Annotated[float, fixed(kind("an angle", "30 deg", "rad"), Range(0.01, 3.1))] | None = Field(
+    tip_angle: Annotated[float, fixed(ANGLE, Range(0.01, 3.1))] | None = Field(
         None, description="A cone's full angle; 30° by default"
     )
     entry: Point | None = Field(None, description="A point on its shaft; by default it comes straight from the surface")
@@ -62,10 +63,8 @@ class Needle(Section):
         """Return the needle with the ends of its markup's line, if it has one, as `entry` and `tip`."""
         if self.markup is None:
             return self
-        try:
+        with under(key):
             ends = read_line(self.markup, self.line, self.name, frame)
-        except KeyProblem as problem:
-            raise KeyProblem(f"{key}.{problem.key}", str(problem)) from None
         entry, tip = ([amount(f"{number!r} m", LENGTH) for number in end] for end in ends.tolist())
         return self.model_copy(update={"entry": entry, "tip": tip})
 
@@ -97,9 +96,8 @@ class Needle(Section):
             raise KeyProblem(f"{key}.diameter", f"is wider than the body, {extent_of(body)}")
         # Balls of the needle's radius around these points cover it.
         axis = np.linspace(tip + nose * (self.tip_shape == "round") * shaft.direction, shaft.end, 2000)
-        return [*((self.name, solid) for solid in active), (f"{self.name}_shaft", shaft)], axis[
-            body.region_at(axis) >= 0
-        ]
+        solids = [*((self.name, solid) for solid in active), (f"{self.name}_shaft", shaft)]
+        return solids, axis[body.region_at(axis) >= 0]
 
     def _miss(self, key: str, body: Body, tip: Floats, entry: Floats) -> KeyProblem:
         """Return the fault for a tip that misses the body, with the likeliest cause and remedy."""

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from fem.values.fields import Length, Name, Point
 from fem.values.placement import extent_of, point
-from fem.values.section import KeyProblem, Section
+from fem.values.section import KeyProblem, Section, blamed_on
 from meshes.arrays import Floats
 from meshes.bodies import vessel
 from meshes.bodies.body import Body
@@ -35,10 +35,8 @@ class VesselPath(Section):
         )
         if body.dim == 2 and path[:, 0].any():
             raise KeyProblem(f"{key}.path", "an axisymmetric vessel lies on the axis, r = 0; use 3d for any other")
-        try:
+        with blamed_on(f"{key}.path", GeometryError):
             return vessel.tube(body, path, self.diameter)
-        except GeometryError as error:
-            raise KeyProblem(f"{key}.path", str(error)) from None
 
     def holes(self, key: str, body: Body, others: Sequence["VesselPath"]) -> tuple[list[tuple[str, Solid]], Floats]:
         """Return the vessel's solids, each with its boundary's name, and the axis points that must keep clear."""
@@ -57,17 +55,13 @@ class VesselPath(Section):
             raise KeyProblem(f"{key}.path", "the vessel runs into itself; keep its turns more than a diameter apart")
         for end in (self.path[0], self.path[-1]):
             joined = [other for other in others if end in (other.path[0], other.path[-1])]
+            if len(joined) == 1:
+                continue
             widest = max(other.diameter for other in joined)
-            if len(joined) > 1:
-                self._refuse_fold(key, end, joined, JUNCTION * widest)
-                axis = axis[np.linalg.norm(axis - end, axis=1) > JUNCTION * widest]
+            self._refuse_fold(key, end, joined, JUNCTION * widest)
+            axis = axis[np.linalg.norm(axis - end, axis=1) > JUNCTION * widest]
             # A ball fills the wedge that tubes leave where they meet at an angle.
-            if (
-                len(joined) > 1
-                and joined[0] is self
-                and body.dim == 3
-                and body.region_at(np.array([end]), -widest)[0] >= 0
-            ):
+            if joined[0] is self and body.dim == 3 and body.region_at(np.array([end]), -widest)[0] >= 0:
                 solids.append(Ellipsoid(np.array(end), np.full(3, JOINT * widest)))
         return [(self.name, solid) for solid in solids], axis
 
@@ -77,10 +71,8 @@ class VesselPath(Section):
 
     def _refuse_fold(self, key: str, end: list[float], joined: Sequence["VesselPath"], reach: float) -> None:
         for other in joined[: joined.index(self)]:
-            if (
-                reach * np.linalg.norm(self._away_from(end) - other._away_from(end))
-                < (self.diameter + other.diameter) / 2
-            ):
+            gap = reach * np.linalg.norm(self._away_from(end) - other._away_from(end))
+            if gap < (self.diameter + other.diameter) / 2:
                 raise KeyProblem(
                     f"{key}.path", f'the vessel runs inside "{other.name}" where they meet; widen the angle'
                 )

@@ -23,11 +23,8 @@ class Log(Value):
 
 
 def _inline(rows: Any, wanted: QuantityKind, over: dict[str, QuantityKind]) -> Rows:
-    if (
-        not isinstance(rows, list | tuple)
-        or not rows
-        or any(not isinstance(r, list | tuple) or len(r) != 2 for r in rows)
-    ):
+    are_pairs = isinstance(rows, list | tuple) and all(isinstance(row, list | tuple) and len(row) == 2 for row in rows)
+    if not (are_pairs and rows):
         first = next(iter(over.values()))
         raise ValueError(f'a table is a list of pairs, as in [["{first.example}", "{wanted.example}"], ...]')
     problems = []

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fem.values.intervals import box_ranges
-from fem.values.maps.doubts import of_peak, of_shape, of_zeros
+from fem.values.maps.doubts import SAMPLES, of_peak, of_shape, of_zeros, sampled_voxels
 from fem.values.maps.grid import Map
 from fem.values.placement import extent_of
 from fem.values.tree import Value, coordinates
@@ -13,7 +13,6 @@ from meshes.arrays import Floats
 from meshes.bodies.anatomy import Anatomy
 
 MOST = 0.5  # a map that misses more than this share is warned of
-SAMPLES = 50_000  # which give a share to the whole percent that a warning shows
 MANY = 100  # voxels, whose centres can then stand for them
 ADVICE = "check its position, its unit of length, and whether it is in RAS or LPS"
 
@@ -50,7 +49,8 @@ def misses(values: Iterable[tuple[str, Value]], body: Anatomy, spherical: bool) 
 
 def _share_covered(grid: Map, axes: list[str], body: Anatomy, spherical: bool) -> float:
     """Return the share that a map covers of the regions that use it."""
-    points, weights = _scattered(body, grid.home.regions)
+    regions = [body.regions.index(name) for name in grid.home.regions or body.regions]
+    points, weights = body.scattered(regions, SAMPLES)
     named = coordinates(points, body.axes, spherical)
     covered = grid.covers(np.stack([named[axis] for axis in axes], axis=-1))
     return float(weights @ covered / weights.sum()) if weights.sum() else 1.0
@@ -58,20 +58,12 @@ def _share_covered(grid: Map, axes: list[str], body: Anatomy, spherical: bool) -
 
 def _share_within(grid: Map, axes: list[str], low: Floats, high: Floats) -> float:
     """Return the share of a map's integral that is in the tissue, or in the body's box if that is slow to tell."""
-    filled = np.flatnonzero(grid.values)
-    if len(filled) > SAMPLES:
-        filled = np.random.default_rng(0).choice(filled, SAMPLES)
-    indices = np.column_stack(np.unravel_index(filled, grid.values.shape))
+    indices = sampled_voxels(grid.values != 0)
     sizes, centres = grid.voxel_sizes(indices), grid.frame.points(indices.astype(float))
-    weights = np.abs(grid.values.ravel()[filled]) * sizes.prod(axis=1)
-    if (body := grid.home.body) and tuple(axes) == body.axes and len(filled) >= MANY:
+    weights = np.abs(grid.values[tuple(indices.T)]) * sizes.prod(axis=1)
+    if (body := grid.home.body) and tuple(axes) == body.axes and len(indices) >= MANY:
         within = body.region_at(centres) >= 0
     else:
         half = sizes * 0.499  # just to touch the box is not to meet it
         within = ((centres + half > low) & (centres - half < high)).all(axis=1)
-    return float(weights[within].sum() / weights.sum()) if len(filled) else 1.0
-
-
-def _scattered(body: Anatomy, regions: tuple[str, ...] | None) -> tuple[Floats, Floats]:
-    """Points in some regions, and the weight of each."""
-    return body.scattered([body.regions.index(name) for name in regions or body.regions], SAMPLES)
+    return float(weights[within].sum() / weights.sum()) if len(indices) else 1.0

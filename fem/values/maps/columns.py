@@ -89,11 +89,8 @@ def _table(text: str) -> _Table:
             headings = [stacked(name, unit).text for name, unit in zip(headings, units, strict=True)]
     rows, numbers = [], []
     for number, line in enumerate(lines[first:], first + 1):
-        if (
-            line.strip(' \t,;|"-=')
-            and not line.lstrip().startswith(COMMENTS)
-            and line != lines[header] * bool(headings)
-        ):
+        repeats_header = bool(headings) and line == lines[header]
+        if line.strip(' \t,;|"-=') and not line.lstrip().startswith(COMMENTS) and not repeats_header:
             rows.append(_cells(line, delimiter))
             numbers.append(number)
     while not any(map(_NUMBER.fullmatch, rows[-1])):  # closing words

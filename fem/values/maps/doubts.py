@@ -73,7 +73,7 @@ def of_zeros(key: str, grid: Map, axes: list[str], body: Anatomy) -> Iterator[st
         return
     order, everywhere = [axes.index(axis) for axis in body.axes], np.ones_like(silent)
     if body.is_quick_to_search:
-        voxels = np.vstack([_some(everywhere), _some(cut_off, SAMPLES // 100)])
+        voxels = np.vstack([sampled_voxels(everywhere), sampled_voxels(cut_off, SAMPLES // 100)])
         regions = body.region_at(grid.frame.points(voxels.astype(float))[:, order])
     else:
         centres, tags = body.cell_centres()
@@ -91,8 +91,8 @@ def of_zeros(key: str, grid: Map, axes: list[str], body: Anatomy) -> Iterator[st
             )
 
 
-def _some(marked: Mask, most: int = SAMPLES) -> Ints:
-    """Return the indices of marked voxels, or of a random few."""
+def sampled_voxels(marked: Mask, most: int = SAMPLES) -> Ints:
+    """Return the indices of the nonzero voxels, or of a random `most` of them."""
     chosen = np.flatnonzero(marked)
     if len(chosen) > most:
         chosen = np.random.default_rng(0).choice(chosen, most)

@@ -13,7 +13,7 @@ from fem.errors import choices
 from fem.values.maps.grid import Home
 from fem.values.maps.placement import Grid, Placement
 from fem.values.maps.reading import IN_MEMORY, map_of_array, read_map
-from fem.values.section import ANY, POSITIVE, KeyProblem, amount, check_range, converted, located
+from fem.values.section import ANY, POSITIVE, KeyProblem, amount, blamed_on, check_range, converted, located
 from fem.values.tree import POSITION, Node, Range, Value
 from fem.values.units import LENGTH, QuantityKind, conversion, is_unit
 from meshes.scans import System
@@ -32,10 +32,8 @@ class MapSetting:
 
 def _lengths(data: dict[str, Any], key: str, allowed: Range) -> tuple[float, ...]:
     given = data.get(key, [])
-    try:
+    with blamed_on(key):
         return tuple(amount(entry, LENGTH, allowed) for entry in (given if isinstance(given, list) else [given]))
-    except ValueError as error:
-        raise KeyProblem(key, str(error)) from None
 
 
 def _check_keys(data: dict[str, Any], wanted: QuantityKind) -> None:
@@ -49,10 +47,8 @@ def _check_keys(data: dict[str, Any], wanted: QuantityKind) -> None:
     axes = data.get("axes", ["x"])
     if not (isinstance(axes, list) and 0 < len(axes) == len(POSITION.intersection(map(str, axes)))):
         raise KeyProblem("axes", "name each of the volume's axes once, among x, y, z and r")
-    try:
+    with blamed_on("length_unit"):
         conversion(str(data.get("length_unit", "m")), LENGTH)
-    except ValueError as error:
-        raise KeyProblem("length_unit", str(error)) from None
 
 
 def _placement(data: dict[str, Any], setting: MapSetting) -> Placement:
@@ -82,22 +78,19 @@ def read_volume(data: dict[str, Any], wanted: QuantityKind, allowed: Range, info
     path = IN_MEMORY if isinstance(given, np.ndarray) else located(given, info)
     is_power = convert.unit in ("W/m^3", "W/kg", "W/m^2", "Pa")  # or the amplitude of one
     setting: MapSetting = (info.context or {}).get("setting", MapSetting())
+    array, placement = data.get("array"), _placement(data, setting)
     if isinstance(given, np.ndarray):
-        found = map_of_array(given, data.get("array"), _placement(data, setting), ends=is_power)
+        found = map_of_array(given, array, placement, ends=is_power)
     else:
-        found = read_map(path, data.get("array"), _placement(data, setting), ends=is_power)
-    grid, axes, warnings = (
-        found.grid,
-        found.axes,
-        [*found.warnings, *_other_unit(path, found.unit, data["unit"], wanted)],
-    )
+        found = read_map(path, array, placement, ends=is_power)
+    grid, warnings = found.grid, [*found.warnings, *_other_unit(path, found.unit, data["unit"], wanted)]
     setting.notes.extend(note for note in found.notes if note not in setting.notes)
     setting.warnings.extend(warning for warning in warnings if warning not in setting.warnings)
     try:
         check_range([convert(extreme.item()) for extreme in grid.extremes[-1]], allowed, convert.unit)
     except ValueError as error:
         raise ValueError(f"in {path.name}, {error}; mark voxels that have no value with NaN") from None
-    node = Node("volume", tuple(Node("variable", data=axis) for axis in axes), grid.at_home(setting.home))
+    node = Node("volume", tuple(Node("variable", data=axis) for axis in found.axes), grid.at_home(setting.home))
     return Value(
         converted(node, convert), convert.unit, allowed, f"{given if isinstance(given, str) else path} [{data['unit']}]"
     )
