@@ -104,9 +104,8 @@ class Meshes:
         return FRONT_STEP_SCALE if self.model.changes_phase and time and not (time.step or time.tolerance) else COARSER
 
     def sizing(self, refinement: float) -> Sizing:
-        base = (
-            measured_sizing(self.model, self.coarse_solve.indicators) if self.coarse_solve else adapt.sizing(self.model)
-        )
+        coarse = self.coarse_solve
+        base = measured_sizing(self.model, coarse.indicators) if coarse else adapt.sizing(self.model)
         return replace(base, scale=base.scale * 2**-refinement, largest=base.largest * 2**-refinement)
 
     def at(self, refinement: float = 0.0) -> AnyMesh:
@@ -119,11 +118,8 @@ class Meshes:
 
     def serves(self, other: "Meshes") -> bool:
         """Say whether this case's coarse solve gives a mesh that would do for another case of the same body."""
-        return bool(
-            other.coarse_solve
-            and self.coarse_solve
-            and other.coarse_solve.indicators.is_served_by(self.coarse_solve.indicators)
-        )
+        theirs = other.coarse_solve
+        return bool(theirs and self.coarse_solve and theirs.indicators.is_served_by(self.coarse_solve.indicators))
 
     def compared_with_coarse_solve(self, refinement: float) -> tuple[Tree, float] | None:
         """Return the coarse solve's summary and how much coarser it is, unless another pass shows the error better."""
@@ -183,12 +179,8 @@ class ErrorBars:
             """Pad a history with zeros, as a run that an earlier version began has no indicators at first."""
             return [0.0] * (len(self.simulation.times) - len(history)) + history
 
-        probes, ice, view, body = (
-            self._measure(ProbeIndicators),
-            self._measure(Ice),
-            self.simulation.view,
-            self.model.body,
-        )
+        probes, ice = self._measure(ProbeIndicators), self._measure(Ice)
+        view, body = self.simulation.view, self.model.body
         recovery_error = {name: whole(history) for name, history in probes.by_probe().items()} if probes else {}
         meshed = dict(zip(view.domain.regions, view.volumes.tolist(), strict=True))
         shapes = {name: abs(meshed[name] - volume) for name, volume in body.voxel_volumes.items()}

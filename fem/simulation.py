@@ -90,11 +90,8 @@ class Simulation:
             self.measures = self._new_measures()
         _Garbage.runs += 1 + self.domain.index_map.size_global // 5000
         self.timeline = timeline(model)
-        self.stepper = (
-            TimeStepper(self.solver, step_schedule(model, self.timeline, step_scale, refinement))
-            if self.timeline
-            else None
-        )
+        schedule = step_schedule(model, self.timeline, step_scale, refinement) if self.timeline else None
+        self.stepper = TimeStepper(self.solver, schedule) if schedule else None
         self.observers: list[Observer] = []  # which are told of each state after the measures, in this order
         self.state: State | None = None
         self.times: list[float] = []  # of the outputs so far

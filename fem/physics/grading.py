@@ -106,9 +106,8 @@ class Grader:
         """Yield the cells that heat needs where it crosses from one region into another."""
         body, fine = self.body, self.fine
         if body.ends[0] == "inner":
-            yield from self.zones(
-                [body.sheet(body.layer_bounds[0], body.layer_bounds[0])], 2 * body.layer_bounds[0] * fine.shape
-            )
+            radius = body.layer_bounds[0]
+            yield from self.zones([body.sheet(radius, radius)], 2 * radius * fine.shape)
         for _, solid in body.tumors:
             yield from self.zones(solid.walls(), solid.width * fine.shape * (2 if solid.section() else 1))
             yield from self.singular(solid.rims(), solid.width * fine.shape)

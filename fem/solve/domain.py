@@ -168,9 +168,13 @@ class Domain:
 
     def indicator(self, regions: Sequence[str]) -> Expression:
         """Return a function that is 1 in the cells of some regions, and 0 in the others."""
+        return self.cellwise(self.cells(regions), 1.0)
+
+    def cellwise(self, cells: Ints, values: Floats | float) -> Expression:
+        """Return a function that has these values in some cells, and is 0 in the others."""
         space = self.cell_test.ufl_function_space()
         function = dolfinx.fem.Function(space)
-        function.x.array[space.dofmap.list[self.cells(regions), 0]] = 1
+        function.x.array[space.dofmap.list[cells, 0]] = values
         return function
 
     def measure(self, kind: str, entities: Ints, degree: int | None = None) -> WeightedMeasure:

@@ -33,9 +33,7 @@ def _direct(domain: Domain, small: bool) -> dict[str, Any]:
     factors = {
         "pc_type": "lu",
         "pc_factor_mat_solver_type": "petsc",
-        "pc_factor_mat_ordering_type": "rcm"
-        if domain.dim == 1
-        else "nd",  # nested dissection: half the time of minimum degree
+        "pc_factor_mat_ordering_type": "rcm" if domain.dim == 1 else "nd",  # twice as quick as minimum degree
         "pc_factor_zeropivot": 1e-300,
     }
     return {"ksp_type": "preonly", "pc_type": "redundant"} | {inner + key: item for key, item in factors.items()}

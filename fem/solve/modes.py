@@ -5,7 +5,6 @@ The modes are those of a rational Krylov space (Ruhe 1984): a few dozen solves, 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,9 +37,8 @@ def suits_modes(operator: Operator) -> bool:
     """Say whether the equation is linear and symmetric, with fixed load patterns and matrices that seldom switch."""
     problem = operator.problem
     is_reassembled = any(group.matrices or not group.is_set_by_user for group in operator.groups)
-    amplitudes = [condition.amplitude for condition in problem.dirichlet] + [
-        group.amplitude for group in operator.groups if group.blocks
-    ]
+    amplitudes = [condition.amplitude for condition in problem.dirichlet]
+    amplitudes += [group.amplitude for group in operator.groups if group.blocks]
     switches = np.unique(np.concatenate([amplitude.switches for amplitude in amplitudes]))
     seldom = len(switches) <= MOST_SWITCHES and not any(amplitude.varies for amplitude in amplitudes)
     return operator.linear and operator.symmetric and seldom and not (is_reassembled or problem.regulators)
@@ -50,18 +48,12 @@ class _Space:
     """A Krylov basis that is 0 at Dirichlet nodes and orthonormal in the mass matrix, with the operator's action."""
 
     def __init__(self, solver: StageSolver, clock: Clock) -> None:
-        self.solver, self.domain, self.clock, self.dirichlet = (
-            solver,
-            solver.domain,
-            clock,
-            solver.dirichlet_nodes(clock),
-        )
+        self.solver, self.domain, self.clock = solver, solver.domain, clock
+        self.dirichlet = solver.dirichlet_nodes(clock)
         self._at_zero = solver.operator.balance(np.zeros(self.domain.size), clock)
         # Pages that are never written take no memory.
-        self._vectors, self._stored = (
-            np.empty((MOST_MODES, self.domain.size)),
-            np.empty((MOST_MODES, self.domain.owned)),
-        )
+        self._vectors = np.empty((MOST_MODES, self.domain.size))
+        self._stored = np.empty((MOST_MODES, self.domain.owned))
         self.count, self.conductance = 0, np.zeros((MOST_MODES, MOST_MODES))
         self.powers: list[Floats] = []  # of each account, for each vector
         self.dirichlet_enthalpy: list[Floats] = []  # the enthalpy at each account's Dirichlet nodes
@@ -108,6 +100,12 @@ class _Space:
         kernels = np.array([-np.expm1(-decay) / decay * times[:, None], np.exp(-decay.clip(max=600))])
         return (kernels * (self.project(loads) @ shapes)[:, None, None]) @ shapes.T
 
+    def _peaks(self, responses: Floats) -> Floats:
+        """Return the largest nodal value of each response, at each of its times."""
+        histories = responses.reshape(-1, *responses.shape[-2:])
+        peaks = [[np.abs(row @ self.vectors).max(initial=0) for row in history] for history in histories]
+        return greatest(self.domain.comm, peaks)
+
     def grow(self, loads: Floats, shortest: float, longest: float) -> None:
         """Add vectors until the responses to the loads have converged, at all times from `shortest` to `longest`."""
         span = math.log(longest / shortest)
@@ -119,23 +117,13 @@ class _Space:
             for pole in poles:
                 for number, heat in enumerate(latest):
                     if heat is not None:
-                        latest[number] = self.add(
-                            self.domain.with_ghosts(self.solver.invert(Stage(self.clock, pole), heat, 1e-4))
-                        )
+                        solved = self.solver.invert(Stage(self.clock, pole), heat, 1e-4)
+                        latest[number] = self.add(self.domain.with_ghosts(solved))
             if not self.count:  # every load is 0
                 break
             now = self.responses(loads, times)
             changes = now - np.pad(before, [(0, 0)] * 3 + [(0, self.count - before.shape[-1])])
-            sizes, errors = (
-                greatest(
-                    self.domain.comm,
-                    [
-                        [np.abs(row @ self.vectors).max(initial=0) for row in response]
-                        for response in part.reshape(-1, len(times), self.count)
-                    ],
-                )
-                for part in (now, changes)
-            )
+            sizes, errors = self._peaks(now), self._peaks(changes)
             if (errors <= ACCURACY * np.maximum(sizes, 0.01 * sizes.max(axis=1, keepdims=True))).all():
                 break
             before = now
@@ -143,17 +131,6 @@ class _Space:
         # edge at the Dirichlet nodes would pass into every other vector.
         self.add(1.0 * ~self.dirichlet.mask)
         del self._stored
-
-
-@dataclass(frozen=True)
-class _Linear:
-    """A quantity that is linear in the modes' weights and the loads' amplitudes."""
-
-    of_modes: Floats
-    of_loads: Floats
-
-    def __call__(self, weights: Floats, amplitudes: Floats) -> Floats:
-        return weights @ self.of_modes + amplitudes @ self.of_loads
 
 
 class Modes:
@@ -197,7 +174,8 @@ class Modes:
         self._rates, turn = space.modes()
         self._drive = space.project(loads) @ turn
         self._shapes, self._origin_heat = turn.T @ space.vectors, balance.stored
-        self._power = _Linear(turn.T @ total(domain.comm, space.powers), total(domain.comm, powers))
+        self._mode_powers = turn.T @ total(domain.comm, space.powers)
+        self._load_powers = total(domain.comm, powers)
         self._dirichlet_enthalpy = turn.T @ total(domain.comm, space.dirichlet_enthalpy)
         self._weights: dict[float, Floats] = {}
 
@@ -225,10 +203,8 @@ class Modes:
         misses = TRIALS[1:, None] ** np.arange(1, len(coefficients) + 1) @ coefficients - changes[1:, -1]
         nodal = np.vstack([coefficients, misses]) @ self._shapes
         polynomial, stages = np.vstack([state.temperature, nodal[:-2]]), start + changes[0]
-        powers = (
-            self._power(stages, amplitudes[0])
-            + (amplitudes[0] @ self._drive - self._rates * stages) @ self._dirichlet_enthalpy
-        )
+        powers = stages @ self._mode_powers + amplitudes[0] @ self._load_powers
+        powers += (amplitudes[0] @ self._drive - self._rates * stages) @ self._dirichlet_enthalpy
         self._weights = {state.time: start, end: stages[-1]}
         after = State(end, polynomial.sum(axis=0), None, powers[-1])
         return Step(state, after, polynomial, length * RADAU[-1] @ powers), nodal[-2:]

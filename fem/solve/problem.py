@@ -94,9 +94,7 @@ class Kind:
     """What the physics declares of a problem, from which `method_for` chooses how to solve it."""
 
     has_front: bool = False  # whether a latent heat puts kinks into the enthalpy
-    is_iterated: bool = (
-        False  # whether something in `changing` follows the temperature, which the Jacobian does not see
-    )
+    is_iterated: bool = False  # whether something in `changing` follows the temperature, unseen by the Jacobian
     bounds: tuple[float, float] = (-math.inf, math.inf)  # that the exact temperature stays within
 
 

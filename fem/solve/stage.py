@@ -77,9 +77,8 @@ class StageSolver:
     def _coupling(self, change: Floats) -> Floats:
         change[self._dirichlet.owned] = 0
         local = self.domain.with_ghosts(change)
-        gain = self.domain.summed(
-            np.sum([coupling.gain(local, self._stage.clock, False) for coupling in self.problem.couplings], axis=0)
-        )
+        gains = [coupling.gain(local, self._stage.clock, False) for coupling in self.problem.couplings]
+        gain = self.domain.summed(np.sum(gains, axis=0))
         gain[self._dirichlet.owned] = 0
         return -gain
 

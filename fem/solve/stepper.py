@@ -199,10 +199,8 @@ class TimeStepper:
             error, order = 0.0 if opening else 2 * peak(self.comm, misses), 4
         else:
             scheme = EULER if attempt.monotone or opening else self.method.scheme
-            last, adaptive = (
-                self._modal or (self.schedule.closes_tightly and end == self.schedule.stops[-1]),
-                not (self.schedule.step or opening),
-            )
+            last = self._modal or (self.schedule.closes_tightly and end == self.schedule.stops[-1])
+            adaptive = not (self.schedule.step or opening)
             step, misses = advance(self.solver, scheme, state, end, *self._newton_limits(), last, adaptive)
             error, order = self._size(misses, step), scheme.order
         change = peak(self.comm, step.after.temperature - self._initial)
@@ -250,12 +248,9 @@ class TimeStepper:
         if not self._follow_user_loads(state, clock):
             return self._give_up_modes()
         dirichlet = self.solver.dirichlet_nodes(clock)
-        structure = (self.solver.operator.signature(clock, 0.0), dirichlet)
+        structure = self._structure_at(clock)
         if self._structure is None and state.time:
-            self._structure = (
-                self.solver.operator.signature(state.clock, 0.0),
-                self.solver.dirichlet_nodes(state.clock),
-            )
+            self._structure = self._structure_at(state.clock)
         if structure != self._structure:
             self._modes, self._structure, memory.origin_time = None, structure, None
         if self._modes or peak(self.comm, dirichlet.impose(state.temperature, clock) - state.temperature) > 1e-9:
@@ -269,6 +264,9 @@ class TimeStepper:
             self._modes = Modes(self.solver, self._origin, clock, (shortest, longest), self._user_loads)
         except (TooManyModes, NoSolution):
             self._give_up_modes()
+
+    def _structure_at(self, clock: Clock) -> object:
+        return self.solver.operator.signature(clock, 0.0), self.solver.dirichlet_nodes(clock)
 
     def _follow_user_loads(self, state: State, clock: Clock) -> bool:
         """Say whether each user's load has kept its pattern. One that shows its pattern only now needs new modes."""

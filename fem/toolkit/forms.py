@@ -154,14 +154,10 @@ def _dirichlet(domain: Domain, space: Any, facets: Any, key: str, value: Value) 
 
 def _dirichlet_conditions(model: Model, domain: Domain, space: Any) -> Iterator[tuple[Value, Any]]:
     for number, boundary in enumerate(model.spec.boundary):
-        if boundary.dirichlet_value:
-            facets = domain.facet_numbers(
-                domain.tagged_facets([tag for name in boundary.on for tag in domain.boundaries[name]])
-            )
-            yield (
-                boundary.dirichlet_value,
-                _dirichlet(domain, space, facets, f"boundary.{number}.temperature", boundary.dirichlet_value),
-            )
+        if value := boundary.dirichlet_value:
+            tags = [tag for name in boundary.on for tag in domain.boundaries[name]]
+            facets = domain.facet_numbers(domain.tagged_facets(tags))
+            yield value, _dirichlet(domain, space, facets, f"boundary.{number}.temperature", value)
 
 
 def _why_no_enthalpy(model: Model) -> str | None:

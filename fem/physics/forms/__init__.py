@@ -38,6 +38,8 @@ class Region:
 class Forms:
     """The symbols that weak forms are written with, and the problem that they go into."""
 
+    keeps_constants = False  # whether a user's constants stand in the forms as themselves
+
     def __init__(self, setting: Setting, domain: Domain, lumped: bool | None = None) -> None:
         self.setting, self.domain, self.T = setting, domain, domain.function("temperature")
         self.problem = Problem(domain, self.T)
@@ -60,11 +62,8 @@ class Forms:
 
     def value(self, value: Value | list[Value] | Matrix, temperature: Expression = None) -> Expression:
         if isinstance(value, Value):
-            return self._symbolic(value, self.T if temperature is None else temperature)
+            return symbolic(self.problem, value, self.T if temperature is None else temperature, self.keeps_constants)
         return ufl.as_tensor([self.value(part, temperature) for part in value])
-
-    def _symbolic(self, value: Value, temperature: Expression) -> Expression:
-        return symbolic(self.problem, value, temperature)
 
     def nodal(self, region: Region, value: Value, integrand: Value | None = None) -> Expression:
         """Return value(T) + ∫ integrand dT, interpolated at the nodes, so that its term's matrix is constant."""

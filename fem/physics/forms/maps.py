@@ -34,9 +34,8 @@ def _quadrature(dim: int, divisions: int) -> tuple[Floats, Floats]:
     """Return a composite quadrature rule, of second degree on each piece of the reference cell."""
     points, weights = basix.make_quadrature(CELLS[dim], 2)
     corners = lattice(dim, divisions)[pieces(dim, divisions)]
-    return (corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])).reshape(-1, dim), np.tile(
-        weights, len(corners)
-    )
+    mapped = corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])
+    return mapped.reshape(-1, dim), np.tile(weights, len(corners))
 
 
 def _divisions(domain: Domain, grid: Map, corners: Floats, used: Mask) -> Ints:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from fem.physics.forms import Forms, Region
-from fem.physics.forms.symbolic import piecewise, symbolic
+from fem.physics.forms.symbolic import piecewise
 from fem.physics.setting import Setting
 from fem.solve.domain import Domain, Expression
 from fem.solve.nodewise import Curve
-from fem.values.tree import Value
 from meshes.arrays import Floats
 
 FOLLOWED = (-273.15, 400.0)  # °C; beyond, where no tissue is left, a curve is followed only roughly
@@ -40,11 +39,10 @@ def thinned(curve: Curve) -> Curve:
 
 
 class PlainForms(Forms):
+    keeps_constants = True
+
     def __init__(self, setting: Setting, domain: Domain) -> None:
         super().__init__(setting, domain, lumped=False)
-
-    def _symbolic(self, value: Value, temperature: Expression) -> Expression:
-        return symbolic(self.problem, value, temperature, keeps_constants=True)
 
     def following(self, region: Region, curve: Curve) -> Expression:
         curve = thinned(curve)

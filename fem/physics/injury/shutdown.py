@@ -13,9 +13,7 @@ from fem.solve.states import Step
 from meshes.arrays import Floats
 
 SHARE = 2e-3  # of the temperature's change: what the delay may cost in one step, as much as the step's own error
-LUMPED_SHARE = (
-    0.01  # the same where a node's blood stops all at once, so that its own error is far above its neighbours'
-)
+LUMPED_SHARE = 0.01  # the same where a node's blood stops all at once, so that its error is far above its neighbours'
 LEAST = 0.01  # K, which no user would notice
 
 

@@ -14,9 +14,7 @@ from fem.physics.tissue.materials import ZERO
 
 def add(forms: Forms, region: Region) -> None:
     material, setting, v = region.material, forms.setting, forms.v
-    if not material.velocity:
-        return
-    if not (material.tissue.freezing or material.tissue.evaporation):
+    if not material.velocity or not (material.tissue.freezing or material.tissue.evaporation):
         return
     V = forms.value(material.velocity)
     delay = half_crossing(forms, region, V)

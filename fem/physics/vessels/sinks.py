@@ -2,7 +2,6 @@
 
 import math
 
-import dolfinx
 import numpy as np
 
 from fem.parallel import greatest, total
@@ -11,10 +10,9 @@ from fem.physics.forms import Forms
 from fem.physics.tissue.keys import Blood
 from fem.physics.vessels.keys import Vessel
 from fem.solve.cells import facet_quadrature
-from fem.solve.domain import Domain, Expression
 from fem.solve.states import State
 from fem.values.tree import Value
-from meshes.arrays import Floats, Ints
+from meshes.arrays import Floats
 from meshes.labelled.body import ImageBody
 from meshes.labelled.calibre import diameters
 
@@ -29,13 +27,6 @@ def coefficients(vessel: Vessel, blood: Blood, diameter: Floats) -> Floats:
     return (3.66 + 0.0668 * graetz / (1 + 0.04 * graetz ** (2 / 3))) * blood.conductivity / diameter
 
 
-def _on_facets(domain: Domain, facets: Ints, values: Floats) -> Expression:
-    space = domain.cell_test.ufl_function_space()
-    function = dolfinx.fem.Function(space)
-    function.x.array[space.dofmap.list[facets[:, 0], 0]] = values
-    return function
-
-
 class HeatSink:
     """The wall of a segmented vessel. Its matrix is constant: whatever follows time is an amplitude or a load."""
 
@@ -44,17 +35,17 @@ class HeatSink:
         self.comm, self.vessel, self.account = domain.comm, vessel, ("vessels", tag)
         self.blood_temperature = vessel.inlet_temperature or blood.temperature
         facets, wall = domain.tagged_facets([tag]), forms.ds([tag])
-        self._nodes = np.unique(domain.facet_nodes(facets))
+        cells, self._nodes = facets[:, 0], np.unique(domain.facet_nodes(facets))
         diameter = diameters(body.image, body.label_of(name), facet_quadrature(domain, facets)[0].mean(axis=1))
         # h is a factor that follows time, times one that follows the diameter.
         self._factor = vessel.h or Value.of(1.0)
         local = np.ones(len(facets)) if vessel.h else coefficients(vessel, blood, diameter)
         steady, amplitude = split(self._factor)
-        gain = forms.value(steady) * _on_facets(domain, facets, local) * (forms.value(self.blood_temperature) - forms.T)
+        gain = forms.value(steady) * domain.cellwise(cells, local) * (forms.value(self.blood_temperature) - forms.T)
         forms.add(self.account, gain * forms.v * wall, amplitude, lumped=forms.lumped)
 
         flow = blood.heat_capacity * math.pi * diameter**2 / 4 * (1 if vessel.speed else SLOW_FLOW * diameter)
-        self._units = domain.load(_on_facets(domain, facets, local / flow) * forms.v * wall)
+        self._units = domain.load(domain.cellwise(cells, local / flow) * forms.v * wall)
 
     def inlet(self, state: State) -> float:
         return float(self.blood_temperature(t=state.clock.time))

@@ -36,11 +36,8 @@ class BloodStream:
         # The flat end of a vessel that stops within the body is no wall.
         on_end = np.minimum(np.abs(along), np.abs(along - tube.length)).max(axis=1, initial=0) < 1e-4 * diameter
         facets, along = facets[~on_end], along[~on_end]
-        forms.add(
-            self.account,
-            -domain.constant(h) * forms.T * forms.v * domain.measure("ds", facets),
-            lumped=forms.lumped,
-        )
+        loss = -domain.constant(h) * forms.T * forms.v * domain.measure("ds", facets)
+        forms.add(self.account, loss, lumped=forms.lumped)
 
         _, weights, shapes = facet_quadrature(domain, facets)
         if forms.lumped and domain.order == 2:
@@ -70,10 +67,8 @@ class BloodStream:
 
     def profile(self, tissue: Floats, clock: Clock, driven: bool = True) -> tuple[Floats, Floats]:
         """Return the blood's temperature at the ends of the stretches, and its mean in each."""
-        wall, units = (
-            total(self.comm, self._contact @ tissue) / self._conductances,
-            self._conductances / self.flow(clock),
-        )
+        wall = total(self.comm, self._contact @ tissue) / self._conductances
+        units = self._conductances / self.flow(clock)  # the number of transfer units of each stretch
         closed = -np.expm1(-units)  # the share of the gap to the wall that a stretch closes
         bands = np.array([np.ones(len(wall) + 1), np.append(closed - 1, 0)])
         ends = scipy.linalg.solve_banded(
