@@ -27,6 +27,6 @@ def wavenumber_in(setting: Setting, region: str, frequency: float) -> complex:
     tissue = setting.materials[region].tissue
     assert tissue.permittivity
     assert tissue.electrical_conductivity
-    values = (sampled(setting, value)[1] for value in (tissue.permittivity, tissue.electrical_conductivity))
-    permittivity, conductivity = values
+    permittivity = sampled(setting, tissue.permittivity)[1]
+    conductivity = sampled(setting, tissue.electrical_conductivity)[1]
     return complex(free_wavenumber(frequency) * np.sqrt(lossy(permittivity, conductivity, frequency)))

@@ -93,20 +93,14 @@ class NodalHeating(LaggedField):
     """The electric field at the start of each step."""
 
     def __init__(self, forms: Forms, supply: Supply, source: Joule) -> None:
-        self._forms, self._least, domain, problem = (
-            forms,
-            least_conductivity(forms.setting),
-            forms.domain,
-            forms.problem,
-        )
+        domain, problem = forms.domain, forms.problem
+        self._forms, self._least = forms, least_conductivity(forms.setting)
         values = conductivities(forms.setting)
         parts = {name: _Conductor(forms, region, values[name]) for name, region in forms.regions.items()}
         sigma = {name: 1 / part.resistivity for name, part in parts.items()}
         self.circuit = Circuit(forms, supply, source, sigma, _dx(domain))
-        V, amplitude = (
-            self.circuit.potential.function,
-            Amplitude(self.amplitude, supply.amplitude.switches, varies=True),
-        )
+        V = self.circuit.potential.function
+        amplitude = Amplitude(self.amplitude, supply.amplitude.switches, varies=True)
         square, test = dot(grad(V), grad(V)), ufl.TestFunction(domain.monotone_space)
         self._parts = list(parts.values())
         self._currents = [domain.compiled(sigma[name] ** 2 * square * test * _dx(domain, [name])) for name in parts]

@@ -32,10 +32,8 @@ class SmoothHeating:
         self._passes: tuple[Clock | None, int] = (None, 0)
         for update in [*problem.changing.values(), self._update]:
             update(Clock(0.0, 0.0))
-        V, amplitude = (
-            self.circuit.potential.function,
-            Amplitude(self.amplitude, supply.amplitude.switches, varies=True),
-        )
+        V = self.circuit.potential.function
+        amplitude = Amplitude(self.amplitude, supply.amplitude.switches, varies=True)
         if self._follows or any(voltage.variables for voltage in source.voltages.values()):
             problem.changing[V] = self._update
         problem.kind.is_iterated |= "T" in self._follows

@@ -13,13 +13,10 @@ if TYPE_CHECKING:
 
 def attenuations(source: "Laser", setting: Setting) -> dict[str, float]:
     """Return the greatest attenuation of each region that takes any light."""
-    found = {
-        name: max(
-            sampled(setting, material.absorption)[1] + sampled(setting, material.scattering)[1],
-            _coagulated(setting, material),
-        )
-        for name, material in source.materials(setting).items()
-    }
+    found = {}
+    for name, material in source.materials(setting).items():
+        native = sampled(setting, material.absorption)[1] + sampled(setting, material.scattering)[1]
+        found[name] = max(native, _coagulated(setting, material))
     return {name: greatest for name, greatest in found.items() if greatest}
 
 
@@ -34,7 +31,6 @@ def _coagulated(setting: Setting, material: Material) -> float:
     tissue = material.tissue
     if tissue.coagulated is None:
         return 0.0
-    absorption, scattering, anisotropy = tissue.coagulated.instead_of(
-        tissue.absorption, tissue.scattering, tissue.anisotropy
-    )
+    native = tissue.absorption, tissue.scattering, tissue.anisotropy
+    absorption, scattering, anisotropy = tissue.coagulated.instead_of(*native)
     return sampled(setting, absorption + scattering * (1 - anisotropy))[1]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from statistics import NormalDist
 
 import numpy as np
 
@@ -40,29 +39,40 @@ def _profile(source: Laser, offsets: Floats, gap: float = 0.0) -> Floats:
     return np.exp(-2 * squares) if source.profile == "gaussian" else 1.0 * (squares <= 1)
 
 
+def across_strip(source: Laser, low: float, high: float, shares: Floats) -> tuple[Floats, float]:
+    """Return the quantiles of a strip's power between two bounds, all in radii, and the share between those."""
+    if source.profile == "flat":
+        low, high = max(low, -1), min(high, 1)
+        return low + (high - low) * shares, (high - low) / 2
+    from scipy.special import ndtr, ndtri
+
+    first, last = ndtr(2 * low), ndtr(2 * high)
+    return ndtri(first + (last - first) * shares) / 2, float(last - first)
+
+
+def from_axis(source: Laser, farthest_squared: float, shares: Floats) -> tuple[Floats, float]:
+    """Return the quantiles of a round beam's power within a circle, all in radii, and the share within it."""
+    if source.profile == "flat":
+        within = min(farthest_squared, 1.0)
+        return np.sqrt(within * shares), within
+    within = -math.expm1(-2 * farthest_squared)
+    return np.sqrt(-np.log1p(-within * shares) / 2), within
+
+
 def _rays(source: Laser, body: Anatomy) -> tuple[Floats, float]:
     """Return rays over the body that each carry the same power, and that power for a peak irradiance of 1."""
-    centre, radius, count = source.centre(body), source.radius, RAYS[body.dim]
-    low, high = (corner[:-1] - centre for corner in body.bounds())
-    even = (np.arange(count) + 0.5) / count
     if body.dim == 1:
         return np.zeros((1, 0)), 1.0
+    centre, count = source.centre(body), RAYS[body.dim]
+    low, high = ((corner[:-1] - centre) / source.radius for corner in body.bounds())
+    even = (np.arange(count) + 0.5) / count
     if body.axes[0] == "x" and body.dim == 2:
-        normal = NormalDist(0, radius / 2)
-        if source.profile == "flat":
-            first, last = max(low[0], -radius), min(high[0], radius)
-            return centre + (first + (last - first) * even)[:, None], (last - first) / count
-        first, last = normal.cdf(low[0]), normal.cdf(high[0])
-        places = [[normal.inv_cdf(share)] for share in first + (last - first) * even]
-        return centre + np.array(places), (last - first) * radius * math.sqrt(math.pi / 2) / count
-    squares = float((np.maximum(-low, high) ** 2).sum()) / radius**2
-    if source.profile == "flat":
-        area, distances = min(squares, 1.0), np.sqrt(min(squares, 1.0) * even)
+        distances, share = across_strip(source, low[0], high[0], even)
     else:
-        area, distances = -math.expm1(-2 * squares) / 2, np.sqrt(-np.log1p(math.expm1(-2 * squares) * even) / 2)
+        distances, share = from_axis(source, float((np.maximum(-low, high) ** 2).sum()), even)
     golden = np.arange(count) * np.pi * (3 - math.sqrt(5))
     turns = np.column_stack([np.cos(golden), np.sin(golden)]) if body.dim == 3 else 1.0
-    return centre + radius * distances[:, None] * turns, np.pi * radius**2 * area / count
+    return centre + source.radius * distances[:, None] * turns, share * incident(source, body) / count
 
 
 def _rays_over(source: Laser, body: Anatomy, low: Floats, high: Floats) -> tuple[Floats, Floats]:

@@ -116,9 +116,8 @@ class InScan(BeamCells):
             if not self.source.is_random:
                 faces = [face for depths in ray_casts.faces(name) for face in self._lit_faces(name, depths)]
                 if ray_casts.misses(name):  # a dark tissue may yet take much from the beam's fringe
-                    faces += scan.faces_within(
-                        name, self.column((scan.layer_bounds[0], scan.layer_bounds[-1]), 2 * self.reach)
-                    )
+                    fringe = self.column((scan.layer_bounds[0], scan.layer_bounds[-1]), 2 * self.reach)
+                    faces += scan.faces_within(name, fringe)
                 faces += [wall for tumor, solid in scan.tumors if tumor == name for wall in solid.walls()]
                 yield from self.on_faces(name, attenuation, faces)
 

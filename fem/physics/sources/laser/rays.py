@@ -23,22 +23,18 @@ def _faces(domain: Domain, region: str) -> tuple[Floats, Floats]:
     corners, degree = cell_points(domain, facets[:, 0])
     divisions = 4 if degree == 2 else 1
     on_facet = lattice(dim - 1, divisions) if dim > 1 else np.zeros((1, 0))
+    simplices = pieces(dim - 1, divisions) if dim > 1 else np.zeros((1, 1), dtype=int)
     barycentric = np.column_stack([1 - on_facet.sum(axis=1), on_facet])
     vertices = np.vstack([np.zeros(dim), np.eye(dim)])
-    opposite = facets[:, 1] if dim > 1 else 1 - facets[:, 1]
-    maps = np.array([basis(dim, degree, barycentric @ np.delete(vertices, n, axis=0))[0] for n in range(dim + 1)])
-    faces = (maps[opposite] @ corners)[:, pieces(dim - 1, divisions) if dim > 1 else [[0]]]
+    of_facets = np.array([np.delete(np.arange(dim + 1), n) for n in range(dim + 1)])
+    cells, opposite = np.arange(len(facets)), facets[:, 1] if dim > 1 else 1 - facets[:, 1]
+    maps = np.array([basis(dim, degree, barycentric @ facet)[0] for facet in vertices[of_facets]])
+    faces = (maps[opposite] @ corners)[:, simplices]
     # The cell lies on the side of the facet where its remaining vertex is.
-    flat = corners[
-        np.arange(len(facets))[:, None], np.array([np.delete(np.arange(dim + 1), n) for n in range(dim + 1)])[opposite]
-    ]
-    inward = corners[np.arange(len(facets)), opposite][:, None] - flat[:, :1]
+    flat = corners[cells[:, None], of_facets[opposite]]
+    inward = corners[cells, opposite][:, None] - flat[:, :1]
     handed = np.sign(np.linalg.det(np.concatenate([flat[:, 1:] - flat[:, :1], inward], axis=1)))
-    turned = (
-        np.sign(np.linalg.det(np.diff(lattice(dim - 1, divisions)[pieces(dim - 1, divisions)], axis=1)))
-        if dim > 1
-        else 1
-    )
+    turned = np.sign(np.linalg.det(np.diff(on_facet[simplices], axis=1)))
     shadows = np.linalg.det(np.diff(faces[..., :-1], axis=2))
     extent = np.ptp(faces, axis=2).max(axis=-1) ** (dim - 1)
     # A face seen edge on, but for rounding, is crossed by no ray.

@@ -19,9 +19,8 @@ class PlaneWave:
         body = cast(Body, setting.body)
         self.layers, tissues = body.layers, [setting.materials[name].tissue for name in body.layers]
         self.faces, omega = np.array(body.layer_bounds), 2 * np.pi * frequency
-        self.sigma = np.array(
-            [tissue.electrical_conductivity() if tissue.electrical_conductivity else 0.0 for tissue in tissues]
-        )
+        conductivities = [tissue.electrical_conductivity for tissue in tissues]
+        self.sigma = np.array([sigma() if sigma else 0.0 for sigma in conductivities])
         relative = np.array([tissue.permittivity() if tissue.permittivity else 1.0 for tissue in tissues])
         index = np.sqrt(relative + 1j * self.sigma / (omega * PERMITTIVITY))
         self.wavenumber = omega * index / LIGHT_SPEED

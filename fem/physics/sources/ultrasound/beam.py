@@ -135,13 +135,12 @@ class Beam:
         window, plane = self.window, self._plane
         u, v, w = window.local(points).T
         across = [np.hypot(u, v)] if window.is_round else [u - plane.u[0], v - plane.v[0]]
-        indices = np.array([(w - window.low[2]) / window.step, *(offset / window.spacing for offset in across)])
+        indices = np.array([w - window.low[2], *across]) / window.spacing
         inside: Mask = ((indices.T >= 0) & (np.array(self._splines.shape[1:]) - 1 >= indices.T)).all(axis=1)
         squares = np.zeros(len(points))
         for part in self._splines:
-            squares[inside] += (
-                ndimage.map_coordinates(part, indices[:, inside], float, self._order, "mirror", prefilter=False) ** 2
-            )
+            values = ndimage.map_coordinates(part, indices[:, inside], float, self._order, "mirror", prefilter=False)
+            squares[inside] += values**2
         return squares
 
     def pressures(self, points: Floats, regions: Ints) -> Floats:

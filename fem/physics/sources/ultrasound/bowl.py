@@ -15,10 +15,6 @@ from meshes.bodies.anatomy import Anatomy
 Complexes = NDArray[np.complexfloating]
 ROUNDING = 1e-6  # of the radius: a face may touch the tissue
 WIDEST = math.radians(70)  # of the half angle; beyond it much of the sound runs across the axis, not along it
-IN_TISSUE = (
-    "the bowl's face lies partly inside the tissue; move it back, as it is coupled through water and its rim stands "
-    "{depth:.3g} mm ahead of its apex"
-)
 MISSES = "the beam misses the body, {extent}; it runs from apex through focus"
 
 
@@ -99,7 +95,10 @@ class Bowl:
         return self.focus - self.radius * (self.rays().reshape(-1, 3) + ROUNDING * self.axis)
 
     def in_tissue(self) -> str:
-        return IN_TISSUE.format(depth=1000 * self.depth)
+        return (
+            "the bowl's face lies partly inside the tissue; move it back, as it is coupled through water and its rim "
+            f"stands {1000 * self.depth:.3g} mm ahead of its apex"
+        )
 
     def check_place(self, body: Anatomy) -> None:
         """Raise a `KeyProblem` if the face lies in tissue or the beam misses the body."""
@@ -130,12 +129,8 @@ class Bowl:
         area = 2 * np.pi * self.radius * self.depth
         weights = weights * np.pi * self.half_angle * self.radius**2 * np.sin(polar)
         angles = np.linspace(0, np.pi, 64 + int(6 * phase))  # twelve to a turn of the phase
-        table = np.concatenate(
-            [
-                np.exp(1j * phase * np.outer(np.cos(chunk), np.cos(polar)))
-                * j0(phase * np.outer(np.sin(chunk), np.sin(polar)))
-                @ weights
-                for chunk in np.array_split(angles, 1 + len(angles) // 500)
-            ]
-        )
+        table = []
+        for chunk in np.array_split(angles, 1 + len(angles) // 500):
+            along, across = np.outer(np.cos(chunk), np.cos(polar)), np.outer(np.sin(chunk), np.sin(polar))
+            table.extend(np.exp(1j * phase * along) * j0(phase * across) @ weights)
         return CubicSpline(angles, table)(np.arccos(cosines.clip(-1, 1))) * math.sqrt(2 * WATER.impedance / area)

@@ -71,13 +71,8 @@ def add(forms: Forms, supply: Supply, pressure: Value, frequency: float) -> None
         groups.setdefault(medium.absorption / medium.impedance, []).append(name)
     for factor, names in groups.items():
         in_group = in_regions(forms, key, squared, names)[0] if squared.maps and factor else squared
-        for name in names if factor else ():
-            supply.heat(
-                forms.value(in_group * factor),
-                forms.regions[name],
-                forms.dx(forms.regions[name], in_group),
-                supply.amplitude,
-            )
+        for region in (forms.regions[name] for name in names if factor):
+            supply.heat(forms.value(in_group * factor), region, forms.dx(region, in_group), supply.amplitude)
     at_nodes = pressure(**coordinates(domain.points, domain.axes, domain.spherical)) + np.zeros(domain.size)
     supply.facts["peak_pressure"] = peak = _peak(forms, pressure, at_nodes)
     if not peak and pressure.maps and (grid := pressure.maps[0].data).values.any() and scale_of(pressure):

@@ -47,9 +47,8 @@ class Shapes:
 def _runs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
     """Return every integer in each of some ranges, preceded by the number of its range."""
     counts = (end - first).clip(0)
-    return np.arange(len(counts)).repeat(counts), np.arange(counts.sum()) - (counts.cumsum() - counts - first).repeat(
-        counts
-    )
+    rows = np.arange(len(counts)).repeat(counts)
+    return rows, np.arange(len(rows)) - (counts.cumsum() - counts - first)[rows]
 
 
 class Simplices:
@@ -57,7 +56,7 @@ class Simplices:
 
     def __init__(self, corners: Floats, tags: Ints, window: Window) -> None:
         self._corners, self._tags, self._dim = corners, tags, corners.shape[-1]
-        local = in_body(window.local(corners if self._dim == 3 else np.insert(corners, 1, 0.0, axis=-1)), self._dim)
+        local = in_body(window.local(corners), self._dim)
         self._low, self._high = local.min(axis=1), local.max(axis=1)
         # Turns (u, v, w, 1) into barycentric coordinates.
         self._to_barycentric = np.linalg.inv(np.concatenate([local, np.ones((*local.shape[:2], 1))], axis=2))

@@ -30,15 +30,14 @@ class Window:
     frame: Floats  # the directions of u, v and w, as rows
     low: Floats
     high: Floats
-    spacing: float  # across the beam
-    step: float  # along it
+    spacing: float  # across the beam and along it
     sponge: float
     is_round: bool  # whether the field is the same all around the w axis
     is_layered: bool  # whether the planes lie along flat layers, which then go on beyond the body's sides
 
     @property
     def planes(self) -> Floats:
-        return self.low[2] + self.step * np.arange(math.ceil((self.high[2] - self.low[2]) / self.step) + 1)
+        return self.low[2] + self.spacing * np.arange(math.ceil((self.high[2] - self.low[2]) / self.spacing) + 1)
 
     @property
     def radius(self) -> float:
@@ -47,7 +46,7 @@ class Window:
     @property
     def size(self) -> float:
         across = self.radius / self.spacing if self.is_round else np.prod((self.high - self.low)[:2] / self.spacing)
-        return float(across * (self.high[2] - self.low[2]) / self.step)
+        return float(across * (self.high[2] - self.low[2]) / self.spacing)
 
     def local(self, points: Floats) -> Floats:
         return (in_space(points) - self.origin) @ self.frame.T
@@ -101,9 +100,7 @@ def window_for(body: Anatomy, bowl: Bowl, media: Media) -> Window:
         low, high = _around_cone(body, bowl, frame, beyond)
         pad = np.array([*[sponge + MARGIN * bowl.wavelength] * 2, SPARE * shortest / count])
         spacing = shortest / count
-        window = Window(
-            bowl.focus, frame, low - pad, high + pad, spacing, spacing, sponge, is_round, normal is not None
-        )
+        window = Window(bowl.focus, frame, low - pad, high + pad, spacing, sponge, is_round, normal is not None)
         if is_round:
             if window.radius / spacing <= MOST_RADII * (1 if count < ON_RADIUS else 0.3) and window.size <= CHEAP * 3:
                 return window

@@ -37,6 +37,5 @@ def along_beam(grader: Grader, bowl: Bowl, key: str) -> Iterator[Zone]:
     for stretch, size in _stretches(stations, sizes):
         first, last = in_body(np.array([stretch[0].centre, stretch[-1].centre]), dim)
         radius, sweep = min(station.radius for station in stretch), last - first
-        yield from grader.zones(
-            [Place(first, first, tuple(range(dim)), (0.0, radius), sweep if sweep.any() else None)], size
-        )
+        place = Place(first, first, tuple(range(dim)), (0.0, radius), sweep if sweep.any() else None)
+        yield from grader.zones([place], size)

@@ -46,11 +46,8 @@ def _sideways(grader: Grader, key: str, cone: Cone, beam: Outline, name: str, po
     spot = Place(middle, middle, lateral, (0.0, beam.reach * width), across=lateral)
     yield from grader.zones([spot], sizes.in_the_spot(grader, radius), f"the spot of {key}")
     if beam.has_edge:
-        edge = [
-            replace(arc, across=lateral)
-            for arc in ring(middle, cone.axis, radius)
-            if arc.low[0] >= 0 or cone.eye.dim == 3
-        ]
+        arcs = ring(middle, cone.axis, radius)
+        edge = [replace(arc, across=lateral) for arc in arcs if arc.low[0] >= 0 or cone.eye.dim == 3]
         yield from grader.singular(edge, sizes.at_the_edge(grader, radius, grader.scales[name].quick))
 
 
