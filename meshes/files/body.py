@@ -12,8 +12,8 @@ from meshes.cells.locate import locate
 from meshes.cells.refine import refined
 from meshes.cells.tagged import TaggedMesh, centres, outer_facets
 from meshes.files.cells import Cells
-from meshes.files.faces import Faces, barycentric
-from meshes.files.overlaps import components
+from meshes.files.faces import Faces
+from meshes.files.overlaps import barycentric, components
 from meshes.sizing.facets import measures
 
 REST = "outside"
@@ -110,7 +110,7 @@ class FileBody(Anatomy):
         found = locate(nodes, cells, points, BULGE if slack > 0 else ROUNDING)[0]
         if slack > 0:  # The locator goes by a cell's size, which in a thin layer is many times its height.
             rows = np.flatnonzero(found >= 0)
-            inside = barycentric(nodes[cells[found[rows], : self.dim + 1]], points[rows]).min(axis=1)
+            inside = barycentric(nodes[cells[found[rows], : self.dim + 1]], points[rows, None]).min(axis=(1, 2))
             found[rows[inside < -(BULGE if cells.shape[1] == self.dim + 1 else 5 * BULGE)]] = -1
         return np.where(found < 0, -1, self.mesh.tags[found])
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from meshes.arrays import Floats, Ints
+from meshes.cells.ordering import nearby_together
 
 Boxes = tuple[Floats, Floats]  # the lowest and the highest corners, each with one row for each axis
 _BATCH = 200_000  # pairs that are tested at once, which bounds the memory
@@ -44,12 +45,7 @@ def _tree(low: Floats, high: Floats) -> tuple[Ints, list[Boxes]]:
     depth = max(count - 1, 0).bit_length()
     # Repeats fill the tree up to a power of two, and are then emptied.
     source = np.arange(2**depth) * count // 2**depth
-    middles, slots = (low + high)[:, source], np.arange(2**depth)
-    for level in range(depth):
-        groups = slots.reshape(2**level, -1)
-        centres = middles[:, groups]
-        widest = centres[np.ptp(centres, axis=2).argmax(axis=0), np.arange(len(groups))]
-        slots = np.take_along_axis(groups, widest.argpartition(groups.shape[1] // 2), axis=1).ravel()
+    slots = nearby_together((low + high).T[source])
     order, repeat = source[slots], (np.diff(source, prepend=-1) == 0)[slots]
     levels = [(np.where(repeat, np.inf, low[:, order]), np.where(repeat, -np.inf, high[:, order]))]
     for _ in range(depth):

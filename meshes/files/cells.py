@@ -212,9 +212,8 @@ def _regions(groups: dict[str, Ints], count: int, chosen: tuple[str, ...], notes
     for name in chosen or sorted(groups, key=lambda name: len(groups[name]))[::-1]:
         below = np.unique(tags[groups[name]])
         if len(below) > 1 and not chosen:
-            other = next(
-                names[tag] for tag in below[::-1] if tag >= 0 and not _within(groups[name], groups[names[tag]])
-            )
+            others = (names[tag] for tag in below[::-1] if tag >= 0)
+            other = next(other for other in others if not np.isin(groups[name], groups[other]).all())
             raise GeometryError(
                 f'the groups "{other}" and "{name}" share some cells; list those that are tissues, the one that '
                 f'prevails last, as in regions = ["{other}", "{name}"]'
@@ -227,7 +226,3 @@ def _regions(groups: dict[str, Ints], count: int, chosen: tuple[str, ...], notes
     if covered := [name for name in chosen or groups if name not in regions]:
         notes.append(f"other groups hold all the cells of {', '.join(covered)}, which therefore name no region")
     return tags, regions
-
-
-def _within(inner: Ints, outer: Ints) -> bool:
-    return bool(np.isin(inner, outer).all())

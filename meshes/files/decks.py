@@ -12,14 +12,19 @@ from meshes.errors import GeometryError
 MAX_INCLUDES = 100  # more than a model has, so it ends a loop of files
 
 
-def text_of(path: Path) -> str:
+def decoded(path: Path) -> str:
     """Read a text file in any usual encoding, with any line ends."""
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def text_of(path: Path) -> str:
+    """Read a deck, with plain spaces for unbreakable ones and without DOS's end-of-file mark."""
+    return decoded(path).replace("\xa0", " ").rstrip("\x1a")
 
 
 def included(name: str, folders: Iterable[Path], files: list[Path]) -> Path:

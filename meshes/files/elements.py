@@ -61,15 +61,6 @@ class Elements:
     missed_volume: float = 0.0  # the share of a curved part that they miss, where the file has its true shape
 
 
-def positions(numbers: Ints, wanted: Ints) -> Ints:
-    """Return the index of each wanted number among a file's `numbers`, which may have gaps, or -1 if it is absent."""
-    if not len(numbers):
-        return np.full(wanted.shape, -1)
-    order = np.argsort(numbers)
-    found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
-    return np.where(numbers[found] == wanted, found, -1)
-
-
 def refuse_above_limit(count: float, limit: float) -> None:
     if count > limit:
         raise GeometryError(

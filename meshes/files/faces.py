@@ -11,7 +11,7 @@ from meshes.cells.tagged import cell_facets, centres, row_labels
 from meshes.errors import GeometryError
 from meshes.files.cells import OVERLAP_REMEDY, Cells, case_name, place
 from meshes.files.elements import Elements
-from meshes.files.overlaps import Surface
+from meshes.files.overlaps import Surface, barycentric
 
 
 @dataclass
@@ -22,13 +22,6 @@ class Faces:
     cell: Ints  # one that each belongs to
     outer: Mask
     groups: dict[str, Ints]
-
-
-def barycentric(corners: Floats, points: Floats) -> Floats:
-    """Of each point in its own straight simplex."""
-    edges = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
-    shares = np.linalg.solve(edges, (points - corners[:, 0])[..., None])[..., 0]
-    return np.column_stack([1 - shares.sum(axis=1), shares])
 
 
 def faces(mesh: Cells, elements: Elements) -> Faces:
@@ -112,7 +105,7 @@ def _warn_of_contact(mesh: Cells, found: Faces, sunk: Ints, places: Floats) -> N
     touching = np.zeros(len(cell), dtype=bool)
     # A cell that touches has one of the nearest faces.
     for near in KDTree(middles).query(middles, min(6, len(cell)))[1].T:
-        touching |= barycentric(corners[near], beyond).min(axis=1) > -1e-9
+        touching |= barycentric(corners[near], beyond[:, None]).min(axis=(1, 2)) > -1e-9
     touching[sunk], middles[sunk] = True, places
     if touching.any():
         mesh.warnings.append(

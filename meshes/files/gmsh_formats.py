@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from meshes.cells.tagged import GMSH_EDGES, VTK_EDGES, node_order
+from meshes.cells.tagged import GMSH_EDGES, VTK_EDGES, node_order, rows_of
 from meshes.errors import GeometryError
 from meshes.files import isolated
-from meshes.files.elements import ElementBlock, Elements, positions
+from meshes.files.elements import ElementBlock, Elements
 from meshes.files.request import Request
 from meshes.files.script import Script, read_script
 from meshes.files.script_meshing import Entity, ScriptModel, Wanted
@@ -29,9 +29,7 @@ def read(request: Request, wanted: Wanted | None = None) -> Elements:
     with TemporaryDirectory(prefix="bioheat-") as folder:
         source = path.absolute() if script and script.trusted else _alone(path, script, Path(folder))
         try:
-            if script:
-                return isolated.call("Gmsh", _run, source, script, request, wanted)
-            return isolated.call("Gmsh", _merged, source)
+            return isolated.call("Gmsh", _run, source, script, request, wanted)
         except GeometryError as error:
             raise GeometryError(_in_users_terms(str(error), source.name, path.name, script)) from None
 
@@ -58,17 +56,12 @@ def _in_users_terms(message: str, given: str, name: str, script: Script | None) 
     return message.replace(given, name)
 
 
-def _merged(source: Path) -> Elements:
+def _run(source: Path, script: Script | None, request: Request, wanted: Wanted | None) -> Elements:
     os.chdir(source.parent)
     with gmsh_model("read it") as gmsh:
         gmsh.merge(source.name)
-        return _elements(gmsh.model)
-
-
-def _run(source: Path, script: Script, request: Request, wanted: Wanted | None) -> Elements:
-    os.chdir(source.parent)
-    with gmsh_model("read it") as gmsh:
-        gmsh.merge(source.name)
+        if not script:
+            return _elements(gmsh.model)
         shapes = ScriptModel(gmsh, request)
         if not (shapes.is_meshed if script.trusted else script.meshes_itself):
             shapes.generate(script.takes_any_sizes, wanted)
@@ -88,7 +81,7 @@ def _elements(model: Any, dropped: Collection[Entity] = ()) -> Elements:
         names = [model.getPhysicalName(dim, tag).strip() or str(tag) for tag in tags]
         kinds, _, nodes = model.mesh.getElements(dim, entity)
         listed += [(kind, element_nodes, names) for kind, element_nodes in zip(kinds, nodes, strict=True)]
-    rows = positions(numbers, np.concatenate([element_nodes for _, element_nodes, _ in listed] or [numbers[:0]]))
+    rows = rows_of(np.concatenate([element_nodes for _, element_nodes, _ in listed] or [numbers[:0]]), numbers)
     for kind, element_nodes, names in listed:
         title, _, _, count, _, _ = model.mesh.getElementProperties(kind)
         shape = _SHAPES.get(title.split()[0], title.split()[0].lower())

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from meshes.arrays import Floats, Ints
-from meshes.cells.tagged import GMSH_EDGES, VTK_EDGES, node_order
+from meshes.cells.tagged import GMSH_EDGES, VTK_EDGES, node_order, rows_of
 from meshes.errors import GeometryError
-from meshes.files.elements import ElementBlock, Elements, positions
+from meshes.files.elements import ElementBlock, Elements
 
 # Each shape's type numbers up to third order, with their numbers of nodes.
 _SHAPES = {
@@ -67,7 +67,7 @@ def _elements(data: bytes) -> Elements:
     for (kind, tags), starts in _runs(stream, binary).items():
         shape, count = _TYPES[kind]
         rows = stream[np.array(starts)[:, None] + np.arange(tags + count)]
-        cells = positions(numbers, rows[:, tags:])
+        cells = rows_of(rows[:, tags:], numbers)
         block = ElementBlock(
             shape, cells[:, node_order(3, GMSH_EDGES, VTK_EDGES)] if (shape, count) == ("tetra", 10) else cells
         )

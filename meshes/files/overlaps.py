@@ -13,6 +13,7 @@ import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.curved import curved_cells
+from meshes.cells.nearest import nearest_shares
 from meshes.cells.tagged import EDGES, row_labels
 from meshes.errors import GeometryError
 from meshes.files import boxes
@@ -35,16 +36,16 @@ def components(count: int, first: Ints, second: Ints) -> Ints:
 
 
 def _gradients(corners: Floats) -> Floats:
-    """Of the barycentric coordinates of each simplex."""
+    """Return the gradients of the barycentric coordinates of each simplex."""
     rest = np.linalg.inv(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
     return np.concatenate([-rest.sum(axis=1, keepdims=True), rest], axis=1)
 
 
-def _shares(corners: Floats, gradients: Floats, points: Floats) -> Floats:
-    """The barycentric coordinates of several points in each simplex."""
-    shares = (points - corners[:, :1]) @ gradients.swapaxes(1, 2)
-    shares[..., 0] += 1
-    return shares
+def barycentric(corners: Floats, points: Floats, simplex: Ints | slice = slice(None)) -> Floats:
+    """Return the barycentric coordinates of rows of points, each row in a straight `simplex`: by default, in order."""
+    coordinates = (points - corners[simplex, :1]) @ _gradients(corners)[simplex].swapaxes(1, 2)
+    coordinates[..., 0] += 1
+    return coordinates
 
 
 class Surface:
@@ -58,8 +59,8 @@ class Surface:
         self.corners = mesh.points[self.nodes]
         apex = mesh.points[self.cells[cell].sum(axis=1) - self.nodes.sum(axis=1)]
         self._cell_corners = np.concatenate([self.corners, apex[:, None]], axis=1)
-        self._gradients = _gradients(self._cell_corners)
-        self.normals = -self._gradients[:, -1] / np.linalg.norm(self._gradients[:, -1], axis=1, keepdims=True)
+        inward = _gradients(self._cell_corners)[:, -1]
+        self.normals = -inward / np.linalg.norm(inward, axis=1, keepdims=True)
 
     def contacts(self) -> tuple[Ints, Floats]:
         """Return the faces that reach into other cells, and where. Refuse more overlap than flat facets explain."""
@@ -96,12 +97,11 @@ class Surface:
             apart = self.cell[faces[row]] != cells[column]
             row, other = row[apart], cells[column[apart]]
             distinct, back = np.unique(other, return_inverse=True)
-            corners = self.mesh.points[self.cells[distinct]]
-            shares = _shares(corners[back, :1], _gradients(corners)[back], inset[row])
-            near = (shares.max(axis=1) > 0).all(axis=1)
-            row, other, shares = row[near], other[near], shares[near]
+            coordinates = barycentric(self.mesh.points[self.cells[distinct]], inset[row], back)
+            near = (coordinates.max(axis=1) > 0).all(axis=1)
+            row, other, coordinates = row[near], other[near], coordinates[near]
             for a, b in EDGES[self.dim - 1] or [(0, 0)]:
-                inside, along = _clipped(shares[:, a], shares[:, b])
+                inside, along = _clipped(coordinates[:, a], coordinates[:, b])
                 if inside.any():
                     start, end = inset[row[inside], a], inset[row[inside], b]
                     yield faces[row[inside]], other[inside], start + along[inside, None] * (end - start)
@@ -175,19 +175,9 @@ class Surface:
         """Yield batches of points, faces and their distances, with at least all within the radius plus the margin."""
         low, high = boxes.around(self.mesh.points, self.nodes)
         for row, face in boxes.meeting((points.T - radii, points.T + radii), (low - margins, high + margins)):
-            yield row, face, self._distances(points[row], face)
-
-    def _distances(self, points: Floats, face: Ints) -> Floats:
-        corners, normals = self.corners[face], self.normals[face]
-        height = ((points - corners[:, 0]) * normals).sum(axis=1)
-        foot = points - height[:, None] * normals
-        over = (_shares(corners, self._gradients[face], foot[:, None])[:, 0, :-1] >= 0).all(axis=1)
-        distances = np.where(over, np.abs(height), np.inf)
-        for a, b in EDGES[self.dim - 1]:
-            edge, offset = corners[:, b] - corners[:, a], points - corners[:, a]
-            along = ((offset * edge).sum(axis=1) / (edge**2).sum(axis=1)).clip(0, 1)
-            distances = np.minimum(distances, np.linalg.norm(offset - along[:, None] * edge, axis=1))
-        return distances
+            corners = self.corners[face]
+            nearest = np.einsum("nc,ncx->nx", nearest_shares(corners, points[row]), corners)
+            yield row, face, np.linalg.norm(nearest - points[row], axis=1)
 
 
 def _clipped(start: Floats, end: Floats) -> tuple[Mask, Floats]:

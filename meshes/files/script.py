@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from meshes.errors import GeometryError
-from meshes.files.decks import MAX_INCLUDES
+from meshes.files.decks import MAX_INCLUDES, decoded
 from meshes.files.script_screen import SHAPE_FILES, TRUSTED, screened
 from meshes.files.script_tokens import Token, tokenize, written
 
@@ -101,11 +101,6 @@ class _Folder:
 
 
 def _text(path: Path) -> str:
-    data = path.read_bytes()
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
+    if "\0" in (text := decoded(path)):
         raise GeometryError(f"{path.name} is not text")
-    return re.sub(r"\r\n?", "\n", text)
+    return text

@@ -10,6 +10,7 @@ import numpy as np
 from meshes.arrays import Floats
 from meshes.cells.tagged import GMSH_TYPES, row_labels
 from meshes.errors import GeometryError
+from meshes.files.decks import listed
 from meshes.files.elements import refuse_above_limit
 from meshes.files.request import Request
 from meshes.sizing.field import SizeField
@@ -76,10 +77,9 @@ class ScriptModel:
         if self.option.getNumber("Mesh.SaveAll") or len(dropped) in (0, len(volumes)):
             return set()
         kind, tags = ("Curve", "Surface", "Volume")[self.dim - 1], sorted(tag for _, tag in dropped)
-        listed = ", ".join(map(str, tags[:10])) + f" and {len(tags) - 10} more" * (len(tags) > 10)
         self.notes.append(
-            f"it has no Physical {kind} for {kind} {listed}, which is therefore left out, as when Gmsh saves it. "
-            "To keep it, put it in a group or set Mesh.SaveAll = 1"
+            f"it has no Physical {kind} for {kind} {listed(map(str, tags), most=10)}, which is therefore left out, "
+            "as when Gmsh saves it. To keep it, put it in a group or set Mesh.SaveAll = 1"
         )
         for face in self.model.getEntities(self.dim - 1):
             sides = {(self.dim, int(tag)) for tag in self.model.getAdjacencies(*face)[0]}

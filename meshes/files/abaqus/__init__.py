@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from meshes.arrays import Ints
-from meshes.cells.tagged import row_labels
+from meshes.cells.tagged import row_labels, rows_of
 from meshes.errors import GeometryError
 from meshes.files.abaqus import cards
 from meshes.files.abaqus.model import AbaqusModel
@@ -15,7 +15,7 @@ from meshes.files.abaqus.names import Named, named
 from meshes.files.abaqus.scope import Members, Scope
 from meshes.files.cells import case_name
 from meshes.files.decks import listed
-from meshes.files.elements import ElementBlock, Elements, positions, refuse_above_limit
+from meshes.files.elements import ElementBlock, Elements, refuse_above_limit
 
 # The corners of the faces S1, S2, ...
 _FACES = {
@@ -75,7 +75,7 @@ class _ScopeMesh:
         ]
 
     def nodes(self, numbers: Ints) -> Ints:
-        rows = positions(self._nodes, numbers)
+        rows = rows_of(numbers, self._nodes)
         return np.where(rows < 0, -1, rows + self._start)
 
     def elements(self, numbers: Ints) -> Iterator[tuple[ElementBlock, Ints]]:

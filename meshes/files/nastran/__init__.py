@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from meshes.arrays import Ints
+from meshes.cells.tagged import rows_of
 from meshes.errors import GeometryError
 from meshes.files.decks import listed
-from meshes.files.elements import SHAPES, ElementBlock, Elements, positions
+from meshes.files.elements import SHAPES, ElementBlock, Elements
 from meshes.files.nastran import cards as deck
 from meshes.files.nastran import grids
 
@@ -86,6 +87,6 @@ def _blocks(name: str, cards: list[deck.Card], numbers: Ints, warnings: list[str
         warnings.append(f"{partial} {name} elements have nodes on only some edges, so only their corners are used")
     for records in rows.values():
         table = np.array(records, dtype=np.int64)
-        block = ElementBlock(shape, positions(numbers, table[:, 1:]), kind=name)
+        block = ElementBlock(shape, rows_of(table[:, 1:], numbers), kind=name)
         block.label(table[:, 0], 1)
         yield block

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from meshes.arrays import Floats, Ints
-from meshes.cells.tagged import GMSH_EDGES, GMSH_TYPES, VTK_EDGES, node_order
-from meshes.files.elements import ElementBlock, Elements, positions
+from meshes.cells.tagged import GMSH_EDGES, GMSH_TYPES, VTK_EDGES, node_order, rows_of
+from meshes.files.elements import ElementBlock, Elements
 from meshes.files.surfaces.shells import Shell
 from meshes.meshing.engine import gmsh_model
 
@@ -69,7 +69,7 @@ def _add_shells(model: Any, shells: list[Shell], points: Floats, owner: Ints, re
 
 
 def _block(model: Any, numbers: Ints, volume: int, region: str, quadratic: bool) -> ElementBlock:
-    rows = positions(numbers, model.mesh.getElementsByType(GMSH_TYPES[1 + quadratic][3], volume)[1])
+    rows = rows_of(model.mesh.getElementsByType(GMSH_TYPES[1 + quadratic][3], volume)[1], numbers)
     cells = rows.reshape(-1, 10)[:, node_order(3, GMSH_EDGES, VTK_EDGES)] if quadratic else rows.reshape(-1, 4)
     return ElementBlock("tetra", cells, {region: np.arange(len(cells))})
 
