@@ -7,11 +7,11 @@ Transfer 22, after Eq. 7.60; the thickness and perfusions are examples. Draws ar
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
-from fem import exact, models
+import bioheat
+from bioheat import exact, models
 
 THICKNESS, CONDUCTIVITY = 0.02, 0.5
-slab = fem.Case.from_dict(
+slab = bioheat.Case.from_dict(
     {
         "geometry": {"kind": "skin", "coordinates": "1d", "layers": [{"name": "shell", "thickness": f"{THICKNESS} m"}]},
         "tissue": {"shell": {"conductivity": f"{CONDUCTIVITY} W/m/K"}},
@@ -26,7 +26,9 @@ print(f"{'perfusion [1/s]':>16}{'Gagge':>12}{'Pennes':>12}{'precooled':>12}")
 for perfusion in perfusions:
     case = slab.replace({"tissue.shell.perfusion": f"{perfusion} 1/s"})
     results[perfusion] = models.three_temperatures(case, exchange=exchange)
-    losses = [-own.summary["boundaries"]["surface"]["heat_flow"][0] for own in (fem.run(case), results[perfusion])]
+    losses = [
+        -result.summary["boundaries"]["surface"]["heat_flow"][0] for result in (bioheat.run(case), results[perfusion])
+    ]
     gagge = exact.gagge_conductivity(thickness=THICKNESS, conductivity=CONDUCTIVITY, perfusion=perfusion)
     rows.append([gagge, *(loss * THICKNESS / 10 for loss in losses)])
     print(f"{perfusion:16g}", *(f"{value:11.3f}" for value in rows[-1]))

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
+import bioheat
 
 MODELS = {
     "Pennes": {},
@@ -31,12 +31,12 @@ MODELS = {
     },
 }
 
-limb = fem.load(Path(__file__).with_name("cooled-limb.toml"))
+limb = bioheat.load(Path(__file__).with_name("cooled-limb.toml"))
 figure = Figure(figsize=(7, 4.5), layout="constrained")
 axes = figure.subplots()
 print(f"{'model':15}{'muscle [°C]':>13}{'skin [°C]':>13}{'loss [W/m]':>13}")
 for name, changes in MODELS.items():
-    result = fem.run(limb.replace(changes))
+    result = bioheat.run(limb.replace(changes))
     muscle, skin = (result.summary["probes"][probe]["temperature"][0] for probe in ("muscle", "skin"))
     loss = -result.summary["boundaries"]["surface"]["heat_flow"][0]
     print(f"{name:15}{muscle:13.2f}{skin:13.2f}{loss:13.1f}", *result.summary["warnings"], sep="\n  ")

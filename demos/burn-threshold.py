@@ -8,17 +8,17 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-import fem
+import bioheat
 
 EXPOSURES = [0.3, 1, 3, 10, 30, 100]  # s
 MODELS = ["henriques", "stoll", "takata"]
 
-skin = fem.load(Path(__file__).with_name("flux-burn.toml"), {"damage": [{"model": model} for model in MODELS]})
+skin = bioheat.load(Path(__file__).with_name("flux-burn.toml"), {"damage": [{"model": model} for model in MODELS]})
 rows = []
 print(f"{'exposure [s]':>12}", *(f"{model + ' [kW/m²]':>19}" for model in MODELS))
 for exposure in EXPOSURES:
     case = skin.replace({"boundary.exposure.during.1": f"{exposure} s", "time.end": f"{exposure + 50} s"})
-    found = [fem.threshold(case, "boundary.exposure.flux", f"probes.basal.damage.{model}", 1) for model in MODELS]
+    found = [bioheat.threshold(case, "boundary.exposure.flux", f"probes.basal.damage.{model}", 1) for model in MODELS]
     rows.append([answer["value"] / 1000 for answer in found])
     warnings = [warning for answer in found for warning in answer["warnings"]]
     print(f"{exposure:12g}" + "".join(f"{flux:20.2f}" for flux in rows[-1]), *warnings, sep="\n  ")

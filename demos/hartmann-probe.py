@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
-from fem import exact
+import bioheat
+from bioheat import exact
 
 WALL, HALF = 2.07e-3, 2.5e-3
 SALINE = exact.Mixture(salt=0.009, eutectic=-21)
@@ -19,8 +19,8 @@ SALINE = exact.Mixture(salt=0.009, eutectic=-21)
 CELL = {"radius": 8e-6, "inactive_share": 0.4, "permeability": 3.4e-6, "activation_energy": 121e3}
 
 with TemporaryDirectory() as folder:
-    probes = fem.run(fem.load(Path(__file__).with_name("hartmann-bag.toml")), folder).summary["probes"]
-    found = fem.probe_representation(folder, "saline")
+    probes = bioheat.run(bioheat.load(Path(__file__).with_name("hartmann-bag.toml")), folder).summary["probes"]
+    found = bioheat.probe_representation(folder, "saline")
     times, *histories = np.loadtxt(Path(folder, "probes.csv"), delimiter=",", skiprows=1).T
 
 best = (found.best[0] - WALL) / HALF

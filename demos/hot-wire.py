@@ -13,7 +13,7 @@ import numpy as np
 import tomli_w
 from PIL import Image
 
-import fem
+import bioheat
 
 PIXEL, WIDTH, DEPTH, AIR = 2, 216, 20_000, 2000  # µm
 # The tip is left out of the mesh, so that its outline is the boundary `outside`.
@@ -56,7 +56,7 @@ def solid(conductivity, density, specific_heat):
 
 
 def at(x, depth):
-    """The picture's y runs upwards from its lower left corner."""
+    """Return the point at a place in the picture, whose y runs upwards from its lower left corner."""
     return [f"{WIDTH / 2 + x} um", f"{DEPTH - depth} um"]
 
 
@@ -88,14 +88,14 @@ case = {
     "boundary": [{"on": "y_min", "temperature": "37 degC"}, {"on": "y_max", "temperature": "25 degC"}],
     "probes": {"tip": at(0, 40), "basal": at(0, 100), "aside": at(100, 30), "deep": at(0, 1000)},
 }
-rest = f"{fem.run(fem.Case.from_dict(case)).summary['probes']['tip']['temperature'][0]:.3f} degC"
+rest = f"{bioheat.run(bioheat.Case.from_dict(case)).summary['probes']['tip']['temperature'][0]:.3f} degC"
 ramp = [["10 s", rest], ["15 s", "45 degC"], ["60 s", "45 degC"], ["65 s", rest]]
 case["boundary"].append({"on": "outside", "temperature": {"table": ramp}, "during": ["10 s", "65 s"]})
 case |= {"initial": {"temperature": "steady"}, "time": {"end": "75 s"}, "output": {"every": "5 s"}}
 Path("hot-wire.toml").write_text(tomli_w.dumps(case), encoding="utf-8")
 
-summary = fem.run(fem.load("hot-wire.toml"), "hot-wire-results", overwrite=True).summary
-plot(fem.run(fem.load("hot-wire.toml", {"time.end": "20 s"})), "hot-wire-isotherms.png")
+summary = bioheat.run(bioheat.load("hot-wire.toml"), "hot-wire-results", overwrite=True).summary
+plot(bioheat.run(bioheat.load("hot-wire.toml", {"time.end": "20 s"})), "hot-wire-isotherms.png")
 for name, probe in summary["probes"].items():
     print(f"{name}: {probe['min_temperature']:.2f} °C at rest, {probe['max_temperature']:.2f} °C at most")
 print("Wrote hot-wire.png, hot-wire.toml, hot-wire-isotherms.png and hot-wire-results/")

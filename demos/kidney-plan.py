@@ -13,7 +13,7 @@ import numpy as np
 import tomli_w
 from scipy.ndimage import gaussian_filter
 
-import fem
+import bioheat
 
 CORNER, SIZE = np.array([-150, -110, -60]), np.array([190, 160, 120])  # mm, in RAS: the left half of the waist
 PERFUSIONS = {"fat": 0.0006, "muscle": 0.001, "spine": 0.0005, "colon": 0.01, "kidney": 0.03, "tumor": 0.01}  # 1/s
@@ -28,13 +28,19 @@ NEEDLES = {  # the tip, and the entry
 
 
 def labels(step):
-    """The tissue in each voxel of a size, counted from 1."""
+    """Return the tissue in each voxel of a size, counted from 1."""
     x, y, z = np.meshgrid(
         *[low + np.arange(step / 2, n, step) for low, n in zip(CORNER, SIZE, strict=True)], indexing="ij"
     )
 
     def oval(centre, radii):
-        return sum(((own - at) / radius) ** 2 for own, at, radius in zip((x, y, z), centre, radii, strict=True)) < 1
+        return (
+            sum(
+                ((coordinate - at) / radius) ** 2
+                for coordinate, at, radius in zip((x, y, z), centre, radii, strict=True)
+            )
+            < 1
+        )
 
     def column(centre, radii):
         return oval((*centre, 0), (*radii, np.inf))
@@ -88,7 +94,7 @@ case = {
 }
 Path("kidney-plan.toml").write_text(tomli_w.dumps(case), encoding="utf-8")
 
-summary = fem.run(fem.load("kidney-plan.toml"), "kidney-plan-results", overwrite=True).summary
+summary = bioheat.run(bioheat.load("kidney-plan.toml"), "kidney-plan-results", overwrite=True).summary
 results = summary["treatment"]
 print(f"The zone is {1e6 * results['volume']:.1f} ml, and covers {results['coverage']:.1%} of the tumor")
 print(f"The least margin is {1e3 * results['margin']['least']:.1f} mm")

@@ -7,8 +7,8 @@ skin's blood and the outer layers' thicknesses are examples. Draws peripheral-la
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
-from fem import exact, models
+import bioheat
+from bioheat import exact, models
 
 STATES = {
     "Jiji, constricted": exact.JijiLayers(plexus_number=0.01, surface_temperature=33),
@@ -20,7 +20,7 @@ STATES = {
 figure = Figure(figsize=(7, 4.5), layout="constrained")
 axes, losses = figure.subplots(), {}
 for name, layers in STATES.items():
-    result = fem.run(models.peripheral_case(layers))
+    result = bioheat.run(models.peripheral_case(layers))
     losses[name] = -result.summary["boundaries"]["surface"]["heat_flow"][0]
     print(f"{name:20}loses {losses[name]:5.0f} W/m²", *result.summary["warnings"], sep="\n  ")
     depths = result.temperature.function_space.tabulate_dof_coordinates()[:, 0]

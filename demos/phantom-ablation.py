@@ -13,7 +13,7 @@ import nibabel
 import numpy as np
 import tomli_w
 
-import fem
+import bioheat
 
 SIDE = 160  # mm
 CONDUCTIVITIES = {"fat": 0.04, "muscle": 0.4, "liver": 0.33, "bone": 0.02, "tumor": 0.45}  # S/m
@@ -54,7 +54,9 @@ case = {
         "vessel": [{"name": "vein", "path": [mm(5, 8, -80), mm(5, 8, 80)], "diameter": "8 mm"}],
     },
     "mesh": {"refine": -1},
-    "tissue": {name: {"like": name, "electrical_conductivity": f"{own} S/m"} for name, own in CONDUCTIVITIES.items()},
+    "tissue": {
+        name: {"like": name, "electrical_conductivity": f"{sigma} S/m"} for name, sigma in CONDUCTIVITIES.items()
+    },
     "vessel": {"vein": {"speed": "10 cm/s", "inlet_temperature": "37 degC"}},
     "source": [{"kind": "joule", "voltages": {"electrode": "30 V", "outside": "0 V"}, "power": "18 W"}],
     "boundary": [{"on": "electrode", "convection": {"h": "3000 W/m^2/K", "ambient": "20 degC"}}],
@@ -66,7 +68,7 @@ case = {
 }
 Path("phantom-ablation.toml").write_text(tomli_w.dumps(case), encoding="utf-8")
 
-summary = fem.run(fem.load("phantom-ablation.toml"), "phantom-ablation-results", overwrite=True).summary
+summary = bioheat.run(bioheat.load("phantom-ablation.toml"), "phantom-ablation-results", overwrite=True).summary
 for name in ("tumor", "liver"):
     region = summary["regions"][name]
     dead, whole = 1e6 * region["damaged_volume"]["cem43"], 1e6 * region["volume"]

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
+import bioheat
 
 PULSE = 3  # s
 PERFUSIONS = [1, 10, 50]  # kg/m³/s
@@ -19,7 +19,7 @@ WAITS = [3, 5, 7, 9, 11, 14, 17]  # s, from the end of the pulse to the middle o
 RADII = [0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]  # mm
 RINGS = [0.15, 0.45]  # mm of unperfused tissue
 
-bead = fem.load(Path(__file__).with_name("thermistor-bead.toml"), {"output.every": "0.1 s"})
+bead = bioheat.load(Path(__file__).with_name("thermistor-bead.toml"), {"output.every": "0.1 s"})
 
 
 def simulate(file, perfusion, ring=0.0):
@@ -28,14 +28,14 @@ def simulate(file, perfusion, ring=0.0):
         *coats, tissue = bead.to_dict()["geometry"]["layers"]
         changes["geometry.layers"] = [*coats, {"name": "trauma", "thickness": f"{ring} mm"}, tissue]
         changes["tissue.trauma"] = {"conductivity": "0.5 W/m/K", "heat_capacity": "4 MJ/m^3/K"}
-    summary = fem.run(bead.replace(changes)).summary
+    summary = bioheat.run(bead.replace(changes)).summary
     rises = np.subtract(summary["probes"]["bead"]["temperature"], 37)
     np.savetxt(file, np.column_stack([summary["times"], rises]), delimiter=",", header="time [s],rise [K]", comments="")
 
 
 def error(file, perfusion, radius, wait=11):
-    """Of the fitted perfusion, in per cent."""
-    answer = fem.pulse_decay(
+    """Return the error of the fitted perfusion, in per cent."""
+    answer = bioheat.pulse_decay(
         file,
         power="5 mW",
         pulse=f"{PULSE} s",
@@ -60,7 +60,7 @@ with TemporaryDirectory() as folder:
             by_time.semilogy(WAITS, errors, style, color=f"C{number}", label=f"W = {perfusion}, {name}")
         errors = [error(file, perfusion, radius) for radius in RADII]
         by_radius.plot(RADII, errors, "o-", label=f"W = {perfusion}")
-        print(f"{perfusion:11}" + "".join(f"{own:7.1f}" for own in errors))
+        print(f"{perfusion:11}" + "".join(f"{error:7.1f}" for error in errors))
     for ring in (0, *RINGS):
         simulate(file, 10, ring)
         by_ring.plot(WAITS, np.abs([error(file, 10, 0.15, wait) for wait in WAITS]), label=f"{ring} mm")

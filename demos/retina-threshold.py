@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
+import bioheat
 
 DIAMETERS = [50, 200, 800]  # µm
 DURATIONS = [0.01, 0.03, 0.1, 0.3, 1]  # s
 
-eye = fem.load(Path(__file__).with_name("retina-photocoagulation.toml"))
+eye = bioheat.load(Path(__file__).with_name("retina-photocoagulation.toml"))
 powers = np.zeros((len(DURATIONS), len(DIAMETERS)))
 print(f"{'duration [s]':>12}", *(f"{f'{diameter} µm [mW]':>14}" for diameter in DIAMETERS))
 for row, duration in enumerate(DURATIONS):
@@ -29,7 +29,7 @@ for row, duration in enumerate(DURATIONS):
                 "output.every": end,
             }
         )
-        answer = fem.threshold(case, "source.laser.power", "probes.centre.damage.birngruber", 1)
+        answer = bioheat.threshold(case, "source.laser.power", "probes.centre.damage.birngruber", 1)
         powers[row, column] = 1000 * answer["value"]
         warnings += answer["warnings"]
     print(f"{duration:12g}" + "".join(f"{power:15.1f}" for power in powers[row]), *warnings, sep="\n  ")

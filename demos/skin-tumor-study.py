@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
+import bioheat
 
 OFFSETS = np.linspace(0, 0.025, 11)
 LAYERS = [  # thickness, conductivity, perfusion and metabolism, as in the case file
@@ -20,7 +20,7 @@ LAYERS = [  # thickness, conductivity, perfusion and metabolism, as in the case 
     (5e-3, 0.185, 8e-5, 368.3),
     (2.5e-3, 0.51, 2.7e-3, 684.2),
 ]
-# For each kind of surface: the rest of its table, the key to vary with its unit and values, and the same for fem.exact.
+# For each kind of surface: the rest of its table, the key to vary with its unit and values, and the same for `exact`.
 SURFACES = {
     "held": ({"on": "surface"}, "temperature", "°C", [4, 17, 40], "surface_temperature", {}),
     "heated": ({"on": "heater"}, "flux", "W/m²", [0, 10, 100], "flux", {"flux_width": 0.025}),
@@ -37,43 +37,47 @@ SURFACES = {
 
 def exact(offsets, power_density=5e5, width=0.025, **surface):
     layers = [
-        fem.exact.Layer(
+        bioheat.exact.Layer(
             thickness=d, conductivity=k, perfusion=w, metabolism=q, strip_power_density=(power_density - q) * (n == 1)
         )
         for n, (d, k, w, q) in enumerate(LAYERS)
     ]
-    return fem.exact.layered_skin(
+    return bioheat.exact.layered_skin(
         offset=offsets, depth=1e-3, layers=layers, width=0.05, strip_width=width, core_temperature=37, **surface
     )
 
 
 def studies(surface):
-    """For each figure, its curves: a label, the temperatures at OFFSETS, and the arguments of `exact`."""
-    table, key, unit, levels, name, rest = SURFACES[surface]
+    """Return each figure's curves: a label, the temperatures at OFFSETS, and the arguments of `exact`."""
+    table, key, unit, settings, name, rest = SURFACES[surface]
     probes = {f"p{n}": [f"{x} m", "1 mm"] for n, x in enumerate(OFFSETS)}
-    changes = {"probes": probes, "boundary.0": table, f"boundary.0.{key}": f"{levels[1]} {unit}"}
+    changes = {"probes": probes, "boundary.0": table, f"boundary.0.{key}": f"{settings[1]} {unit}"}
     if table["on"] == "heater":
         changes["geometry.patch"] = [{"name": "heater", "diameter": "25 mm"}]
-    case, base = fem.load(Path(__file__).with_name("skin-tumor.toml"), changes), {name: levels[1], **rest}
+    case, base = bioheat.load(Path(__file__).with_name("skin-tumor.toml"), changes), {name: settings[1], **rest}
 
     def curves(case, key, values):
-        rows = fem.sweep(case, {key: values}, processes=1).rows
+        rows = bioheat.sweep(case, {key: values}, processes=1).rows
         return [[row[f"probes.{probe}.temperature"] for probe in probes] for row in rows]
 
     powers = [2.5e5, 5e5, 7.5e5]
     found = curves(case, "tissue.tumor.metabolism", [f"{power} W/m^3" for power in powers])
-    heating = [(f"{q / 1e3:g} kW/m³", own, base | {"power_density": q}) for q, own in zip(powers, found, strict=True)]
+    heating = [
+        (f"{q / 1e3:g} kW/m³", curve, base | {"power_density": q}) for q, curve in zip(powers, found, strict=True)
+    ]
 
     widths = []
     for width in (0.0125, 0.025, 0.0375):
         power = 5e5 * 0.025 / width  # the same heat in all
         diluted = case.replace({"tissue.tumor.metabolism": f"{power} W/m^3"})
-        [own] = curves(diluted, "geometry.tumor.tumor.size.0", [f"{width} m"])
-        widths.append((f"{width * 1e3:g} mm wide", own, base | {"power_density": power, "width": width}))
+        [profile] = curves(diluted, "geometry.tumor.tumor.size.0", [f"{width} m"])
+        widths.append((f"{width * 1e3:g} mm wide", profile, base | {"power_density": power, "width": width}))
 
-    labels = [f"{level} {unit}" for level in levels]
+    labels = [f"{setting} {unit}" for setting in settings]
     found = curves(case, f"boundary.0.{key}", labels)
-    cooling = [(text, own, base | {name: level}) for text, own, level in zip(labels, found, levels, strict=True)]
+    cooling = [
+        (text, curve, base | {name: setting}) for text, curve, setting in zip(labels, found, settings, strict=True)
+    ]
     return {"Heating": heating, "Width": widths, "Surface": cooling}
 
 

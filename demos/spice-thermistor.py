@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-import fem
+import bioheat
 
 CIRCUIT = """* A thermistor of 1 kohm at 25 C, with a beta of 3500 K, behind 2 kohm
 .include bead.lib
@@ -30,8 +30,8 @@ Gheat 0 heat power 0 1
 .end
 """
 
-case = fem.load(Path(__file__).with_name("thermistor-bead.toml"), {"time.end": "6 s"})
-bead = fem.netlist(case.replace({"mesh.refine": -2}), "bead")
+case = bioheat.load(Path(__file__).with_name("thermistor-bead.toml"), {"time.end": "6 s"})
+bead = bioheat.netlist(case.replace({"mesh.refine": -2}), "bead")
 print("Ports:", *bead.ports)
 Path("bead.lib").write_text(bead.text)
 Path("thermistor.cir").write_text(CIRCUIT)
@@ -42,7 +42,7 @@ _, time, power, temperature = np.loadtxt([line for line in printed.splitlines() 
 
 instants = np.geomspace(1e-3, 2.999, 30)
 table = [[f"{t} s", f"{watts} W"] for t, watts in zip(instants, np.interp(instants, time, power), strict=True)]
-summary = fem.run(case.replace({"source.0.power": {"table": table}})).summary
+summary = bioheat.run(case.replace({"source.0.power": {"table": table}})).summary
 in_spice, in_solver = np.interp(summary["times"], time, temperature), summary["probes"]["bead"]["temperature"]
 print("time [s]  SPICE [°C]  solver [°C]")
 for row in zip(summary["times"], in_spice, in_solver, strict=True):

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
+import bioheat
 
-result = fem.run(fem.load(Path(__file__).with_name("skin-vein.toml")))
+result = bioheat.run(bioheat.load(Path(__file__).with_name("skin-vein.toml")))
 points = 1000 * result.temperature.function_space.tabulate_dof_coordinates()
 on_surface = np.abs(points[:, 2]) < 1e-6
 x, y, _ = points[on_surface].T

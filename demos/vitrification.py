@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from matplotlib.figure import Figure
 
-import fem
+import bioheat
 
 GLASS = {"solid_below": -110, "youngs_modulus": 1e9, "poissons_ratio": 0.25, "expansion": 5e-5}
 HOLD, COOL = 240, 120  # min
@@ -24,7 +24,7 @@ def block(hold, final):
         return {"on": ["surface", "core", "side"], "convection": convection, "during": [f"{start} min", f"{end} min"]}
 
     layers = [{"name": "solution", "thickness": "35 mm"}]
-    return fem.Case.from_dict(
+    return bioheat.Case.from_dict(
         {
             "geometry": {"kind": "skin", "coordinates": "planar", "width": "55 mm", "layers": layers},
             "tissue": {"solution": {"conductivity": "0.3 W/m/K", "heat_capacity": "2.5 MJ/m^3/K"}},
@@ -41,8 +41,8 @@ def block(hold, final):
 stresses = {}
 for name, (hold, final) in PROTOCOLS.items():
     with TemporaryDirectory() as folder:
-        fem.run(block(hold, final), folder)
-        stresses[name] = fem.thermal_stress(folder, **GLASS)
+        bioheat.run(block(hold, final), folder)
+        stresses[name] = bioheat.thermal_stress(folder, **GLASS)
     print(f"{name:22} greatest tension {stresses[name].tension.max() / 1e6:.2f} MPa")
 
 figure = Figure(figsize=(11, 6.2), layout="constrained")

@@ -40,12 +40,12 @@ def anchor(heading):
 
 
 def tables_at(path, node):
-    """The heading of a key that holds tables, their path, and the kinds that they may be."""
+    """Return the heading of a key that holds tables, their path, and the kinds that they may be."""
     repeated = "items" in node
     if isinstance(node.get("additionalProperties"), dict):
         path, node = f"{path}.NAME", node["additionalProperties"]
     node = node.get("items", node)
-    kinds = [own["$ref"].rpartition("/")[2] for own in node.get("anyOf", [node]) if "$ref" in own]
+    kinds = [option["$ref"].rpartition("/")[2] for option in node.get("anyOf", [node]) if "$ref" in option]
     return (f"`[[{path}]]`" if repeated else f"`[{path}]`"), path, tuple(kinds)
 
 
@@ -62,7 +62,7 @@ def described(node):
         return f"A number{varies}"
     name = node["title"][0].upper() + node["title"][1:] if "title" in node else TYPES.get(str(node["type"]), "Text")
     examples = [] if "default" in node or node.get("title") in FAMILIAR else node.get("examples", [])
-    return name + "".join(f", as {code(own)}" for own in examples) + varies
+    return name + "".join(f", as {code(example)}" for example in examples) + varies
 
 
 def uncapitalised(text):
@@ -70,7 +70,7 @@ def uncapitalised(text):
 
 
 def table_of(rows):
-    """Columns that no row fills are left out."""
+    """Return a Markdown table of the rows, without the columns that none of them fills."""
     columns = [column for column in zip(("Key", "Value", "Default", "Notes"), *rows, strict=True) if any(column[1:])]
     header, *lines = (f"| {' | '.join(row)} |" for row in zip(*columns, strict=True))
     return "\n".join([header, "|---" * len(columns) + "|", *lines, ""])
@@ -81,7 +81,7 @@ class Page:
         self.parts, self.headings = [OPENING], {}
 
     def keys(self, path, section, names):
-        """Adds a table of keys, and returns the tables below them that are new to the page."""
+        """Add a table of keys, and return the tables below them that are new to the page."""
         rows, links, below = [], [], []
         for name in sorted(names, key=lambda name: name not in section.get("required", [])):
             node = section["properties"][name]
@@ -117,9 +117,11 @@ class Page:
         for section in sections if len(sections) > 1 else []:
             by = "kind" if "kind" in section["properties"] else "model"
             words = section["properties"][by].get("enum") or [section["properties"][by]["const"]]
-            self.prose(f"### `{by} = {json.dumps(words[0])}`" + "".join(f", {code(own)}" for own in words[1:]), section)
-            if own := [key for key in section["properties"] if key not in (*shared, by)]:
-                below += self.keys(path, section, own)
+            self.prose(
+                f"### `{by} = {json.dumps(words[0])}`" + "".join(f", {code(word)}" for word in words[1:]), section
+            )
+            if specific := [key for key in section["properties"] if key not in (*shared, by)]:
+                below += self.keys(path, section, specific)
         for inner in below:
             self.table(*inner)
 

@@ -19,7 +19,7 @@ def on_page_markdown(markdown, **_):
 
 
 def entries(module_name):
-    """Asks mkdocstrings for each name. The packages import their names late, so it cannot find them by itself."""
+    """Ask mkdocstrings for each name. The packages import their names late, so it cannot find them by itself."""
     module = import_module(module_name)
     for name in sorted([*module.__all__, *ALSO_PUBLIC.get(module_name, [])], key=str.lower):
         member = getattr(module, name)
@@ -28,7 +28,7 @@ def entries(module_name):
 
 
 def on_page_content(content, page, **_):
-    """Browsers typeset MathML by themselves, so the site needs no script or font from elsewhere."""
+    """Turn equations into MathML, which browsers typeset with no script or font from elsewhere."""
 
     def typeset(found):
         tag, latex = found[1], html.unescape(found[2]).strip()

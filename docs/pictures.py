@@ -52,9 +52,11 @@ def trimmed(image: Image.Image) -> Image.Image:
 
 
 def paletted(image: Image.Image) -> Image.Image:
-    """For fewer bytes. Half the colours go to large areas, against banding, and half reach those of thin lines."""
+    """Reduce an image to a palette, half of it for large areas, against banding, and half for thin lines."""
     methods = (Image.Quantize.MEDIANCUT, Image.Quantize.MAXCOVERAGE)
-    palette = np.vstack([np.reshape(image.quantize(127, own).getpalette(), (-1, 3)) for own in methods] + [[255] * 3])
+    palette = np.vstack(
+        [np.reshape(image.quantize(127, method).getpalette(), (-1, 3)) for method in methods] + [[255] * 3]
+    )
     few = Image.fromarray(KDTree(palette).query(np.asarray(image))[1].astype(np.uint8))
     few.putpalette(palette.ravel().tolist())
     return few
@@ -83,7 +85,7 @@ def kidney() -> Path:
 
 
 def kidney_in_3d() -> Image.Image:
-    """The browser draws the report, and a script puts the pixels of its 3D view into the page's title."""
+    """Draw the report in a browser, and read its 3D view from the page's title, where a script puts it."""
     if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
         sys.exit("the 3D view needs chromium or google-chrome")
     copy = "<script>setTimeout(() => document.title = document.getElementById('solid').toDataURL(), 1000)</script>"
@@ -101,7 +103,7 @@ def kidney_in_3d() -> Image.Image:
 
 
 def kidney_mesh() -> Image.Image:
-    """The cells below the tumor's middle, seen from the feet as the axial slice is."""
+    """Draw the cells below the tumor's middle, seen from the feet as the axial slice is."""
     saved = Saved(kidney(), model_of(fem.load(kidney() / "case.toml")))
     grid = saved.grid(saved.frames[-1])
     corners = 1e3 * grid.points[grid.cells[:, :4]]
@@ -130,7 +132,7 @@ def kidney_mesh() -> Image.Image:
 
 
 def freeze_plan() -> Image.Image:
-    """The case of the guide to cryoablation, before and after `plan`."""
+    """Draw the case of the guide to cryoablation, before and after `plan`."""
     (case,) = re.findall(r"```toml\n(.*?)```", (DOCS / "guides/cryoablation.md").read_text(encoding="utf-8"), re.DOTALL)
     Path("freeze.toml").write_text(case, encoding="utf-8")
     fem.plan(fem.load("freeze.toml"), "plan")

@@ -13,7 +13,7 @@ HOTTEST = 3000.0  # °C: beyond any cell, and it bounds the number of pieces
 
 
 def _pieces(time: ArrayLike, temperature: ArrayLike) -> tuple[Array, Array, NDArray[np.int_]]:
-    """The length and middle temperature of short pieces of a history, and how many lie before each of its times."""
+    """Return the length and middle temperature of short pieces of a history, and how many precede each time."""
     t, T = np.asarray(time, dtype=float), np.asarray(temperature, dtype=float)
     if t.ndim != 1 or len(t) < 2 or not np.isfinite(t).all() or (np.diff(t) < 0).any():
         raise ValueError("time must be a list of two or more instants in s, in order")
@@ -34,7 +34,7 @@ def two_step_injury(
     frequency_factors: Sequence[float] = (4.1e38 / 60, 1.7e19 / 60),
     activation_energies: Sequence[float] = (2.5e5, 1.3e5),
 ) -> Array:
-    """The shares of cells that are intact, altered and destroyed: three rows, with a column for each time.
+    """Return the shares of cells that are intact, altered and destroyed: three rows, with a column for each time.
 
     All are intact at the first time, and the temperature is linear between times. The constants, in 1/s and J/mol,
     are by default those for the haemolysis of red cells from 44 to 60 °C.
@@ -63,7 +63,7 @@ def statistical_injury(
     mean: Callable[[Array], ArrayLike],
     deviation: Callable[[Array], ArrayLike],
 ) -> Array:
-    """The share of cells destroyed by each time, if 1 / (time to death) is normally distributed among them.
+    """Return the share of cells destroyed by each time, if 1 / (time to death) is normally distributed among them.
 
     `mean` and `deviation` give that distribution, in 1/s, for an array of temperatures. As the temperature changes,
     each cell keeps its rank in the population, and dies when the integral of its own rate reaches 1.

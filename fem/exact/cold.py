@@ -24,7 +24,7 @@ def require_elastic(youngs_modulus: float, poissons_ratio: float, expansion: flo
 
 
 def _rise(distance: Array, length: float, rate: float) -> Array:
-    """(exp(rate · distance) − 1) / (exp(rate · length) − 1), for any rate from 0 up."""
+    """Return (exp(rate · distance) − 1) / (exp(rate · length) − 1), for any rate from 0 up."""
     return (
         np.exp(rate * (distance - length)) * distance * mean_decay(rate * distance) / length / mean_decay(rate * length)
     )
@@ -66,11 +66,11 @@ class DirectionalSolidification:
 
     @property
     def _rates(self) -> tuple[float, float]:
-        """V / α, unfrozen and frozen."""
+        """The speed over the diffusivity, unfrozen and frozen."""
         return self.speed * self.heat_capacity / self.conductivity, self.speed * self._ice[1] / self._ice[0]
 
     def _fluxes(self, front: float) -> tuple[float, float]:
-        """The heat conducted to a front, and away from it."""
+        """Return the heat conducted to a front, and away from it."""
         (liquid, solid), rest = self._rates, self.length - front
         above, below = self.warm_temperature - self.freezing_point, self.freezing_point - self.cold_temperature
         arriving = self.conductivity * above / (front * mean_decay(liquid * front))
@@ -87,7 +87,7 @@ class DirectionalSolidification:
 
     @property
     def cooling_rate(self) -> float:
-        """In K/s, of the specimen as it reaches the front (Eq. 3.48)."""
+        """The specimen's cooling rate as it reaches the front, in K/s (Eq. 3.48)."""
         return self.speed * self._fluxes(self.front)[0] / self.conductivity
 
     def temperature(self, position: ArrayLike) -> Array:
@@ -121,14 +121,14 @@ class FreezingSphere:
         require_elastic(self.youngs_modulus, self.poissons_ratio, self.expansion)
 
     def time(self, front: float) -> float:
-        """When the front gets there (Eq. 5.16, whose printed sign and factor are wrong)."""
+        """Return the time at which the front has this radius (Eq. 5.16, whose printed sign and factor are wrong)."""
         if not 0 < front < self.radius:
             raise ValueError(f"front must lie between 0 and the radius, {self.radius:g} m")
         s, drive = front / self.radius, self.frozen_conductivity * self.cooling_rate
         return float(self.radius * (1 - s) * np.sqrt(self.latent_heat * (1 + 2 * s) / (3 * drive)))
 
     def stress(self, distance: ArrayLike, front: float) -> tuple[Array, Array]:
-        """Radial and hoop stress in the shell, in Pa, with tension positive."""
+        """Return the radial and hoop stress in the shell, in Pa, with tension positive."""
         # T = −drop (1 − s / R), which is Eq. 5.15.
         drop = self.cooling_rate * self.time(front) / (1 - front / self.radius)
         R, s = within("distance", distance, front, self.radius) / self.radius, front / self.radius

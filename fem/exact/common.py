@@ -10,7 +10,7 @@ BLOOD_TEMPERATURE = 37.0
 
 
 def within(name: str, values: ArrayLike, low: float, high: float) -> Array:
-    """The values as an array, refused if more than rounding puts them outside the body."""
+    """Return the values as an array, or raise a `ValueError` if more than rounding puts them outside the body."""
     array = np.asarray(values, dtype=float)
     slack = 1e-9 * (high - low)
     if np.any((array < low - slack) | (array > high + slack)):
@@ -19,12 +19,12 @@ def within(name: str, values: ArrayLike, low: float, high: float) -> Array:
 
 
 def decay_rate(conductivity: float, perfusion: float, blood_heat_capacity: float) -> float:
-    """One over the perfusion length."""
+    """Return one over the perfusion length."""
     return float(np.sqrt(perfusion * blood_heat_capacity / conductivity))
 
 
 def mean_decay(exponent: ArrayLike) -> Array:
-    """(1 − exp(−x)) / x. Forms written with it neither overflow for large x nor divide by zero without perfusion."""
+    """Return (1 − exp(−x)) / x, with which a formula neither overflows nor divides by zero without perfusion."""
     x = np.maximum(exponent, 1e-300)  # gives the limit, 1, at 0
     return -np.expm1(-x) / x
 
@@ -32,7 +32,7 @@ def mean_decay(exponent: ArrayLike) -> Array:
 def across_slab(
     depth: Array, thickness: float, rate: ArrayLike, top: ArrayLike, bottom: ArrayLike, load: ArrayLike
 ) -> Array:
-    """Solves u″ − rate² u + load = 0 with u(0) = top and u(thickness) = bottom."""
+    """Solve u″ − rate² u + load = 0 with u(0) = top and u(thickness) = bottom."""
     m = np.asarray(rate)
     rest = thickness - depth
 

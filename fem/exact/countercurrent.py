@@ -19,7 +19,7 @@ class Pair(NamedTuple):
 
 
 def _film(nusselt: float, blood_conductivity: float) -> float:
-    """The resistance of a metre of vessel between its blood and its wall."""
+    """Return the resistance of a metre of vessel between its blood and its wall."""
     positive(nusselt=min(nusselt, 1e300), blood_conductivity=blood_conductivity)  # an infinite one is allowed
     return 1 / (np.pi * nusselt * blood_conductivity)
 
@@ -33,7 +33,10 @@ def pair_conductance(
     nusselt: float = 4.0,
     blood_conductivity: float = 0.5,
 ) -> float:
-    """From blood to blood of two vessels in unbounded tissue, `spacing` from centre to centre: Chato 1980, Eq. 8.13."""
+    """Return the conductance from blood to blood of two vessels in unbounded tissue: Chato 1980, Eq. 8.13.
+
+    `spacing` is from centre to centre.
+    """
     other = diameter if vein_diameter is None else vein_diameter
     positive(diameter=diameter, vein_diameter=other, spacing=spacing, conductivity=conductivity)
     if spacing <= (diameter + other) / 2:
@@ -52,8 +55,9 @@ def countercurrent_pair(
     bleed_off: float = 0.0,
     arterial_temperature: float = BLOOD_TEMPERATURE,
 ) -> Pair:
-    """A pair that loses no heat. The artery is fed with `flow` at distance 0, and the vein at `length`.
+    """Return the temperatures of a pair that loses no heat.
 
+    The artery is fed with `flow` at distance 0, and the vein at `length`.
     The share `bleed_off` of the flow crosses to the vein, evenly along the way: Chato 1980, Eqs. 8.24 to 8.26.
     With none, this is Scholander and Krog's exchanger, Eq. 7.1.
     """
@@ -78,7 +82,7 @@ def mitchell_myers(
     ambient_temperature: float,
     arterial_temperature: float = BLOOD_TEMPERATURE,
 ) -> Pair:
-    """An artery that turns into its vein at `length`: Mitchell and Myers 1968, Eqs. 7.11 to 7.13.
+    """Return the temperatures of an artery that turns into its vein at `length`: Mitchell and Myers, Eqs. 7.11 to 7.13.
 
     `conductance` is between the two, and the other two are from each to the surroundings.
     """
@@ -89,7 +93,7 @@ def mitchell_myers(
     C1 = np.sqrt((Na + Nv + 4 * Nc) * (Na + Nv)) / 2
 
     def profile(rest: ArrayLike, sign: int) -> Array:
-        """cosh ± sinh / C2 of C1 · rest, over its growing exponential."""
+        """Return cosh ± sinh / C2 of C1 · rest, over its growing exponential."""
         exponent = 2 * C1 * np.asarray(rest)
         return (1 + np.exp(-exponent)) / 2 + sign * (Na + Nv) / 2 * np.asarray(rest) * mean_decay(exponent)
 
@@ -98,7 +102,7 @@ def mitchell_myers(
 
 
 def _trail(z: ArrayLike) -> Array:
-    """Re exp(z) E₁(z), from the trail of images that convection adds behind a source's mirror image."""
+    """Return Re exp(z) E₁(z), from the trail of images that convection adds behind a source's mirror image."""
     z = np.asarray(z, dtype=complex)
     far = np.abs(z) > 500  # where exp would overflow, and the asymptotic series is good to rounding
     near, inverse = np.where(far, 1, z), 1 / z
@@ -107,7 +111,7 @@ def _trail(z: ArrayLike) -> Array:
 
 
 def _source_depth(diameter: float, vessel_depth: float, conductivity: float, h: float) -> float:
-    """The depth of the line source that would make the wall an isotherm under a held surface."""
+    """Return the depth of the line source that would make the wall an isotherm under a Dirichlet surface."""
     positive(diameter=diameter, vessel_depth=vessel_depth, conductivity=conductivity, heat_transfer_coefficient=h)
     if vessel_depth <= diameter / 2:
         raise ValueError(f"vessel_depth is that of the axis, and must exceed the radius, {diameter / 2:g} m")
@@ -123,7 +127,7 @@ def skin_vessel_conductance(
     nusselt: float = 4.0,
     blood_conductivity: float = 0.5,
 ) -> float:
-    """From the blood of a vessel under the skin to the air: Chato 1980, Eq. 8.32.
+    """Return the conductance from the blood of a vessel under the skin to the air: Chato 1980, Eq. 8.32.
 
     The wall's temperature is its mean, weighted by the heat flux, where Chato takes that of its top.
     """
@@ -145,7 +149,7 @@ def skin_vessel(
     flux: float = 0.0,
     metabolism: float = 0.0,
 ) -> Array:
-    """The tissue's temperature around a vessel under the skin that gives off `power` per length: Chato 1980, Eq. 8.34.
+    """Return the temperature around a vessel under the skin that gives off `power` per length: Chato 1980, Eq. 8.34.
 
     `offset` is across the vessel. `flux` is what the skin loses far from it.
     """

@@ -30,8 +30,9 @@ def cell_dehydration(
     inactive_share: float = 0.0,
     liquidus: float = -0.53,  # that of isotonic saline
 ) -> Dehydration:
-    """A spherical cell of constant area along a history, which is linear between its rows. Only water crosses.
+    """Return the water and the supercooling of a spherical cell along a history, which is linear between its rows.
 
+    Its area is constant, and only water crosses.
     `permeability` is osmotic, in m/s at 0 °C: Lp R T / 18e-6 m³/mol. `activation_energy` is in J/mol.
     `inactive_share` of the volume is not free water. The cell starts in balance with a medium of this `liquidus`.
     """

@@ -22,8 +22,9 @@ def slab_with_flow(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature in a slab with both faces held, under Chen and Holmes' equation. `conductivity` is k + kp.
+    """Return the temperature in a slab with fixed face temperatures, under Chen and Holmes' equation.
 
+    `conductivity` is k + kp.
     A positive `velocity` is inward. Without perfusion and metabolism this is Wulff's slab: Charny 1992, Eq. 4.12.
     """
     z, inflow, outflow = within("depth", depth, 0, thickness), surface_temperature, core_temperature
@@ -64,7 +65,7 @@ def single_vessel(
     blood_conductivity: float = 0.5,
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
 ) -> Array:
-    """The blood's bulk temperature at a distance from the inlet, on the axis of a cylinder whose surface is held.
+    """Return the blood's bulk temperature along a vessel on the axis of a cylinder with a Dirichlet surface.
 
     Chato 1980, in Charny 1992, Eqs. 8.2 and 8.6. The tissue is unperfused and conducts only radially.
     """

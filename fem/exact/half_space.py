@@ -20,8 +20,9 @@ def half_space_flux(
     initial_temperature: float = BLOOD_TEMPERATURE,
     initial_gradient: float = 0.0,
 ) -> Array:
-    """Temperature under an inward `flux` for a `duration`, after which the surface is insulated. Eqs. 4.11 and 4.36.
+    """Return the temperature under an inward `flux` for a `duration`, after which the surface is insulated.
 
+    Eqs. 4.11 and 4.36.
     It starts at `initial_temperature` + `initial_gradient` · depth.
     """
     z, diffusivity = _depth(depth), conductivity / heat_capacity
@@ -39,7 +40,10 @@ def half_space_convection(
     heat_capacity: float,
     initial_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature under convection, Eq. 4.12. An infinite coefficient holds the surface at the ambient temperature."""
+    """Return the temperature under convection, Eq. 4.12.
+
+    An infinite coefficient holds the surface at the ambient temperature.
+    """
     length = _length(time, conductivity / heat_capacity)
     scaled, biot = _depth(depth) / (2 * length), heat_transfer_coefficient / conductivity * length
     share = special.erfc(scaled) - np.exp(-(scaled**2)) * special.erfcx(scaled + biot)
@@ -57,7 +61,7 @@ def half_space_radiation(
     duration: float = np.inf,
     initial_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature under an insulated surface, as the `irradiance` that enters is absorbed by Beer's law.
+    """Return the temperature under an insulated surface, as the `irradiance` that enters is absorbed by Beer's law.
 
     This solves Eq. 4.28. The solution printed as Eq. 4.29 does not.
     """
@@ -71,7 +75,7 @@ def half_space_radiation(
 
 
 def decay_spread(z: Array, rate: float, length: Array) -> Array:
-    """The profile exp(−rate · z) for z > 0, and 0 before, after diffusing over the length √(α t)."""
+    """Return the profile exp(−rate · z) for z > 0, and 0 before, after diffusing over the length √(α t)."""
     argument = rate * length - z / (2 * length)
     tail = np.exp(-((z / (2 * length)) ** 2)) * special.erfcx(np.abs(argument)) / 2
     # Each branch is the form that cannot overflow on its own side.
@@ -90,7 +94,7 @@ def _length(time: ArrayLike, diffusivity: float) -> Array:
 
 
 def _unit_gradient(z: Array, length: Array) -> Array:
-    """The rise while the gradient at the surface is held at −1."""
+    """Return the rise while the gradient at the surface is held at −1."""
     scaled = z / (2 * length)
     return 2 * length * np.exp(-(scaled**2)) / np.sqrt(np.pi) - z * special.erfc(scaled)
 

@@ -30,7 +30,7 @@ def heated_box(
     duration: float = np.inf,
     initial_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Vos's slab, Eq. 4.46: a uniformly heated box in an unbounded medium.
+    """Return the temperature in and around a uniformly heated box in an unbounded medium: Vos's slab, Eq. 4.46.
 
     `point` is x, y and z from its centre. `size` holds its full extents, of which any may be infinite.
     """
@@ -55,7 +55,10 @@ class TimeConstants(NamedTuple):
 
 
 def laser_time_constants(*, radius: float, attenuation: float, diffusivity: float) -> TimeConstants:
-    """Van Gemert and Welch's, Eqs. 4.123–4.125, for a beam's 1/e² `radius` and an `attenuation` μa + (1 − g) μs."""
+    """Return van Gemert and Welch's time constants, Eqs. 4.123–4.125.
+
+    `radius` is the beam's at 1/e², and `attenuation` is μa + (1 − g) μs.
+    """
     _positive(radius=radius, attenuation=attenuation, diffusivity=diffusivity)
     radial, axial = (radius / BESSEL_ZERO) ** 2 / diffusivity, (4 / np.pi / attenuation) ** 2 / diffusivity
     return TimeConstants(radial, axial, 1 / (1 / radial + 1 / axial))
@@ -72,7 +75,7 @@ def time_constant_heating(
     duration: float = np.inf,
     initial_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Van Gemert and Welch's estimate, Eqs. 4.138 and 4.139, where a beam deposits `power_density`.
+    """Return van Gemert and Welch's estimate of the temperature where a beam deposits `power_density`: Eqs. 4.138–9.
 
     It is exact only for heat deposited as J₀(2.405 r / radius) · cos(π z attenuation / 4), within cold walls.
     """

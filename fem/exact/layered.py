@@ -37,7 +37,7 @@ def layered_skin(
     blood_temperature: float = BLOOD_TEMPERATURE,
     modes: int = 2000,
 ) -> Array:
-    """Temperature at an `offset` from the midline and a `depth`, in layers listed from the surface down.
+    """Return the temperature at an `offset` from the midline and a `depth`, in layers listed from the surface down.
 
     The sides are insulated and the strip is centred. The surface is either held at `surface_temperature`, or takes
     convection and an inward `flux` over the central `flux_width` (by default all of it).
@@ -65,11 +65,11 @@ def layered_skin(
     heat[:, 0] += flux * _band(1.0 if flux_width is None else flux_width / width, modes)
     if ambient_temperature is not None:
         heat[:, 0] += h * (ambient_temperature - blood_temperature) * uniform
-    for face, held in ((0, surface_temperature), (-1, core_temperature)):
-        if held is not None:
+    for face, dirichlet in ((0, surface_temperature), (-1, core_temperature)):
+        if dirichlet is not None:
             matrix[:, face] = 0
             matrix[:, face, face] = 1
-            heat[:, face] = (held - blood_temperature) * uniform
+            heat[:, face] = (dirichlet - blood_temperature) * uniform
     faces = np.linalg.solve(matrix, heat[..., np.newaxis])[..., 0].T
 
     temperature = np.full(z.shape, blood_temperature, dtype=float)
@@ -81,7 +81,7 @@ def layered_skin(
 
 
 def _summed(x: Array, below_top: Array, wavenumbers: Array, slab: tuple[float, Array, Array, Array, Array]) -> Array:
-    """The modes of one layer at points within it, in batches that bound the memory of points × modes."""
+    """Sum the modes of one layer at points within it, in batches that bound the memory of points × modes."""
     rise = np.zeros(len(x))
     for batch in np.array_split(np.arange(len(x)), 1 + len(x) // 256):
         amplitudes = across_slab(below_top[batch, np.newaxis], *slab)
@@ -90,7 +90,7 @@ def _summed(x: Array, below_top: Array, wavenumbers: Array, slab: tuple[float, A
 
 
 def _band(fraction: float, modes: int) -> Array:
-    """Cosine coefficients of 1 on the central fraction of the width and 0 elsewhere."""
+    """Return the cosine coefficients of 1 on the central fraction of the width and 0 elsewhere."""
     if not 0 <= fraction <= 1:
         raise ValueError("strip_width and flux_width must lie between 0 and width")
     order = np.arange(modes)
@@ -98,7 +98,7 @@ def _band(fraction: float, modes: int) -> Array:
 
 
 def _interface_balance(layers: Sequence[Layer], rates: list[Array], sources: list[Array]) -> tuple[Array, Array]:
-    """For each mode, the exact balance of flux at the layers' faces: matrix · temperatures = heat."""
+    """Return each mode's exact balance of flux at the layers' faces: matrix · temperatures = heat."""
     modes, faces = len(rates[0]), len(layers) + 1
     matrix, heat = np.zeros((modes, faces, faces)), np.zeros((modes, faces))
     for i, (layer, rate, source) in enumerate(zip(layers, rates, sources, strict=True)):

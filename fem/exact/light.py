@@ -32,13 +32,13 @@ def laser_spot(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature at an `offset` from a beam's axis, during and after `count` pulses that each last `duration`.
+    """Return the temperature at an `offset` from a beam's axis, during and after `count` pulses of one `duration`.
 
     `layers` are pairs of thickness and absorption, from depth 0 on; all else is clear. Thermal properties are uniform.
     A Gaussian's diameter is at 1/e². These are the problems of Mainster et al. 1970 and Wissler 1976, in Diller 1992.
     """
     radius, peak = diameter / 2, _peak_irradiance(profile, diameter, power)
-    r, z = (np.asarray(own, dtype=float)[..., np.newaxis] for own in (offset, depth))
+    r, z = (np.asarray(length, dtype=float)[..., np.newaxis] for length in (offset, depth))
 
     def spread(age: Array) -> Array:
         length = np.sqrt(conductivity / heat_capacity * age)
@@ -67,7 +67,7 @@ def steady_laser_spot(
     conductivity: float,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """The limit of `laser_spot` on the axis, without perfusion. Clarke et al. 1969, in Diller 1992, Eq. 4.48."""
+    """Return the limit of `laser_spot` on the axis, without perfusion. Clarke et al. 1969, in Diller 1992, Eq. 4.48."""
     radius, peak = diameter / 2, _peak_irradiance(profile, diameter, power)
     z = np.asarray(depth, dtype=float)[..., np.newaxis]
     nodes, weights = np.polynomial.legendre.leggauss(12)
@@ -98,7 +98,7 @@ def slab_fluence(
     anisotropy: float = 0.0,
     internal_reflection: float = 1.0,
 ) -> Array:
-    """The fluence rate E + φ in a slab under a broad beam. Times `absorption`, it is the power per volume.
+    """Return the fluence rate E + φ in a slab under a broad beam. Times `absorption`, it is the power per volume.
 
     With μs′ = μs (1 − g) and μ = μa + μs′, the beam is E = `irradiance` · exp(−μ z). The diffuse part solves
     −D φ″ + μa φ = μs′ E with D = 1 / 3μ, and φ + 2 A D ∂φ/∂n = 0 on both faces, A being `internal_reflection`.
@@ -111,7 +111,7 @@ def slab_fluence(
     drive = 3 * mu * reduced / (mu + rate)
 
     def forced(at: ArrayLike) -> Array:
-        """drive · (exp(−rate z) − exp(−μ z)) / (μ − rate), which stays finite where the two rates meet."""
+        """Return drive · (exp(−rate z) − exp(−μ z)) / (μ − rate), which stays finite where the two rates meet."""
         return drive * np.exp(-min(mu, rate) * np.asarray(at)) * at * mean_decay(abs(mu - rate) * np.asarray(at))
 
     last = forced(thickness)
@@ -129,7 +129,7 @@ def _peak_irradiance(profile: Profile, diameter: float, power: float) -> float:
 
 
 def _absorbers(layers: Sequence[tuple[float, float]]) -> Iterator[tuple[float, float, float, float]]:
-    """Each layer's front, thickness and absorption, and the heating at its front for an irradiance of 1."""
+    """Yield each layer's front, thickness and absorption, and the heating at its front for an irradiance of 1."""
     front, optical_depth = 0.0, 0.0
     for thickness, absorption in layers:
         yield front, thickness, absorption, absorption * np.exp(-optical_depth)
@@ -137,7 +137,7 @@ def _absorbers(layers: Sequence[tuple[float, float]]) -> Iterator[tuple[float, f
 
 
 def _disc_spread(r: Array, radius: float, deviation: Array) -> Array:
-    """A disc of 1, blurred by a Gaussian. While the blur is slight, the rim is as good as straight."""
+    """Return a disc of 1, blurred by a Gaussian. While the blur is slight, the rim is as good as straight."""
     slight = deviation < 1e-3 * np.maximum(radius, r)
     blur = np.where(slight, np.inf, deviation)
     straight = special.ndtr((radius - r) / deviation - deviation / (2 * radius))

@@ -19,7 +19,7 @@ COLDEST_SOLIDUS = -272.0  # in a case, stands for a liquid that never freezes ou
 
 @dataclass(frozen=True, kw_only=True)
 class Mixture:
-    """`salt` (NaCl) and `cryoprotectant` are shares of the whole mass. The defaults are for glycerol.
+    """A freezing solution whose `salt` (NaCl) and `cryoprotectant`, by default glycerol, are shares of its mass.
 
     The liquidus is straight in osmolality. With a `eutectic`, the last liquid freezes over the 1 K below it.
     """
@@ -49,7 +49,7 @@ class Mixture:
 
     @property
     def osmolality(self) -> float:
-        """In osmol/kg of water, before any freezes."""
+        """The osmolality before any water freezes, in osmol/kg of water."""
         osmoles = SALT_OSMOLES * self.salt / SALT_MOLAR_MASS + self.cryoprotectant / self.cryoprotectant_molar_mass
         return osmoles / self.water
 
@@ -62,15 +62,15 @@ class Mixture:
         return COLDEST_SOLIDUS if self.eutectic is None else self.eutectic
 
     def _liquid(self, temperature: ArrayLike) -> Array:
-        """The share of the water that the lever rule leaves."""
+        """Return the share of the water that the lever rule leaves."""
         return self.liquidus / np.clip(temperature, self._solidus, self.liquidus)
 
     def frozen_fraction(self, temperature: ArrayLike) -> Array:
-        """The share of the water that is ice."""
+        """Return the share of the water that is ice."""
         return 1 - self._liquid(temperature) * np.clip(np.asarray(temperature) - self._solidus + 1, 0, 1)
 
     def salt_concentration(self, temperature: ArrayLike) -> Array:
-        """The salt's share of the mass of the liquid between the ice crystals."""
+        """Return the salt's share of the mass of the liquid between the ice crystals."""
         return self.salt / (1 - self.water + self.water * self._liquid(temperature))
 
     def _mixed(self, ice: ArrayLike, water: float, frozen: float, cryoprotectant: float) -> Array:
@@ -81,7 +81,7 @@ class Mixture:
         return self._mixed(self.frozen_fraction(temperature), WATER[0], ICE[0], self.cryoprotectant_conductivity)
 
     def heat_capacity(self, temperature: ArrayLike) -> Array:
-        """Per volume, with the latent heat in it."""
+        """Return the apparent heat capacity per volume, which includes the latent heat."""
         T = np.asarray(temperature, dtype=float)
         ranges = [self.liquidus < T, self._solidus < T, self._solidus - 1 < T]
         freezing = np.select(ranges, [0, -(self._liquid(T) ** 2) / self.liquidus, self._liquid(T)], 0)
@@ -89,7 +89,7 @@ class Mixture:
         return sensible + self._mixed(freezing, 0, LATENT_HEAT, 0)
 
     def tissue(self) -> dict[str, Any]:
-        """The `[tissue.NAME]` table that has these properties."""
+        """Return the `[tissue.NAME]` table that has these properties."""
 
         def phase(ice: float) -> dict[str, str]:
             k = self._mixed(ice, WATER[0], ICE[0], self.cryoprotectant_conductivity)

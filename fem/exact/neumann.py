@@ -14,7 +14,7 @@ from fem.exact.common import Array
 
 @dataclass(frozen=True, kw_only=True)
 class Neumann:
-    """The temperature is a function of η = depth / √time alone. `latent_heat` is per volume.
+    """Neumann's similarity solution, a function of η = depth / √time alone. `latent_heat` is per volume.
 
     Without a `solidus` the front is sharp, and the solution is made of error functions. With one, the properties mix
     as they do in a case, and the ordinary differential equation in η is integrated through the ice.
@@ -42,11 +42,11 @@ class Neumann:
             raise ValueError("the lever rule needs a solidus, and a liquidus below 0 °C")
 
     def front(self, time: ArrayLike) -> Array:
-        """The depth of the liquidus."""
+        """Return the depth of the liquidus."""
         return self._front * np.sqrt(np.asarray(time, dtype=float))
 
     def heat_flux(self, time: ArrayLike) -> Array:
-        """Into the body through its surface, so negative."""
+        """Return the flux into the body through its surface, which is negative."""
         return -self._through_ice(self._front)[2, 0] / np.sqrt(np.asarray(time, dtype=float))
 
     def temperature(self, *, depth: ArrayLike, time: ArrayLike) -> Array:
@@ -81,7 +81,7 @@ class Neumann:
         return float(optimize.brentq(lambda front: self._through_ice(front)[1, 0], low, high, xtol=1e-15 * high))
 
     def _through_ice(self, front: float) -> Array:
-        """Rows of T, η and k dT/dη from the surface's temperature to the liquidus, for a trial front."""
+        """Return rows of T, η and k dT/dη from the surface's temperature to the liquidus, for a trial front."""
         warmth = self.initial_temperature - self.liquidus
         flux = 2 * self.conductivity * warmth / (np.sqrt(np.pi) * self._spread * special.erfcx(front / self._spread))
         if self.solidus is None:
@@ -99,20 +99,20 @@ class Neumann:
             # The points crowd towards the warm end, where the profile bends most.
             at = np.append(warm + (cold - warm) * np.linspace(0, 1, 400)[1:-1] ** 3, cold)
             piece = integrate.solve_ivp(
-                self._slopes, (warm, cold), rows[-1][1:, -1], "DOP853", at, args=(warm,), rtol=1e-10, atol=1e-16
+                self._derivatives, (warm, cold), rows[-1][1:, -1], "DOP853", at, args=(warm,), rtol=1e-10, atol=1e-16
             )
             rows.append(np.vstack([piece.t, piece.y]))
         return np.hstack(rows)[:, ::-1]
 
-    def _slopes(self, temperature: float, state: Array, warm: float) -> list[float]:
-        """With T as the variable, a narrow range is no harder than a wide one."""
+    def _derivatives(self, temperature: float, state: Array, warm: float) -> list[float]:
+        """Return the derivatives of η and the flux in T, with which a narrow range is no harder than a wide one."""
         (eta, flux), (ice, growth) = state, self._ice(temperature, warm)
         conductivity = (1 - ice) * self.conductivity + ice * self.frozen_conductivity
         capacity = (1 - ice) * self.heat_capacity + ice * self.frozen_heat_capacity + self.latent_heat * growth
         return [conductivity / flux, -max(eta, 0.0) * capacity / 2]
 
     def _ice(self, temperature: float, warm: float) -> tuple[float, float]:
-        """The frozen fraction and −df/dT, on the smooth piece that starts at `warm`."""
+        """Return the frozen fraction and −df/dT, on the smooth piece that starts at `warm`."""
         liquidus, solidus = self.liquidus, self.solidus or 0.0
         if self.release == "linear" and warm == liquidus:
             return (liquidus - temperature) / (liquidus - solidus), 1 / (liquidus - solidus)

@@ -41,7 +41,7 @@ class Periphery(ABC):
     surface_temperature: float = 27.0
     blood_temperature: float = BLOOD_TEMPERATURE
 
-    artery_is_held: ClassVar[bool]  # at the core, and not the tissue
+    artery_is_held: ClassVar[bool]  # whether the Dirichlet value at the core is the artery's, not the tissue's
 
     def __post_init__(self) -> None:
         sizes = ("deep", "intermediate", "plexus", "outer", "conductivity", "radius", "pair_density")
@@ -63,11 +63,11 @@ class Periphery(ABC):
 
     @abstractmethod
     def _left(self, x: float) -> float:
-        """The share of the blood that has not bled off."""
+        """Return the share of the blood that has not bled off."""
 
     @abstractmethod
     def _tilt(self, x: float) -> tuple[float, float]:
-        """The angle, and its slope in x."""
+        """Return the pairs' angle, and its derivative in x."""
 
     @property
     def thickness(self) -> float:
@@ -78,13 +78,13 @@ class Periphery(ABC):
         return self.surface_temperature + self.plexus_warmth * (self.blood_temperature - self.surface_temperature)
 
     def _pairs(self, x: float) -> tuple[float, float]:
-        """Their flow per area, and Ta − Tv per fall of temperature along them (Eq. 9.30)."""
+        """Return the pairs' flow per area, and Ta − Tv per fall of temperature along them (Eq. 9.30)."""
         flow = self.inflow * self._left(x)
         shape = np.pi / np.arccosh((CLOSEST + PARTING * x**ABRUPTNESS) / 2)
         return flow * self.pair_density, flow * (1 - BRANCHING * x) ** 2 / (shape * self.conductivity)
 
     def _gradient(self, x: float, flux: Array) -> tuple[Array, Array]:
-        """The fall of temperature outward, and Ta − Tv, where conduction and blood together carry `flux`."""
+        """Return the fall of temperature outward, and Ta − Tv, where conduction and blood together carry `flux`."""
         (flow, length), along = self._pairs(x), np.cos(self._tilt(x)[0])
         fall = flux / (self.conductivity + flow * length * along**2)
         return fall, length * along * fall
@@ -93,12 +93,12 @@ class Periphery(ABC):
     def _through_deep(self) -> Any:
         """The fall from the core and the flux, each for a unit flux at the core and for a unit metabolism."""
 
-        def slopes(x: float, y: Array) -> Array:
+        def derivatives(x: float, y: Array) -> Array:
             (fall, gap), (angle, turning) = self._gradient(x, y[2:]), self._tilt(x)
             turned = -self._pairs(x)[0] * gap * np.sin(angle) * turning  # the left side of Eq. 9.103
             return np.append(self.deep * fall, turned + np.array([0, self.deep]))
 
-        return solve_ivp(slopes, (0, 1), [0, 0, 1, 0], "DOP853", rtol=1e-10, atol=1e-15, dense_output=True).sol
+        return solve_ivp(derivatives, (0, 1), [0, 0, 1, 0], "DOP853", rtol=1e-10, atol=1e-15, dense_output=True).sol
 
     @cached_property
     def _matched(self) -> tuple[float, float, float, float]:
@@ -107,28 +107,36 @@ class Periphery(ABC):
         fall, heated_fall, flux, heated_flux = self._through_deep(1.0)
         reach = self.plexus * decay_rate(k, self.plexus_perfusion, BLOOD_HEAT_CAPACITY)
         # The plexus's conductances: k m / tanh from a face to itself, and k m / sinh to the other.
-        own, across = np.array([(1 + np.exp(-2 * reach)) / 2, np.exp(-reach)]) * k / self.plexus / mean_decay(2 * reach)
+        diagonal, across = (
+            np.array([(1 + np.exp(-2 * reach)) / 2, np.exp(-reach)]) * k / self.plexus / mean_decay(2 * reach)
+        )
         rows = [
             [self.artery_is_held * self._gradient(0.0, np.array(1.0))[1] / 2, 1, 0, 0, self.blood_temperature],
             [fall + flux * L / k, -1, 1, 0, -Q * (heated_fall + (heated_flux + L / 2) * L / k)],
-            [-flux, 0, own, -across, Q * (heated_flux + L) + (own - across) * Tb],
-            [0, 0, -across, own + k / self.outer, (own - across) * Tb + k / self.outer * self.surface_temperature],
+            [-flux, 0, diagonal, -across, Q * (heated_flux + L) + (diagonal - across) * Tb],
+            [
+                0,
+                0,
+                -across,
+                diagonal + k / self.outer,
+                (diagonal - across) * Tb + k / self.outer * self.surface_temperature,
+            ],
         ]
         system = np.array(rows)
         return tuple(np.linalg.solve(system[:, :4], system[:, 4]).tolist())
 
     @property
     def heat_loss(self) -> float:
-        """From the skin, in W/m²."""
+        """The heat lost from the skin, in W/m²."""
         return self.conductivity * (self._matched[3] - self.surface_temperature) / self.outer
 
     def _in_deep(self, x: float) -> tuple[float, float]:
-        """The tissue's temperature, and Ta − Tv."""
+        """Return the tissue's temperature, and Ta − Tv."""
         fall, flux = self._through_deep(x).reshape(2, 2) @ [self._matched[0], self.metabolism]
         return self._matched[1] - fall, float(self._gradient(x, flux)[1])
 
     def temperature(self, depth: ArrayLike) -> Array:
-        """The tissue's, at depths under the skin."""
+        """Return the tissue's temperature at depths under the skin."""
         z, (_, _, under, over) = within("depth", depth, 0, self.thickness), self._matched
         k, skin, Tb = self.conductivity, self.outer + self.plexus, self.plexus_temperature
         rate = decay_rate(k, self.plexus_perfusion, BLOOD_HEAT_CAPACITY)
@@ -142,7 +150,7 @@ class Periphery(ABC):
         return np.piecewise(z, [layer == number for number in range(4)], layers)
 
     def blood(self, depth: ArrayLike) -> Pair:
-        """The pairs' temperatures, at depths within the deep layer."""
+        """Return the pairs' temperatures, at depths within the deep layer."""
         z = within("depth", depth, self.thickness - self.deep, self.thickness)
         mean, gap = np.vectorize(self._in_deep)((self.thickness - z) / self.deep)
         return Pair(mean + gap / 2, mean - gap / 2)

@@ -22,7 +22,7 @@ class Temperatures(NamedTuple):
 
 
 def vessel_exchange(*, radius: float, spacing: float, conductivity: float, tortuosity: float = 1.0) -> float:
-    """The `exchange` of alternate arteries and veins on a square lattice, `spacing` apart: Eq. 7.60."""
+    """Return the `exchange` of alternate arteries and veins on a square lattice, `spacing` apart: Eq. 7.60."""
     positive(radius=radius, spacing=spacing, conductivity=conductivity, tortuosity=tortuosity)
     if spacing <= 2 * radius:
         raise ValueError(f"spacing must exceed the diameter, {2 * radius:g} m, or the vessels overlap")
@@ -32,19 +32,19 @@ def vessel_exchange(*, radius: float, spacing: float, conductivity: float, tortu
 def gagge_conductivity(
     *, thickness: float, conductivity: float, perfusion: float, blood_heat_capacity: float = BLOOD_HEAT_CAPACITY
 ) -> float:
-    """The effective conductivity if all the blood cooled from the core's temperature to the skin's: Eq. 7.57."""
+    """Return the effective conductivity if all the blood cooled from the core's temperature to the skin's: Eq. 7.57."""
     positive(thickness=thickness, conductivity=conductivity, blood_heat_capacity=blood_heat_capacity)
     not_negative(perfusion=perfusion)
     return conductivity + perfusion * blood_heat_capacity * thickness**2
 
 
 def _solved(reach: float, mu: float, heating: float, skin: float) -> Any:
-    """Eqs. 7.32, 7.34 and 7.36 in ln(depth / thickness), for temperatures over the core's.
+    """Solve Eqs. 7.32, 7.34 and 7.36 in ln(depth / thickness), for temperatures over the core's.
 
     `reach` is λδ. Heat is conserved, so the third is of first order, with the slope at the skin as its parameter.
     """
 
-    def slopes(s: Array, y: Array, at_skin: Array) -> Array:
+    def derivatives(s: Array, y: Array, at_skin: Array) -> Array:
         (tissue, artery, vein), x = y, np.exp(s)
         conducted = at_skin[0] - heating * x - reach**2 * x * (artery - vein)
         return np.array([x * conducted, mu * (artery - tissue), (mu + 1) * (tissue - vein)])
@@ -54,7 +54,7 @@ def _solved(reach: float, mu: float, heating: float, skin: float) -> Any:
 
     # A first grid for the solver to refine, finest at the core, and more so the stiffer the problem.
     s = np.append(-np.geomspace(-np.log(_SKIN), 0.01 / (1 + reach + mu), 300), 0)
-    solution = solve_bvp(slopes, ends, s, np.zeros((3, len(s))), [0.0], tol=1e-7, max_nodes=100_000)
+    solution = solve_bvp(derivatives, ends, s, np.zeros((3, len(s))), [0.0], tol=1e-7, max_nodes=100_000)
     if not solution.success:
         raise ValueError(f"exchange is {mu:g} times ρb cb ω, too stiff to integrate; so large a one leaves conduction")
     return solution
@@ -63,7 +63,7 @@ def _solved(reach: float, mu: float, heating: float, skin: float) -> Any:
 def _groups(
     thickness: float, conductivity: float, perfusion: float, exchange: float, capacity: float
 ) -> tuple[float, float]:
-    """λδ and μ, Eqs. 7.40 and 7.55."""
+    """Return λδ and μ, Eqs. 7.40 and 7.55."""
     positive(thickness=thickness, conductivity=conductivity, blood_heat_capacity=capacity)
     not_negative(perfusion=perfusion, exchange=exchange)
     return thickness * decay_rate(conductivity, perfusion, capacity), perfusion and exchange / (perfusion * capacity)
@@ -81,7 +81,7 @@ def keller_seiler(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Temperatures:
-    """Keller and Seiler 1971, Eqs. 7.32 to 7.38, by collocation. The core is at the blood's temperature."""
+    """Solve Keller and Seiler 1971, Eqs. 7.32 to 7.38, by collocation. The core is at the blood's temperature."""
     positive(perfusion=perfusion)
     reach, mu = _groups(thickness, conductivity, perfusion, exchange, blood_heat_capacity)
     x = within("depth", depth, 0, thickness) / thickness
@@ -99,7 +99,7 @@ def keller_seiler_conductivity(
     difference: float | None = None,
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
 ) -> float:
-    """The skin's heat flux times the thickness, over the `difference` from core to skin: Eqs. 7.42 and 7.45.
+    """Return the skin's heat flux times the thickness, over the `difference` from core to skin: Eqs. 7.42 and 7.45.
 
     The difference matters only with metabolism.
     """

@@ -31,7 +31,7 @@ def quench(
     initial_temperature: float,
     ambient_temperature: float,
 ) -> Array:
-    """Temperature at a distance from the midplane, axis or centre, by the series of Diller 1992, Section II.
+    """Return the temperature at a distance from the midplane, axis or centre, by the series of Diller 1992, Section II.
 
     A slab's `radius` is half its thickness. An infinite `heat_transfer_coefficient` holds the surface at the ambient
     temperature. For a finite cylinder or a box, multiply the fractions (T − ambient) / (initial − ambient).
@@ -53,14 +53,14 @@ def quench_cooling_rate(
     initial_temperature: float,
     ambient_temperature: float,
 ) -> Array:
-    """−∂T/∂t of `quench` at an instant, in K/s. Diller 1992, Eqs. 2.20, 2.23 and 2.26, whose constants are Table I."""
+    """Return −∂T/∂t of `quench`, in K/s. Diller 1992, Eqs. 2.20, 2.23 and 2.26, whose constants are Table I."""
     diffusivity, biot = conductivity / heat_capacity, heat_transfer_coefficient * radius / conductivity
     rate = _series(shape, distance, radius, diffusivity * np.asarray(time, dtype=float), biot, 1)
     return (initial_temperature - ambient_temperature) * diffusivity / radius**2 * rate
 
 
 def _series(shape: str, distance: ArrayLike, radius: float, spread: Array, biot: float, derivative: int) -> Array:
-    """(−∂/∂Fo)^derivative of the fraction of the temperature difference that is left. `spread` is α t."""
+    """Return (−∂/∂Fo)^derivative of the fraction of the temperature difference that is left. `spread` is α t."""
     if shape not in _SHAPES:
         raise ValueError(f"shape must be one of {', '.join(_SHAPES)}, not {shape!r}")
     dimensions, mode, slope = _SHAPES[shape]
@@ -82,7 +82,7 @@ def _series(shape: str, distance: ArrayLike, radius: float, spread: Array, biot:
 
 
 def _eigenvalues(shape: str, biot: float, count: int) -> Array:
-    """The first roots of λ slope(λ) = Bi mode(λ)."""
+    """Return the first roots of λ slope(λ) = Bi mode(λ)."""
     dimensions, mode, slope = _SHAPES[shape]
     order = np.arange(1, count + 1)
     high = special.jn_zeros(0, count) if shape == "cylinder" else np.pi * (order + (dimensions - 3) / 4)

@@ -26,7 +26,7 @@ def gaussian_source(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature around the source `power_density` · exp(−distance² / radius²).
+    """Return the temperature around the source `power_density` · exp(−distance² / radius²).
 
     The distance is from a plane, a line or a point for `dimensions` of 1, 2 or 3.
     """
@@ -56,7 +56,10 @@ def heated_cylinder(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature on the axis of a uniformly heated cylinder, `offset` from its centre. Diller 1992, Eq. 4.101."""
+    """Return the temperature on the axis of a uniformly heated cylinder, `offset` from its centre.
+
+    Diller 1992, Eq. 4.101.
+    """
     z = np.asarray(offset, dtype=float)[..., np.newaxis]
 
     def spread(age: Array) -> Array:
@@ -69,7 +72,7 @@ def heated_cylinder(
 
 
 def sum_over_ages(spread: Callable[[Array], Array], time: ArrayLike, duration: float, washout: float) -> Array:
-    """∫ spread(s) exp(−washout s) ds over the ages s of the heat present. Ages run along a new last axis."""
+    """Return ∫ spread(s) exp(−washout s) ds over the ages s of the heat present. Ages run along a new last axis."""
     end = np.asarray(time, dtype=float)[..., np.newaxis]
     if not np.all(np.isfinite(end)):
         raise ValueError("time must be finite")

@@ -22,7 +22,10 @@ def perfused_slab(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature in a slab with both faces held. Gowrishankar et al. 2004, Eq. 8, which holds for T − Ta."""
+    """Return the temperature in a slab with fixed face temperatures.
+
+    Gowrishankar et al. 2004, Eq. 8, which holds for T − Ta.
+    """
     return blood_temperature + across_slab(
         within("depth", depth, 0, thickness),
         thickness,
@@ -45,8 +48,9 @@ def pennes_limb(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature at a distance from the axis of a long, convectively cooled limb. Pennes 1948, in Charny 1992.
+    """Return the temperature at a distance from the axis of a long, convectively cooled limb.
 
+    Pennes 1948, in Charny 1992.
     An infinite `heat_transfer_coefficient` holds the surface at the ambient temperature.
     """
     r = within("distance", distance, 0, radius)
@@ -70,7 +74,7 @@ def pennes_limb_heat_flow(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> float:
-    """Heat conducted into `pennes_limb` through its surface, in W per metre of length."""
+    """Return the heat conducted into `pennes_limb` through its surface, in W per metre of length."""
     m = decay_rate(conductivity, perfusion, blood_heat_capacity)
     _, flux = _limb_surface(
         radius, conductivity, m, heat_transfer_coefficient, ambient_temperature - blood_temperature, metabolism
@@ -81,7 +85,7 @@ def pennes_limb_heat_flow(
 def _limb_surface(
     radius: float, k: float, m: float, h: float, ambient: float, metabolism: float
 ) -> tuple[float, float]:
-    """The surface's temperature and inward flux. It and `ambient` are relative to the blood."""
+    """Return the surface's temperature and inward flux. It and `ambient` are relative to the blood."""
     if h == 0 and m == 0:
         raise ValueError("an insulated limb without perfusion has no steady state")
     # The depth of tissue that exchanges its heat with the surface rather than with the blood.
@@ -102,7 +106,7 @@ def heated_sphere(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature at a distance from the centre of a uniformly heated sphere in other, unbounded tissue.
+    """Return the temperature at a distance from the centre of a uniformly heated sphere in other, unbounded tissue.
 
     Matches sinh(m r) / r inside to exp(−m r) / r outside, in temperature and flux.
     """

@@ -20,7 +20,10 @@ def point_source(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature around a point source, infinite at the point while it is on. Diederich et al. 1989, Eq. 3."""
+    """Return the temperature around a point source, infinite at the point while it is on.
+
+    Diederich et al. 1989, Eq. 3.
+    """
     r, t = np.asarray(distance, dtype=float), np.asarray(time, dtype=float)
 
     def spread(age: Array) -> Array:
@@ -44,7 +47,7 @@ def spherical_source(
     blood_heat_capacity: float = BLOOD_HEAT_CAPACITY,
     blood_temperature: float = BLOOD_TEMPERATURE,
 ) -> Array:
-    """Temperature at the centre of a uniformly heated sphere. Diederich et al. 1989, Eq. 4."""
+    """Return the temperature at the centre of a uniformly heated sphere. Diederich et al. 1989, Eq. 4."""
     if radius <= 0:
         raise ValueError("radius must be positive; point_source is the limit of a small one")
 

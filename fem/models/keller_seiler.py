@@ -49,7 +49,7 @@ class ThreeTemperatures(Result):
 class _Stream:
     """flow·∇θ = rate (tissue − θ), upwinded, with θ = 0 in what flows in.
 
-    The inflow is a term of the form: holding the inlet's nodes would lose the heat that they exchange.
+    The inflow is a term of the form: Dirichlet nodes at the inlet would lose the heat that they exchange.
     """
 
     def __init__(
@@ -89,7 +89,7 @@ class _PairedStreams:
         known("supply", [supply], "boundary", list(domain.boundaries))
         trial, v, dx = ufl.TrialFunction(domain.space), domain.test, domain.dx(degree=domain.degree + 2)
         inside = {name: domain.indicator([name]) for name in forms.regions}
-        W = sum(inside[name] * forms.value(own.material.perfusion) for name, own in forms.regions.items())
+        W = sum(inside[name] * forms.value(region.material.perfusion) for name, region in forms.regions.items())
         U = sum(inside[name] * domain.constant(exchange[name]) for name in forms.regions)
         least = domain.constant(STILL * domain.integral(W, dx) / domain.integral(domain.constant(1.0), dx))
 
@@ -105,8 +105,8 @@ class _PairedStreams:
         forms.add(self.account, 2 * U * (forms.value(forms.setting.blood.temperature) - forms.T) * v * dx)
         forms.problem.couplings.append(self)
         for name, region in forms.regions.items():
-            own = forms.dx(region)
-            if 0 < domain.integral(U, own) < domain.integral(W, own):
+            region_dx = forms.dx(region)
+            if 0 < domain.integral(U, region_dx) < domain.integral(W, region_dx):
                 forms.warn(
                     f'the exchange in "{name}" is below ρb cb ω, so where the flow ends the artery reaches the '
                     "tissue's temperature too abruptly for any mesh; do not trust its temperature within a few cells"
@@ -141,21 +141,21 @@ def _by_region(model: Model, exchange: float | Mapping[str, float]) -> dict[str,
 
 
 def _refuse_what_changes_the_flow(model: Model) -> None:
-    fixed = "the three-temperature model needs a flow of blood that does not change"
+    reason = "the three-temperature model needs a flow of blood that does not change"
     if model.spec.blood.temperature.variables - {"t"}:
         raise KeyProblem("blood.temperature", "is the supply's here, so it may follow time and nothing else")
     for number, damage in enumerate(model.spec.damage):
         if damage.stops_perfusion:
-            raise KeyProblem(f"damage.{number}.stops_perfusion", f"{fixed}; remove this")
-    for name, own in model.materials.items():
-        if own.perfusion.variables - POSITION:
-            raise KeyProblem(f"tissue.{name}.perfusion", f"{fixed}; let it follow position alone")
-        if own.tissue.freezing:
-            raise KeyProblem(f"tissue.{name}.freezing", f"{fixed}; remove this")
+            raise KeyProblem(f"damage.{number}.stops_perfusion", f"{reason}; remove this")
+    for name, material in model.materials.items():
+        if material.perfusion.variables - POSITION:
+            raise KeyProblem(f"tissue.{name}.perfusion", f"{reason}; let it follow position alone")
+        if material.tissue.freezing:
+            raise KeyProblem(f"tissue.{name}.freezing", f"{reason}; remove this")
         for key in ("arterial_temperature", "chen_holmes", "weinbaum_jiji"):
-            if getattr(own.tissue, key):
+            if getattr(material.tissue, key):
                 raise KeyProblem(f"tissue.{name}.{key}", "the three-temperature model takes its place; remove this")
-    if all(own.perfusion.is_zero for own in model.materials.values()):
+    if all(material.perfusion.is_zero for material in model.materials.values()):
         raise KeyProblem("tissue", 'no blood flows; give a region a perfusion, such as "5e-4 1/s"')
 
 

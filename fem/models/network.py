@@ -1,4 +1,4 @@
-"""A linear case as conductances and heat capacities: linear elements, with heat held and exchanged node by node."""
+"""A linear case as conductances and heat capacities: linear elements, with lumped storage and exchange."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class Port:
     kind: str  # blood, temperature, ambient, flux or source
     name: str  # as the user wrote it
     drive: Callable[[Clock], float]  # what the case applies, in °C or W
-    weights: Floats  # by mesh node: a conductance, a share of the power, or 1 where the temperature is held
+    weights: Floats  # by mesh node: a conductance, a share of the power, or 1 at a Dirichlet node
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,18 @@ def _refuse_unsuited(model: Model) -> None:
     for number, boundary in enumerate(spec.boundary):
         key = f"boundary.{number}"
         ports |= {f"{key}.temperature", f"{key}.convection.ambient"}
-        for other in (own for own in boundary.conditions if not isinstance(own, Dirichlet | Convective | Flux)):
+        for other in (
+            condition for condition in boundary.conditions if not isinstance(condition, Dirichlet | Convective | Flux)
+        ):
             raise KeyProblem(f"{key}.{other.key}", f"{LINEAR}; use convection instead, with h = 4 ε σ T³ (T in K)")
-        if boundary.scheduled and any(own.drawn_to for own in boundary.conditions):
+        if boundary.scheduled and any(condition.drawn_to for condition in boundary.conditions):
             raise KeyProblem(
                 f"{key}.{'during' if boundary.during else 'pulses'}",
                 f"{CONSTANT}, so only a flux or a source can be switched; give a temperature as a table over time",
             )
-    unused = {key for kind in sources.KINDS for key in kind.needs} - {key for own in spec.source for key in own.needs}
+    unused = {key for kind in sources.KINDS for key in kind.needs} - {
+        key for source in spec.source for key in source.needs
+    }
     for key, value in model.varying.items():
         if key.startswith("initial.") or key.rpartition(".")[2] in unused:
             continue
@@ -105,14 +109,14 @@ def _heater(key: str, kind: str, name: str, load: Floats, amplitude: Amplitude) 
 
 def _boundary_ports(model: Model, whole: Formulation) -> Iterator[Port]:
     forms, domain = whole.forms, whole.forms.domain
-    held = {fixed.tag for fixed in forms.problem.dirichlet}
+    dirichlet = {condition.tag for condition in forms.problem.dirichlet}
     for number, boundary in enumerate(model.spec.boundary):
         key, name, tags = f"boundary.{number}", boundary.name or " ".join(boundary.on), boundary.tags(forms)
         if boundary.dirichlet_value:
             yield Port("temperature", name, partial(_at, boundary.dirichlet_value), 1.0 * domain.boundary_nodes(tags))
-        if not len(domain.tagged_facets(free := sorted(set(tags) - held))):
+        if not len(domain.tagged_facets(free := sorted(set(tags) - dirichlet))):
             continue
-        for condition in sorted(boundary.conditions, key=lambda own: own.key):
+        for condition in sorted(boundary.conditions, key=lambda condition: condition.key):
             if isinstance(condition, Convective):
                 conductances = domain.load(forms.value(condition.given.h) * domain.test * forms.ds(free))
                 yield Port("ambient", name, partial(_at, condition.drawn_to), conductances)
@@ -133,7 +137,7 @@ def _source_ports(model: Model, operator: Operator) -> Iterator[Port]:
 
 
 def _tissue(operator: Operator) -> tuple[sparse.csr_array, Floats, Floats, Floats]:
-    """The conduction matrix, and at each node the heat capacity, the conductance to blood and the load."""
+    """Return the conduction matrix, and at each node the heat capacity, the conductance to blood and the load."""
     size = operator.domain.size
     matrices = {account: sparse.csr_array((size, size)) for account in (STORED, "conduction", "perfusion")}
     load = np.zeros(size)
@@ -152,15 +156,18 @@ def _tissue(operator: Operator) -> tuple[sparse.csr_array, Floats, Floats, Float
 
 
 def _placement(terminals: list[Port], size: int) -> sparse.csr_array:
-    """Takes the network's temperatures to the mesh's. Held nodes merge into their port, or the mean of several."""
-    held = np.array([port.weights * (port.kind == "temperature") for port in terminals]).reshape(-1, size).T
-    counts = held.sum(axis=1, keepdims=True)
+    """Return the matrix that takes the network's temperatures to the mesh's.
+
+    A Dirichlet node takes its port's temperature, or the mean of several.
+    """
+    dirichlet = np.array([port.weights * (port.kind == "temperature") for port in terminals]).reshape(-1, size).T
+    counts = dirichlet.sum(axis=1, keepdims=True)
     free = sparse.eye_array(size, format="csc")[:, np.flatnonzero(counts == 0)]
-    return sparse.hstack([sparse.csc_array(held / np.maximum(counts, 1)), free], format="csr")
+    return sparse.hstack([sparse.csc_array(dirichlet / np.maximum(counts, 1)), free], format="csr")
 
 
 def network(model: Model, max_nodes: int = MOST_NODES) -> Network:
-    """`model` must ask for linear elements."""
+    """Build the network of a model, which must ask for linear elements."""
     _refuse_unsuited(model)
     tagged = adapt.mesh(model)
     domain = Domain(MPI.COMM_SELF, tagged, model.body.axes, model.spherical, order=1)

@@ -9,11 +9,11 @@ from fem.exact.periphery import ABRUPTNESS, BRANCHING, CLOSEST, PARTING, SLOWING
 
 
 def _jiji(layers: JijiLayers, x: str) -> tuple[str, str]:
-    """Formulas for the share of the blood that is left, and for the tilt."""
+    """Return formulas for the share of the blood that is left, and for the tilt."""
     pole = math.sqrt(1 - SLOWING / BRANCHING)
 
     def wall(s: object) -> str:
-        """∫ n a ds of Eqs. 9.71 and 9.74, but for a factor."""
+        """Return ∫ n a ds of Eqs. 9.71 and 9.74, but for a factor."""
         root = f"sqrt(1 - {SLOWING} * {s})"
         return f"(log(({root} + {pole}) / ({root} - {pole})) - {2 * pole} / {root})"
 
@@ -24,14 +24,14 @@ def _song(layers: SongLayers, x: str) -> tuple[str, str]:
     tilt, bend, rest = f"({layers.tilt} * (1 - {x}))", layers.deep / layers.tilt, layers.thickness - layers.deep
 
     def ahead(angle: object) -> str:
-        """The length of vessel from where it has this tilt to the skin."""
+        """Return the length of vessel from where it has this tilt to the skin."""
         return f"({bend} * log((1 + sin({angle})) / cos({angle})) + {rest})"
 
     return f"({ahead(tilt)} / {ahead(layers.tilt)})", tilt
 
 
 def _core(layers: JijiLayers | SongLayers) -> dict[str, Any]:
-    """An artery at the core's temperature is warmer than the tissue by half of Ta − Tv, which the flux sets."""
+    """Return the core's boundary. An artery at the core's temperature is (Ta − Tv) / 2 warmer than the tissue."""
     warm, k, along = f"{layers.blood_temperature} degC", layers.conductivity, math.cos(layers.tilt)
     if not layers.artery_is_held:
         return {"on": "core", "temperature": warm}
@@ -41,7 +41,7 @@ def _core(layers: JijiLayers | SongLayers) -> dict[str, Any]:
 
 
 def peripheral_case(layers: JijiLayers | SongLayers) -> Case:
-    """The case that `layers` solves. Its regions are `outer`, `plexus`, `intermediate` and `deep`."""
+    """Return the case that `layers` solves. Its regions are `outer`, `plexus`, `intermediate` and `deep`."""
     if not isinstance(layers, JijiLayers | SongLayers):
         raise ValueError(f"layers must be a fem.exact.JijiLayers or SongLayers, not a {type(layers).__name__}")
     x = f"min(({layers.thickness} - z) / {layers.deep}, 1)"

@@ -43,7 +43,7 @@ class Recorded:
         return chosen
 
     def field(self, name: str, number: int) -> Floats | None:
-        """At one of the output times, by its number. None if the run wrote no such field."""
+        """Return a nodal field at the output of this number, or None if the run wrote no such field."""
         with h5py.File(self.folder / "fields.h5", "r", locking=False) as file:
             if f"{number}/{name}" not in file:
                 return None

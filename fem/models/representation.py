@@ -12,7 +12,7 @@ from meshes.arrays import Floats
 
 @dataclass(frozen=True)
 class Representation:
-    """Each array has a row for each node of the specimen."""
+    """How well each node of a specimen represents its cooling rate. Each array has a row for each node."""
 
     points: Floats
     cooling_rate: Floats  # K/s; 0 where the range was not crossed
@@ -28,7 +28,7 @@ class Representation:
 def probe_representation(
     folder: str | PathLike[str], regions: str | list[str] | None = None, *, within: float = 0.5
 ) -> Representation:
-    """For each node, the share Ξ of the volume whose cooling rate differs from the node's by at most `within` of it."""
+    """Return each node's share Ξ of the volume whose cooling rate differs from its own by at most `within` of it."""
     if not 0 < within < np.inf:
         raise CaseError(f"within is {within:g}; it must be a positive share of the local rate, such as 0.5")
     run = Recorded(folder)

@@ -41,7 +41,7 @@ class Netlist:
 
 
 def _port_names(wanted: list[tuple[str, str]]) -> list[str]:
-    """SPICE ignores case and reads most marks as syntax, so only a–z, 0–9 and _ survive, after a word of ours."""
+    """Return distinct names of a–z, 0–9 and _, as SPICE ignores case and reads most marks as syntax."""
     names: list[str] = []
     for kind, text in wanted:
         name = stem = "_".join([kind, *re.findall("[a-z0-9]+", text.lower()[:40])])
@@ -53,7 +53,7 @@ def _port_names(wanted: list[tuple[str, str]]) -> list[str]:
 
 
 def _quoted(text: str) -> str:
-    """For a comment: one line of ASCII, with no mark that a simulator acts on."""
+    """Quote text for a comment, as one line of ASCII with no mark that a simulator acts on."""
     return '"' + re.sub(r"[^A-Za-z0-9 ,:_-]", lambda mark: f"<{ord(mark[0]):x}>", text[:100]) + '"'
 
 
@@ -63,7 +63,7 @@ def _weighted(weights: Floats) -> Iterator[tuple[int, float]]:
 
 
 def _mean(port: str, low: str, weights: Floats, nodes: list[str]) -> Iterator[str]:
-    """Holds a port at a weighted mean of temperatures, summed as currents through 1 Ω."""
+    """Yield the elements that set a port to a weighted mean of temperatures, summed as currents through 1 Ω."""
     for node, weight in _weighted(weights):
         yield f"G{node}_{port} 0 sum_{port} {nodes[node]} 0 {weight:.12g}"
     yield f"R_{port} sum_{port} 0 1"
@@ -95,7 +95,7 @@ def _elements(net: Network, ports: list[str]) -> Iterator[str]:
 
 
 def _chords(curve: Callable[[float], float], start: float, end: float, slack: float) -> list[float]:
-    """Times after `start` between which a curve is straight."""
+    """Return the times after `start` between which a curve is straight."""
     first, last = curve(start), curve(end)
     straight = all(abs(curve(start + (end - start) * s) - first - (last - first) * s) <= slack for s in TESTED_AT)
     if straight or end - start < 1e-7 * end:  # a jump never gets straight
@@ -125,7 +125,7 @@ def _waveform(port: Port, instants: Timeline | None, ramp: float) -> str:
 
 
 def _bench(model: Model, net: Network, ports: list[str]) -> Iterator[str]:
-    """The case's own loads and analysis."""
+    """Yield the case's loads and analysis."""
     instants = timeline(model)
     ramp = RAMP * instants.shortest if instants else 0.0
     yield "* The case's loads. Put your circuit in their place."
@@ -147,7 +147,7 @@ def _bench(model: Model, net: Network, ports: list[str]) -> Iterator[str]:
 
 
 def netlist(case: Case, subcircuit: str | None = None, *, max_nodes: int = MOST_NODES) -> Netlist:
-    """A netlist that runs the case; or, given a name for it, the `subcircuit` alone."""
+    """Return a netlist that runs the case; or, given a name for it, the `subcircuit` alone."""
     model = model_of(case, "netlist")
     if subcircuit is not None and not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", subcircuit):
         raise CaseError(f"subcircuit: SPICE cannot take the name {subcircuit!r}; use a letter, then A–Z, 0–9 and _")

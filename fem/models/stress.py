@@ -27,7 +27,7 @@ SHIFT = 1e-12  # of the diagonal, which keeps free pieces from drifting; refinem
 
 @dataclass(frozen=True)
 class Stress:
-    """In Pa, with tension positive, and 0 where there is no solid."""
+    """The stress at each output time, in Pa, with tension positive, and 0 where there is no solid."""
 
     times: Floats
     points: Floats  # the nodes
@@ -41,15 +41,15 @@ class Stress:
 
 
 def _strain(domain: Domain, u: Expression) -> Expression:
-    own, dim = ufl.sym(ufl.grad(u)), domain.dim
-    rows = [[own[i, j] if max(i, j) < dim else 0 for j in range(3)] for i in range(3)]
+    planar, dim = ufl.sym(ufl.grad(u)), domain.dim
+    rows = [[planar[i, j] if max(i, j) < dim else 0 for j in range(3)] for i in range(3)]
     for hoop in range(dim, dim + domain.power):
-        rows[hoop][hoop] = ufl.conditional(domain.x[0] > 1e-12, u[0] / domain.x[0], own[0, 0])
+        rows[hoop][hoop] = ufl.conditional(domain.x[0] > 1e-12, u[0] / domain.x[0], planar[0, 0])
     return ufl.as_matrix(rows)
 
 
 def _free_strains(domain: Domain) -> list[Expression]:
-    """How a long bar or a wide plate stretches and bends along the directions that its coordinates leave out."""
+    """Return the strains by which a long bar or a wide plate stretches and bends in the directions left out."""
     if (first := domain.dim + domain.power) == 3:
         return []
     direction = ufl.as_matrix(np.diag(np.arange(3) >= first).astype(float).tolist())
@@ -59,7 +59,7 @@ def _free_strains(domain: Domain) -> list[Expression]:
 
 
 def _solve(matrix: Any, loads: Floats) -> Floats:
-    """For a stiffness that rigid motions make singular, and loads that are in balance."""
+    """Return the displacements under balanced loads, for a stiffness that rigid motions make singular."""
     shifted = (matrix + diags_array(SHIFT * matrix.diagonal())).tocsr()
     rows = [part.astype(PETSc.IntType) for part in (shifted.indptr, shifted.indices)]
     operator = PETSc.Mat().createAIJ(shifted.shape, csr=(*rows, shifted.data), comm=PETSc.COMM_SELF)
@@ -76,13 +76,13 @@ def _solve(matrix: Any, loads: Floats) -> Floats:
                 raise SolverError("the elastic solve failed; if memory ran out, run the case with a lower mesh.refine")
             displacement += change.array_r
     finally:
-        for own in (solver, operator, change, right):
-            own.destroy()
+        for petsc_object in (solver, operator, change, right):
+            petsc_object.destroy()
     return found
 
 
 class Elasticity:
-    """With Young's modulus and the expansion both 1, so that stress is in kelvin."""
+    """The elastic problem with Young's modulus and the expansion both 1, so that stress is in kelvin."""
 
     def __init__(self, domain: Domain, regions: list[str], poissons_ratio: float) -> None:
         self.domain, self.cells = domain, domain.cells(regions)
@@ -104,7 +104,8 @@ class Elasticity:
         # One form serves the thermal strain and each free one, which these constants pick out or blend.
         self.blend, self.other = (domain.constant(np.zeros(len(free) + 1)) for _ in range(2))
         given, other = (
-            sum(amounts[n] * own for n, own in enumerate([thermal, *free])) for amounts in (self.blend, self.other)
+            sum(amounts[n] * strain for n, strain in enumerate([thermal, *free]))
+            for amounts in (self.blend, self.other)
         )
         self.load, self.mutual = work(given, virtual), work(given, other)
         nodes = domain.space.element.interpolation_points
@@ -141,14 +142,14 @@ class Elasticity:
         self.u.x.array[unknowns] = -self.blend.value @ displacements
 
     def resolves(self, temperature: Floats, tension: Floats) -> bool:
-        """Whether wholly solid cells hold the greatest tension, and most of the nodes that are solid."""
+        """Return whether wholly solid cells hold the greatest tension, and most of the nodes that are solid."""
         nodes = self.domain.cell_nodes[self.cells]
         solid = temperature[nodes] <= 0
         sound, every = np.unique(nodes[solid.all(axis=1)]), np.unique(nodes[solid])
         return bool(2 * len(sound) >= len(every) and tension[sound].max(initial=0) >= tension.max())
 
     def __call__(self, temperature: Floats) -> Floats:
-        """The stress at the nodes, for a temperature that is 0 where the body turns solid."""
+        """Return the stress at the nodes, for a temperature that is 0 where the body turns solid."""
         domain, tensor = self.domain, np.zeros((self.domain.size, 3, 3))
         cells = self.cells[(temperature[domain.cell_nodes[self.cells]] <= 0).any(axis=1)]
         if not len(cells):
@@ -174,7 +175,7 @@ def thermal_stress(
     poissons_ratio: float,
     expansion: float,
 ) -> Stress:
-    """The stress at each output time of a run, in what is colder than `solid_below` (°C) within some regions.
+    """Return the stress at each output time of a run, in what is colder than `solid_below` (°C) within some regions.
 
     The solid is elastic, and free of stress at any uniform temperature. `expansion` is linear, in 1/K.
     """
@@ -195,7 +196,7 @@ def thermal_stress(
     resolved = np.ones(len(tensors), dtype=bool)
     stress = Stress(np.array(run.times), run.domain.points.copy(), youngs_modulus * expansion * tensors, resolved)
     tension = stress.tension
-    resolved[:] = [elasticity.resolves(*own) for own in zip(fields - solid_below, tension, strict=True)]
+    resolved[:] = [elasticity.resolves(*state) for state in zip(fields - solid_below, tension, strict=True)]
     if len(doubtful := stress.times[~resolved & (tension.max(axis=1) > NEAR_THE_PEAK * tension.max())]):
         warnings.warn(
             f"at {doubtful[0]:g} s the solid in {run.folder} is thinner than the cells, so the greatest stress may be "

@@ -27,7 +27,7 @@ from meshes.sizing.zones import Zone
 
 
 def identity(model: Model) -> dict[str, Any]:
-    """What decides a case's answer, by dotted key. A file stands as the hash of its contents."""
+    """Return what decides a case's answer, by dotted key. A file stands as the hash of its contents."""
 
     def digest(path: Path) -> str:
         if path.is_dir() and path in model.spec.geometry.paths:
@@ -42,7 +42,7 @@ def identity(model: Model) -> dict[str, Any]:
         if not isinstance(part, dict | list):
             return {key[1:]: part}
         items = part.items() if isinstance(part, dict) else enumerate(part)
-        return {own: leaf for name, item in items for own, leaf in flat(item, f"{key}.{name}").items()}
+        return {dotted: leaf for name, item in items for dotted, leaf in flat(item, f"{key}.{name}").items()}
 
     data = without_pictures(as_digests(model))
     named = list(flat(data, "").values())  # so that a scan which is only drawn is not read
@@ -51,7 +51,7 @@ def identity(model: Model) -> dict[str, Any]:
 
 
 def write_mesh(folder: Path, mesh: AnyMesh, zones: Sequence[Zone]) -> None:
-    """The mesh is kept, not made again, so that a checkpoint outlives changes to the mesher."""
+    """Store the mesh, so that a checkpoint outlives changes to the mesher."""
     (folder / MESH).parent.mkdir(exist_ok=True)
     with drafted(folder / MESH) as draft:
         if isinstance(mesh, StoredMesh):

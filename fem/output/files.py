@@ -62,5 +62,5 @@ def write_json(path: Path, tree: Any) -> None:
 
 
 def cell_text(text: str) -> str:
-    """Text that a spreadsheet will not take for a formula."""
+    """Quote text that a spreadsheet would take for a formula."""
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

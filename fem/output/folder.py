@@ -42,7 +42,7 @@ RESULTS = (
 
 
 def _present(folder: Path, names: Sequence[str]) -> list[str]:
-    """The files of these names that a folder holds. A * stands for any letters."""
+    """Return the files of these names that a folder holds. A * stands for any letters."""
     return [path.relative_to(folder).as_posix() for name in names for path in sorted(folder.glob(name))]
 
 
@@ -76,19 +76,19 @@ def clear(folder: Path, names: Sequence[str]) -> None:
 def start(folder: Path, model: Model) -> None:
     """Replace an earlier result by the case that is about to run."""
     stored, source = folder / "case.toml", Path(model.origin)
-    own = stored.exists() and source.exists() and stored.samefile(source)
-    if own and as_digests(model) != tomllib.loads(read_text(stored)):
+    in_place = stored.exists() and source.exists() and stored.samefile(source)
+    if in_place and as_digests(model) != tomllib.loads(read_text(stored)):
         raise CaseError(f"the changed case would replace its own file, {stored}; choose another output folder")
     inputs = {path.resolve() for path in model.files.values()}
     for name in (name for name in _present(folder, RESULTS) if (folder / name).resolve() in inputs):
         raise CaseError(f"{model.origin} reads {folder / name}, which this run would replace; choose another folder")
     clear(folder, [name for name in RESULTS if name != "case.toml"])
-    if not own:
+    if not in_place:
         write_whole(stored, tomli_w.dumps({"format": FORMAT} | _with_inputs(model, folder)))
 
 
 def _with_inputs(model: Model, folder: Path) -> dict[str, Any]:
-    """The case's data with its tables and markups copied beside it, and other files named by their full paths."""
+    """Copy the case's tables and markups beside it, and return its data with other files named by full paths."""
     renamed = {}
     for number, (name, path) in enumerate(model.files.items()):
         renamed[name] = str(path.resolve())
@@ -105,7 +105,7 @@ def _with_inputs(model: Model, folder: Path) -> dict[str, Any]:
 def with_files_renamed(data: dict[str, Any], renamed: dict[str, str]) -> dict[str, Any]:
     def visit(part: Any, key: str = "") -> Any:
         if isinstance(part, dict):
-            return {own: visit(item, own.lower()) for own, item in part.items()}
+            return {name: visit(item, name.lower()) for name, item in part.items()}
         if isinstance(part, list):
             return [visit(item, key) for item in part]
         return renamed.get(part, part) if key in ("csv", "path", "volume", "scan", "markup", "result") else part

@@ -18,7 +18,7 @@ _held: list["FolderLock"] = []
 
 
 class FolderLock:
-    """Makes the folder if need be, and takes it away again if nothing was written to it."""
+    """A lock on a folder. It makes the folder if need be, and removes it again if nothing was written."""
 
     def __init__(self, folder: Path) -> None:
         self._name, self._absolute = folder, folder.absolute()
@@ -59,7 +59,7 @@ class FolderLock:
             os.close(descriptor)
 
     def _lock(self) -> bool:
-        """False if the last holder removed the file while it was being locked."""
+        """Take the lock, or return False if the last holder removed its file meanwhile."""
         path = self._absolute / LOCK
         self._absolute.mkdir(parents=True, exist_ok=True)
         self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
@@ -86,19 +86,19 @@ class FolderLock:
 
     def _claim(self) -> None:
         """Leave a name, and then look for others. Two runs that start together may both yield, but never both run."""
-        own = self._absolute / f"{CLAIM}.{_signature()}"
+        claim = self._absolute / f"{CLAIM}.{_signature()}"
         try:
-            own.touch(exist_ok=False)
+            claim.touch(exist_ok=False)
         except FileExistsError:
             # Unless it is this process's, it is that of a dead one with the same number.
-            if any(file.exists() and file.samefile(own) for lock in _held for file in lock._files):
+            if any(file.exists() and file.samefile(claim) for lock in _held for file in lock._files):
                 raise self._in_use(_signature()) from None
-        self._files.append(own)
+        self._files.append(claim)
         for other in self._absolute.glob(f"{CLAIM}.*"):
             holder = other.name.removeprefix(f"{CLAIM}.")
             if _has_ended(holder):
                 other.unlink(missing_ok=True)
-            elif other != own:
+            elif other != claim:
                 raise self._in_use(
                     holder,
                     f". This file system has no locks, so if that run was killed, delete {self._name / other.name}",
@@ -124,7 +124,7 @@ def _holder(path: Path) -> str:
 
 
 def _has_ended(holder: str) -> bool:
-    """Known only of a process on this machine."""
+    """Return whether the holder is known to have ended, which only a process on this machine can be."""
     process, _, host = holder.partition("@")
     if host == socket.gethostname() and process.isdecimal():
         try:
@@ -135,6 +135,6 @@ def _has_ended(holder: str) -> bool:
 
 
 def release_all() -> None:
-    """For a process that is about to leave without unwinding."""
+    """Release every lock, for a process that is about to exit without unwinding."""
     for lock in _held[::-1]:
         lock.release()

@@ -16,7 +16,7 @@ _study_folder: ContextVar[Path | None] = ContextVar("study_folder", default=None
 
 @contextmanager
 def locked(output: str | PathLike[str] | None, comm: Comm) -> Iterator[None]:
-    """The first rank holds the lock, as it alone writes. A study's own run shares the study's."""
+    """Lock a folder from the first rank, which alone writes. A study's run shares the study's lock."""
     if output is None or Path(output).absolute() == _study_folder.get():
         yield
         return
@@ -29,10 +29,10 @@ def locked(output: str | PathLike[str] | None, comm: Comm) -> Iterator[None]:
 
 
 def locks_output[**Given, Answer](study: Callable[Given, Answer]) -> Callable[Given, Answer]:
-    """Hold the folder of a study that has the parameters `output` and `comm`."""
+    """Make a study, which has the parameters `output` and `comm`, lock its folder."""
 
     @wraps(study)
-    def holding(*args: Given.args, **kwargs: Given.kwargs) -> Answer:
+    def with_lock(*args: Given.args, **kwargs: Given.kwargs) -> Answer:
         given = inspect.signature(study).bind(*args, **kwargs)
         given.apply_defaults()
         output = given.arguments["output"]
@@ -43,4 +43,4 @@ def locks_output[**Given, Answer](study: Callable[Given, Answer]) -> Callable[Gi
             finally:
                 _study_folder.reset(before)
 
-    return holding
+    return with_lock

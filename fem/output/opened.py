@@ -22,8 +22,8 @@ VTK_CELLS = {(1, 2): 3, (2, 3): 5, (3, 4): 10, (1, 3): 21, (2, 6): 22, (3, 10): 
 SHOWN = 8  # probes in a notebook
 
 
-def _between_nodes(name: str, nodal: Floats, nodes: Ints, shares: Floats) -> Floats:
-    values, weights = nodal[nodes], shape_functions(shares, nodes.shape[1])
+def _between_nodes(name: str, nodal: Floats, nodes: Ints, barycentric: Floats) -> Floats:
+    values, weights = nodal[nodes], shape_functions(barycentric, nodes.shape[1])
     found = (values * weights).sum(axis=1)
     if name.startswith("damage_"):  # which changes by orders of magnitude within a cell
         positive = (values > 0).all(axis=1)
@@ -70,7 +70,7 @@ class StoredResult:
         return table
 
     def _frames_at(self, time: float | None) -> list[tuple[Snapshot, float]]:
-        """One, or the two around the time, with their weights."""
+        """Return the output at a time, or the two around it, with their weights."""
         frames, times = self._stored.frames, self.times
         if not frames:
             raise CaseError(f"{self._stored.folder} holds no fields, as its run stopped before the first output")
@@ -94,15 +94,15 @@ class StoredResult:
         if frame.mesh not in self._locators:
             slack = SLACK[1 if grid.cells.shape[1] == frame.dim + 1 else 2]
             self._locators[frame.mesh] = Locator(grid.points, grid.cells, slack)
-        cells, shares = self._locators[frame.mesh](points)
+        cells, barycentric = self._locators[frame.mesh](points)
         values, inside = np.full(len(points), np.nan), cells >= 0
-        cells, shares = cells[inside], shares[inside]
+        cells, barycentric = cells[inside], barycentric[inside]
         is_flat = field in frame.on_cells
-        values[inside] = stored[cells] if is_flat else _between_nodes(field, stored, grid.cells[cells], shares)
+        values[inside] = stored[cells] if is_flat else _between_nodes(field, stored, grid.cells[cells], barycentric)
         return values
 
     def sample(self, points: ArrayLike, time: float | None = None, field: str = "temperature") -> Floats:
-        """A field at some points, by the cells' own polynomials. It is NaN outside the body.
+        """Interpolate a field at some points, with the cells' shape functions. It is NaN outside the body.
 
         The last axis of `points` holds the case's own coordinates, in metres; in 1D it may be left out. `time` is in
         seconds, and by default the last output's. Between outputs the value is on a straight line, with a warning.
@@ -127,7 +127,7 @@ class StoredResult:
         return values[0].reshape(given.shape[:-1])[()]
 
     def grid(self, time: float | None = None) -> Any:
-        """The mesh with every field at an output time, as a `vtkUnstructuredGrid`, which `pyvista.wrap` takes."""
+        """Return the mesh with every field at an output time, as a `vtkUnstructuredGrid` for `pyvista.wrap`."""
         from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
         from vtkmodules.vtkCommonCore import vtkPoints
         from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
@@ -156,8 +156,8 @@ class StoredResult:
         if len(times):
             facts += [("Times", f"{len(times)}, up to {times[-1]:g} s" if times[-1] else "steady")]
             facts += [("Fields", ", ".join(self.fields))]
-        for name, own in list(summary.get("probes", {}).items())[:SHOWN]:
-            facts.append((f"Probe {name}", f"{own['min_temperature']:.4g} to {own['max_temperature']:.4g} °C"))
+        for name, probe in list(summary.get("probes", {}).items())[:SHOWN]:
+            facts.append((f"Probe {name}", f"{probe['min_temperature']:.4g} to {probe['max_temperature']:.4g} °C"))
         if (coverage := summary.get("treatment", {}).get("coverage")) is not None:
             facts.append(("Target covered", f"{100 * coverage:.4g} %"))
         if (margin := summary.get("treatment", {}).get("margin", {}).get("least")) is not None:

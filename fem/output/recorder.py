@@ -19,7 +19,7 @@ class Recorder:
     def __init__(
         self, run: RunView, measures: Sequence[Measure], folder: Path, progress: dict[str, Any] | None
     ) -> None:
-        """With the `progress` of an earlier run, whatever that wrote later is dropped."""
+        """Open the files. Given the `progress` of an earlier run, drop whatever that run wrote later."""
         self.run, self.measures, self.folder, self.comm = run, measures, folder, run.domain.comm
         self._table = folder / "probes.csv"
         if progress:
@@ -44,9 +44,9 @@ class Recorder:
 
     def _surfaces(self) -> None:
         for measure in self.measures:
-            if isinstance(measure, TreatedZone) and (own := measure.outcome):
+            if isinstance(measure, TreatedZone) and (outcome := measure.outcome):
                 frame = self.run.model.spec.geometry.case_frame
-                write_surfaces(self.folder, TreatmentSurfaces(own.zone, own.target, own.margins), frame)
+                write_surfaces(self.folder, TreatmentSurfaces(outcome.zone, outcome.target, outcome.margins), frame)
 
     def summary(self, summary: Tree) -> None:
         if summary["status"] == "complete":

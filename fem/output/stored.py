@@ -39,8 +39,8 @@ def _frame(grid: ElementTree.Element) -> Snapshot:
     def dataset(part: ElementTree.Element) -> str:
         return part.findtext("DataItem", "").partition(":")[2]
 
-    datasets = {own.attrib["Name"]: dataset(own) for own in grid.iter("Attribute")}
-    on_cells = frozenset(own.attrib["Name"] for own in grid.iter("Attribute") if own.attrib["Center"] == "Cell")
+    datasets = {field.attrib["Name"]: dataset(field) for field in grid.iter("Attribute")}
+    on_cells = frozenset(field.attrib["Name"] for field in grid.iter("Attribute") if field.attrib["Center"] == "Cell")
     dim = DIMENSIONS[next(grid.iter("Topology")).attrib["TopologyType"].partition("_")[0]]
     time = float(next(grid.iter("Time")).attrib["Value"])
     return Snapshot(time, datasets["region"].rpartition("/")[0], datasets, on_cells, dim)
@@ -73,7 +73,7 @@ class Stored:
             return file[frame.datasets[name]][()]
 
     def temperatures_near(self, point: Floats, frames: list[Snapshot]) -> Floats:
-        """The history of the node nearest to a point."""
+        """Return the history of the node nearest to a point."""
         nodes = {
             mesh: int(np.linalg.norm(self.grid(frame).points - point, axis=1).argmin())
             for mesh, frame in {frame.mesh: frame for frame in frames}.items()

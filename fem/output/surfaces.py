@@ -21,7 +21,7 @@ STL_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("unu
 
 @dataclass(frozen=True)
 class TreatmentSurfaces:
-    """In metres, and in the case's own coordinates."""
+    """The surfaces of the zone and the target, in metres and in the case's coordinates."""
 
     zone: Surface  # closed, facing outwards; with no cells if nothing is treated
     target: Surface | None = None
@@ -29,7 +29,7 @@ class TreatmentSurfaces:
 
 
 def read_surfaces(folder: Path) -> TreatmentSurfaces | None:
-    """None for a run that has no treatment, or did not reach its end."""
+    """Return the stored surfaces, or None if the run has no treatment or did not reach its end."""
     if not (folder / SURFACES).exists():
         return None
     with h5py.File(folder / SURFACES, "r", locking=False) as file:
@@ -41,7 +41,7 @@ def read_surfaces(folder: Path) -> TreatmentSurfaces | None:
 
 
 def write_surfaces(folder: Path, surfaces: TreatmentSurfaces, frame: Frame) -> None:
-    """`frame` is that of the case's points."""
+    """Write the surfaces, whose points are in the patient's `frame`."""
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
         file.attrs["format"] = FORMAT

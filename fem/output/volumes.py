@@ -45,7 +45,7 @@ class _Solution:
 
 
 def write_volumes(recorder: Recorder, state: State, summary: Tree) -> None:
-    """Collective. The result is safe by now, so any fault only adds a warning to its summary."""
+    """Write the volumes, collectively. The result is safe by now, so a fault only adds a warning to its summary."""
     model, warning = recorder.run.model, None
     if model.scan is None or model.body.dim < 3:
         return
@@ -62,12 +62,15 @@ def write_volumes(recorder: Recorder, state: State, summary: Tree) -> None:
 
 
 def _gathered(run: RunView, measures: Sequence[Measure], state: State) -> _Solution | None:
-    """On the first rank."""
-    domain, wanted = run.domain, [own for own in measures if isinstance(own, Regions | Injuries | TreatedZone)]
+    """Gather the mesh and its fields on the first rank. The others get None."""
+    domain, wanted = (
+        run.domain,
+        [measure for measure in measures if isinstance(measure, Regions | Injuries | TreatedZone)],
+    )
     fields = {name: values[: domain.owned] for measure in wanted for name, values in measure.fields(state).items()}
     numbers = domain.index_map.local_to_global(np.arange(domain.size, dtype=np.int32))
-    own = [domain.points[: domain.owned], numbers[domain.cell_nodes], domain.cell_tags, *fields.values()]
-    if (parts := domain.comm.gather(own)) is None:
+    local = [domain.points[: domain.owned], numbers[domain.cell_nodes], domain.cell_tags, *fields.values()]
+    if (parts := domain.comm.gather(local)) is None:
         return None
     points, cells, tags, *values = map(np.concatenate, zip(*parts, strict=True))
     return _Solution(points, cells, tags, dict(zip(fields, values, strict=True)))
@@ -78,9 +81,9 @@ def _step(low: float, high: float) -> float:
 
 
 def _channels(model: Model, solution: _Solution, summary: Tree) -> dict[str, Channel]:
-    """By the name of each one's file."""
+    """Return the fields to rasterise, by the names of their files."""
     fields, regions = solution.fields, summary["regions"].values()
-    limits = min(own["min_temperature"] for own in regions), max(own["max_temperature"] for own in regions)
+    limits = min(region["min_temperature"] for region in regions), max(region["max_temperature"] for region in regions)
     # Not NaN, which ITK and so 3D Slicer read as 0 °C.
     undisturbed = sum(span(model, model.start)) / 2
     channels = {
@@ -98,7 +101,7 @@ def _channels(model: Model, solution: _Solution, summary: Tree) -> dict[str, Cha
 
 
 def _damage(damage: Damage, omega: Floats, acts: Mask) -> Channel:
-    """An Ω that is exponential in temperature has a smooth logarithm, down to where a threshold cuts it off."""
+    """Return the channel of Ω. If that is exponential in T, its logarithm is interpolated, down to a floor."""
     omega = omega.clip(0, MOST_DAMAGE)
     limits = (0.0, float(omega.max()))
     if not damage.steep:
@@ -108,7 +111,7 @@ def _damage(damage: Damage, omega: Floats, acts: Mask) -> Channel:
 
 
 def _file_name(label: str, taken: Mapping[str, object]) -> str:
-    """One that every file system takes, and tells from the others even if it ignores letter case."""
+    """Return a name that every file system takes, and tells from those `taken` even if it ignores letter case."""
     name = stem = "damage_" + re.sub(r"[^\w -]", "_", label)[:LONGEST_NAME]
     number = 1
     while name.casefold() in map(str.casefold, taken):
@@ -119,7 +122,7 @@ def _file_name(label: str, taken: Mapping[str, object]) -> str:
 
 @contextmanager
 def _drafted(path: Path) -> Iterator[BinaryIO]:
-    """A file that appears whole or not at all."""
+    """Open a file that appears whole or not at all."""
     path.parent.mkdir(exist_ok=True)
     with drafted(path) as draft, draft.open("wb") as file:
         yield file

@@ -29,7 +29,7 @@ def _attribute(name: str, centre: str, item: str) -> str:
 
 class FieldWriter:
     def __init__(self, domain: Domain, folder: Path, grids: list[str]) -> None:
-        """`grids` are those written already, and gains each new one."""
+        """Store the mesh. `grids` lists the outputs written already, and gains each new one."""
         self.domain, self.folder, self.grids = domain, folder, grids
         if not grids:
             on_root(domain.comm, lambda: create(folder / "fields.h5", FORMAT))
@@ -74,5 +74,5 @@ class FieldWriter:
 
 
 def _dataset(name: str) -> str:
-    """A field's name in letters that HDF5 paths and XDMF readers all take."""
+    """Escape a field's name into letters that HDF5 paths and XDMF readers all take."""
     return "".join(c if c.isascii() and (c.isalnum() or c == "_") else f"-{ord(c):x}-" for c in name)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def figures(folder: str | PathLike[str], time: float | None = None) -> "dict[str, Figure]":
-    """The report's plots of the result in `folder`, by name.
+    """Return the report's plots of the result in `folder`, by name.
 
     `temperature` is drawn at the output nearest to `time`, in seconds; by default at the hottest or coldest one.
     """

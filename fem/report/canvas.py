@@ -37,7 +37,7 @@ type Keys = Sequence[tuple[Any, str]]
 
 @dataclass(frozen=True)
 class Film:
-    """A figure that can be turned to another time. `show` does so, and gives what to draw over all the rest."""
+    """A figure that can be redrawn at another time. `show` does so, and returns the artists that changed."""
 
     figure: Figure
     show: Callable[[Snapshot], list[Any]]
@@ -60,7 +60,7 @@ def region_colour(number: int) -> tuple[float, ...]:
 
 
 def _labels(keys: Keys) -> tuple[list[str], int]:
-    """Of a legend, and the number of its columns."""
+    """Return a legend's labels, and the number of its columns."""
     labels = [short(label, 40) for _, label in keys[:MOST_KEYS]]
     if sum(0.7 + LETTER * len(label) for label in labels) < WIDTH:
         return labels, max(1, len(labels))
@@ -79,7 +79,7 @@ def legend(figure: Figure, keys: Keys) -> None:
 
 
 class NotebookFigure(Figure):
-    """Shows itself in Jupyter, which draws a plain one only once pyplot has drawn something."""
+    """A figure that shows itself in Jupyter, which draws a plain one only after pyplot has been used."""
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
@@ -90,7 +90,7 @@ class NotebookFigure(Figure):
 def sheet(
     sizes: Sequence[tuple[float, float]], keys: Keys = (), beside: float = 0.0, above: float = 0.0
 ) -> tuple[Figure, list[Axes]]:
-    """Axes of these sizes in inches, centred in a row with room `beside` and `above` them, over a legend of `keys`."""
+    """Make a figure with a centred row of axes, over a legend. `sizes`, `beside` and `above` are in inches."""
     below = BOTTOM + legend_height(keys)
     height = below + max(size[1] for size in sizes) + TOP + above
     figure, axes = NotebookFigure(figsize=(WIDTH, height), dpi=DPI), []
@@ -103,7 +103,7 @@ def sheet(
 
 
 def room(count: int, beside: float = 0.0) -> float:
-    """The width that a row of axes can share."""
+    """Return the width that a row of axes can share."""
     return WIDTH - LEFT - RIGHT - beside - GAP * (count - 1)
 
 

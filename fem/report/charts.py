@@ -20,7 +20,7 @@ MOST_PROBES = 100  # in one chart, beyond which no curve can be told from the re
 
 
 def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """A long history with only the extremes of each stretch, so that no pulse loses its peak."""
+    """Thin a long history to the extremes of each stretch, so that no pulse loses its peak."""
     if len(times) <= 4 * BINS:
         return times, values
     length = -(-len(times) // BINS)
@@ -52,7 +52,7 @@ def _history(title: str, label: str, times: Floats, curves: Mapping[str, Floats]
 def _error_bars(
     figure: Figure, end: float, times: Sequence[float], outputs: Iterable[Sequence[float]], scale: float = 1.0
 ) -> None:
-    """On each curve of a history that lasts until `end`, at those of its outputs that have an error."""
+    """Draw error bars on each curve of a history that lasts until `end`, at the outputs that have an error."""
     axes, seconds = figure.axes[0], time_unit(end)[0]
     for line, values in zip(list(axes.lines), outputs, strict=True):
         rows = [(time, value, error) for time, value in zip(times, values, strict=True) if (error := error_of(value))]
@@ -76,17 +76,21 @@ def probes(saved: Saved) -> Figure | None:
 def volumes(saved: Saved) -> Figure | None:
     times = saved.summary["times"]
     curves = {"frozen": [saved.frozen_volume(output) for output in range(len(times))]}
-    for own in saved.summary.get("isotherms", []):
-        curves[f"{own['side']} {number(own['temperature'])} °C"] = own["volume"]
-    curves = {name: own for name, own in curves.items() if any(own)}
+    for isotherm in saved.summary.get("isotherms", []):
+        curves[f"{isotherm['side']} {number(isotherm['temperature'])} °C"] = isotherm["volume"]
+    curves = {name: values for name, values in curves.items() if any(values)}
     if not curves or len(times) < 2:
         return None
     for twin in [
-        name for name, own in curves.items() if name != "frozen" and np.allclose(own, saved.frozen_volumes, 1e-6, 0)
+        name
+        for name, values in curves.items()
+        if name != "frozen" and np.allclose(values, saved.frozen_volumes, 1e-6, 0)
     ][:1]:
-        curves = {f"frozen, {twin}": curves.pop("frozen")} | {name: own for name, own in curves.items() if name != twin}
+        curves = {f"frozen, {twin}": curves.pop("frozen")} | {
+            name: values for name, values in curves.items() if name != twin
+        }
     scale, unit = volume_unit(max(map(max, curves.values())), saved.model.per)
-    scaled = {name: np.array(own) / scale for name, own in curves.items()}
+    scaled = {name: np.array(values) / scale for name, values in curves.items()}
     figure = _history("Volumes", f"Volume [{unit}]", np.array(times), scaled, "o" * (len(times) <= 60))
     _error_bars(figure, times[-1], times, curves.values(), scale)
     figure.axes[0].set_ylim(bottom=0)
@@ -94,9 +98,11 @@ def volumes(saved: Saved) -> Figure | None:
 
 
 def _generators(saved: Saved, reading: str, title: str, unit: str) -> Figure | None:
-    """One reading of each current at the output times, with a gap where there is none, and its pauses shaded."""
+    """Plot one reading of each electric source over time, with gaps where it has none and its pauses shaded."""
     times, sources = np.array(saved.summary["times"]), saved.summary.get("sources", {})
-    curves = {name: np.array(own[reading], dtype=float) for name, own in sources.items() if "resistance" in own}
+    curves = {
+        name: np.array(source[reading], dtype=float) for name, source in sources.items() if "resistance" in source
+    }
     if not curves or len(times) < 2:
         return None
     figure = _history(title, f"{title} [{unit}]", times, curves, "o" * (len(times) <= 100))

@@ -4,7 +4,7 @@ from typing import Any
 
 
 class Estimated(float):
-    """Arithmetic gives a plain float, so an error is never shown beside a number that it is not of."""
+    """A number with its error. Arithmetic gives a plain float, so the error never passes to another number."""
 
     error: float
 
@@ -20,7 +20,7 @@ def error_of(value: float) -> float | None:
 
 
 def with_errors(results: Any, errors: Any) -> Any:
-    """`errors` is shaped like the results, but may lack any part of them or hold null for it."""
+    """Attach its error to each number. `errors` is shaped like `results`, but any part may be absent or null."""
     if isinstance(results, dict) and isinstance(errors, dict):
         return {key: with_errors(item, errors.get(key)) for key, item in results.items()}
     if isinstance(results, list) and isinstance(errors, list) and len(results) == len(errors):

@@ -12,7 +12,7 @@ from meshes.arrays import Floats
 
 
 def injury(saved: Saved, frame: Snapshot, damage: Damage, sample: Sampler) -> Floats:
-    """log₁₀ of Ω over its lethal value, interpolated as it is for the summary's volumes. NaN outside its regions."""
+    """Return log₁₀ of Ω over its lethal value, interpolated as for the summary, and NaN where it does not act."""
     ratio = saved.field(frame, f"damage_{damage.label}") / damage.threshold
     if not damage.steep:
         values = np.log10(np.maximum(sample(ratio), 1e-30))
@@ -27,13 +27,13 @@ def when(saved: Saved, frame: Snapshot, word: str = "at") -> str:
 
 
 def liquidus(saved: Saved, sample: Sampler) -> Floats:
-    """At each sample; NaN where the tissue has no freezing model."""
+    """Return the liquidus at each sample, or NaN where the tissue has no freezing model."""
     phases = [saved.model.spec.tissue[name].freezing for name in saved.regions]
-    return np.array([*(own.onset if own else np.nan for own in phases), np.nan])[sample.regions]
+    return np.array([*(phase.onset if phase else np.nan for phase in phases), np.nan])[sample.regions]
 
 
 def frozen(saved: Saved, temperature: Floats, sample: Sampler) -> Floats:
-    """The frozen fraction, from the temperature: that at the nodes jumps within a cell, and would look ragged."""
+    """Return the frozen fraction from the sampled temperature, as the nodal fraction would look ragged."""
     fraction = 0 * temperature
     for count, name in enumerate(saved.regions):
         if (material := saved.model.materials[name]).tissue.freezing:
@@ -42,12 +42,12 @@ def frozen(saved: Saved, temperature: Floats, sample: Sampler) -> Floats:
 
 
 def furthest(saved: Saved, cold: bool) -> str:
-    """The field of the lowest or the highest temperature that each place had."""
+    """Name the field of the lowest or the highest temperature that each place had."""
     return ("min_temperature" if cold else "max_temperature") if saved.transient else "temperature"
 
 
 def extreme(view: View) -> tuple[str, str]:
-    """The field of the extremes so far that matters more, and its title."""
+    """Return the name and the title of the more telling field of extremes: the lowest or the highest."""
     name, word = furthest(view.saved, view.cold), "Lowest" if view.cold else "Highest"
     return name, f"{word} temperature{when(view.saved, view.saved.frames[-1], 'up to')}"
 
@@ -58,5 +58,5 @@ def most_frozen(saved: Saved) -> Snapshot | None:
 
 
 def widened(low: float, high: float) -> tuple[float, float]:
-    """A range that can be drawn, even of a uniform temperature."""
+    """Widen the range of a uniform temperature, so that it can be drawn."""
     return (low, high) if high - low > UNIFORM else (low - 0.5, high + 0.5)

@@ -14,7 +14,7 @@ MOST_SMOOTHED = 4e6  # voxels. More take seconds, and in a picture of so many ea
 
 
 def voxels_around(frame: Frame, shape: tuple[int, ...], box: Floats) -> tuple[tuple[slice, ...], Frame]:
-    """The part of a grid that covers a box, and its frame. It holds a voxel at least."""
+    """Return the slices of a grid that cover a box, at least one voxel, and their frame."""
     indices = frame.indices(box[0] + corners((2,) * len(shape)) * np.ptp(box, axis=0))
     first = np.floor(indices.min(axis=0) - MARGIN).clip(0, np.subtract(shape, 1)).astype(int)
     last = np.ceil(indices.max(axis=0) + MARGIN).clip(first, np.subtract(shape, 1)).astype(int)
@@ -22,11 +22,13 @@ def voxels_around(frame: Frame, shape: tuple[int, ...], box: Floats) -> tuple[tu
 
 
 def covers(indices: Floats, shape: tuple[int, ...]) -> Mask:
-    return np.all([(own >= -0.5) & (own <= count - 0.5) for own, count in zip(indices.T, shape, strict=True)], axis=0)
+    return np.all(
+        [(index >= -0.5) & (index <= count - 0.5) for index, count in zip(indices.T, shape, strict=True)], axis=0
+    )
 
 
 def smoothed(inside: Mask) -> Floats:
-    """A picture whose contour at ½ outlines some pixels without showing their steps."""
+    """Blur a mask, so that its contour at ½ outlines the pixels without showing their steps."""
     return scipy.ndimage.gaussian_filter(inside.astype(np.float32), 1.0)
 
 
@@ -39,7 +41,7 @@ class Labels:
         self._smooth = SmoothLabels(self.image) if self.image.labels.size < MOST_SMOOTHED else None
 
     def at(self, points: Floats) -> Ints:
-        """An index into the body's regions, or -1."""
+        """Return each point's index into the body's regions, or -1 outside the tissue."""
         body, image = self.body, self.image
         indices, tumors = image.frame.indices(points), body.tumor_at(points)
         labels = self._smooth.label_at(points) if self._smooth else image.labels[image.voxels(indices)]

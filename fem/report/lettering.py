@@ -14,7 +14,7 @@ AIR = 0.08  # kept between a label and the next, or a mark
 CELL = 0.03  # of the grid on which labels are fitted between the lines
 SMALLEST = 0.5  # a line that spans less would be hidden by a label upon it
 LEADERS = (0.05, 1.8)  # the least gap between a label and the lines that it stands beside, and the longest leader
-TRIED = 300  # of the nearest free places, for one whose leader runs clear
+CANDIDATES = 300  # of the nearest free places, for one whose leader runs clear
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,17 @@ class Spot:
 
 
 class Lettering:
-    """Gives each line a place in turn. No label covers another line, a mark, a label or a leader."""
+    """The placing of one label for each line, so that none covers another line, a mark, a label or a leader."""
 
     def __init__(self, size: Floats, lines: Sequence[Floats], walls: Floats, marks: Floats) -> None:
-        """Each of `lines` is the points of one level, in any order and no further apart than a label is high.
-        `walls` are those of lines that get no label."""
+        """Take the points of each isotherm, and as `walls` those of the lines that get no label.
+
+        The points may be in any order, but no further apart than a label is high.
+        """
         self.size, self.lines, self.walls = size, lines, walls
         self.shape = tuple(np.ceil(size / CELL).astype(int) + 1)
         # How many lines a label would touch, at each cell.
-        self.crowd = np.sum([self._within_reach(own, LABEL / 2) for own in [*lines, walls]], axis=0)
+        self.crowd = np.sum([self._within_reach(line, LABEL / 2) for line in [*lines, walls]], axis=0)
         # What is taken, as the middles of boxes and their half sizes.
         self.middles, self.halves = marks, np.tile(MARK / 2, (len(marks), 1))
 
@@ -69,7 +71,7 @@ class Lettering:
         if not (len(places) and len(anchors)):
             return None
         lengths, nearest = scipy.spatial.KDTree(anchors).query(places, distance_upper_bound=LEADERS[1])
-        best = np.argsort(lengths, kind="stable")[: min(TRIED, np.isfinite(lengths).sum())]
+        best = np.argsort(lengths, kind="stable")[: min(CANDIDATES, np.isfinite(lengths).sum())]
         leaders = np.linspace(places[best], anchors[nearest[best]], round(LEADERS[1] / AIR), axis=1)
         if not len(leaders := leaders[self._clear(leaders, AIR / 2).all(axis=1)]):
             return None
@@ -78,7 +80,7 @@ class Lettering:
         return Spot(leaders[0, 0], leaders[0, -1])
 
     def spots(self) -> list[Spot | None]:
-        """On its line where there is room, or else in the nearest open ground. None where there is neither."""
+        """Place each label on its line, or else in the nearest open ground. It gets None where neither has room."""
         spots = [self._upon(line) for line in self.lines]
         if all(spots):
             return spots

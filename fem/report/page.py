@@ -31,7 +31,7 @@ PASSING_QUALITY = 75  # of the slices that only a slider shows, which at the ful
 
 
 def _address(canvas: Any, part: tuple[int, int, int, int] | None = None, quality: int = 92) -> str:
-    """What a canvas shows, as a data URL. JPEG takes a tenth of the time of PNG, and at this quality looks the same."""
+    """Encode a canvas as a data URL. JPEG takes a tenth of the time of PNG, and at this quality looks the same."""
     file = BytesIO()
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).crop(part)
     picture.convert("RGB").save(file, "JPEG", quality=quality, subsampling=0)
@@ -45,7 +45,7 @@ def picture(figure: Figure) -> str:
 
 
 def _frames(film: Film, view: View) -> list[dict[str, str]]:
-    """What stays the same is drawn once."""
+    """Render the film at each time of the slider, over a background that is drawn once."""
     canvas, frames = FigureCanvasAgg(film.figure), []
     for artist in film.show(view.moment):
         artist.set_animated(True)
@@ -54,21 +54,21 @@ def _frames(film: Film, view: View) -> list[dict[str, str]]:
     background = canvas.copy_from_bbox(film.figure.bbox)
     for frame in view.frames:
         canvas.restore_region(background)
-        for artist in sorted(film.show(frame), key=lambda own: own.get_zorder()):
+        for artist in sorted(film.show(frame), key=lambda artist: artist.get_zorder()):
             film.figure.draw_artist(artist)
         frames.append({"time": instant(frame.time, view.frames[-1].time), "picture": _address(canvas)})
     return frames
 
 
 def _tiles(slices: Slices) -> dict[str, Any]:
-    """The figure of a 3D body in parts, so that each main slice can have a slider of its own."""
+    """Cut the figure of a 3D body into tiles, so that each main slice can have a slider."""
     canvas, tiles = FigureCanvasAgg(slices.figure), []
     canvas.draw()
     width, height = canvas.get_width_height()
     for axes, plane in zip(slices.axes, slices.planes, strict=True):
         left, bottom, right, top = axes.bbox.extents
         part = (ceil(left), height - floor(top), floor(right), height - ceil(bottom))
-        planes, shown = stack(slices.scene, plane) if any(plane is own for own in slices.main) else ([plane], 0)
+        planes, shown = stack(slices.scene, plane) if any(plane is main for main in slices.main) else ([plane], 0)
         pictures = {shown: _address(canvas, part)}
         for count, other in ((count, other) for count, other in enumerate(planes) if count != shown):
             slices.draw(axes, other)
@@ -79,7 +79,7 @@ def _tiles(slices: Slices) -> dict[str, Any]:
     return {"tiles": tiles, "columns": slices.columns, "legend": _address(canvas, (0, part[3] + 2, width, height))}
 
 
-def _plan(saved: Saved, slices: Slices | None) -> dict[str, Any]:
+def _treatment(saved: Saved, slices: Slices | None) -> dict[str, Any]:
     scene = slices.scene if slices else None
     return {
         "results": list(results.headlines(saved)),
@@ -112,8 +112,8 @@ def page(saved: Saved, view: View | None) -> str:
     with warnings.catch_warnings(), style.context(STYLES):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         made = plots(saved, view)
-        frames, plan = _frames(made.film, view) if made.film and view else [], _plan(saved, made.slices)
-        moving = ["temperature", "slices"] if plan["slices"] else ["temperature"]
+        frames, treatment = _frames(made.film, view) if made.film and view else [], _treatment(saved, made.slices)
+        moving = ["temperature", "slices"] if treatment["slices"] else ["temperature"]
         pictures = {name: picture(figure) for name, figure in made.figures.items() if name not in moving}
     return rendered(
         "page.html",
@@ -121,7 +121,7 @@ def page(saved: Saved, view: View | None) -> str:
         setting=_setting(saved),
         summary=saved.summary,
         warnings=saved.summary["warnings"] + saved.warnings,
-        plan=plan,
+        treatment=treatment,
         headlines=list(headlines(saved)),
         tables=tables(saved),
         pictures=pictures,

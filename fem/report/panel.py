@@ -35,7 +35,7 @@ def _ink(behind: Any) -> str:
 
 class Panel:
     def __init__(self, view: View, window: Window, size: tuple[float, float]) -> None:
-        """`size` is in inches."""
+        """Set up a panel whose `size` is in inches."""
         self.view, self.window, self.size = view, window, size
         self.units = [prefixed_unit(length, "m") for length in window.high - window.low]
         if not window.stretched:
@@ -67,8 +67,8 @@ class Panel:
         points[:, window.axes] = np.stack(np.meshgrid(*sample.coordinates), axis=-1).reshape(-1, 2)
         labels = Labels(body, np.array([points.min(axis=0), points.max(axis=0)]))
         regions, (x, y) = labels.at(points).reshape(sample.regions.shape), sample.coordinates
-        tracers: list[Any] = [contour_generator(x, y, smoothed(regions == own)) for own in np.unique(regions)]
-        segments = [np.stack([line[:-1], line[1:]], axis=1) for own in tracers for line in own.lines(0.5)]
+        tracers: list[Any] = [contour_generator(x, y, smoothed(regions == region)) for region in np.unique(regions)]
+        segments = [np.stack([line[:-1], line[1:]], axis=1) for tracer in tracers for line in tracer.lines(0.5)]
         return regions, np.vstack([np.empty((0, 2, 2)), *segments])
 
     def _inches(self, points: Floats) -> Floats:
@@ -131,16 +131,16 @@ class Panel:
         return marks
 
     def _contours(self, frame: Snapshot, values: Floats) -> Any:
-        x, y = (own / scale for own, scale in zip(self.sampler(frame).coordinates, self.scales, strict=True))
+        x, y = (places / scale for places, scale in zip(self.sampler(frame).coordinates, self.scales, strict=True))
         return contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate").lines
 
     def front(self, axes: Axes, frame: Snapshot, excess: Floats, colour: Any) -> Any:
-        """The line on which `excess` is 0."""
+        """Draw the line on which `excess` is 0."""
         lines = self._contours(frame, excess)(0.0)
         return axes.add_collection(LineCollection(lines, colors=[colour], linewidths=1.6, zorder=3), False)
 
-    def _label(self, axes: Axes, spot: Spot, level: float, behind: Any) -> list[Any]:
-        """In the colour of its temperature."""
+    def _label(self, axes: Axes, spot: Spot, isovalue: float, behind: Any) -> list[Any]:
+        """Write an isotherm's temperature on a patch of that temperature's colour."""
 
         def placed(inches: Floats) -> Floats:
             return (self.window.low + inches / self.size * (self.window.high - self.window.low)) / self.scales
@@ -150,29 +150,29 @@ class Panel:
         (x, y), leader = placed(spot.at), []
         if spot.anchor is not None:
             leader = axes.plot(*np.transpose([placed(spot.anchor), (x, y)]), scalex=False, scaley=False, **LEADER)
-        return [*leader, axes.text(x, y, f"{number(level, 9)} °C", **look)]
+        return [*leader, axes.text(x, y, f"{number(isovalue, 9)} °C", **look)]
 
     def isotherms(
-        self, axes: Axes, frame: Snapshot, values: Floats, levels: Sequence[float], colours: Any
+        self, axes: Axes, frame: Snapshot, values: Floats, isovalues: Sequence[float], colours: Any
     ) -> list[Any]:
-        """Each with a label, if there is a place clear of the edges, the probes and the other lines and labels."""
+        """Draw isotherms, and label those with a place clear of the edges, the probes and the other lines."""
         trace = self._contours(frame, values)
-        traced = {level: own for level in levels if (own := trace(level))}
-        lines = [line for own in traced.values() for line in own]
-        inks = [_ink(colours.to_rgba(level)) for level, own in traced.items() for _ in own]
+        traced = {isovalue: pieces for isovalue in isovalues if (pieces := trace(isovalue))}
+        lines = [line for pieces in traced.values() for line in pieces]
+        inks = [_ink(colours.to_rgba(isovalue)) for isovalue, pieces in traced.items() for _ in pieces]
         drawn = [axes.add_collection(LineCollection(lines, colors=inks, linewidths=0.7), False)]
         marks = self._inches(np.reshape(list(self.probes.values())[:MOST_PROBES], (-1, 2)))
-        points = [self._inches(np.vstack(own) * self.scales) for own in traced.values()]
+        points = [self._inches(np.vstack(pieces) * self.scales) for pieces in traced.values()]
         walls = np.vstack([np.empty((0, 2)), *self._contours(frame, np.isnan(values).astype(float))(0.5)])
         spots = Lettering(np.array(self.size), points, self._inches(walls * self.scales), marks).spots()
-        for level, spot in zip(traced, spots, strict=True):
+        for isovalue, spot in zip(traced, spots, strict=True):
             if spot:
-                drawn += self._label(axes, spot, level, colours.to_rgba(level))
+                drawn += self._label(axes, spot, isovalue, colours.to_rgba(isovalue))
         return drawn
 
 
 def panels(view: View, windows: Sequence[Window], beside: float) -> list[Panel]:
-    """Of one height, and as large as fits in a row."""
-    ratios = [(2.2 if own.ratio > 1 else 0.8) if own.stretched else own.ratio for own in windows]
+    """Return a panel for each window, all of one height and as large as fits in a row."""
+    ratios = [(2.2 if window.ratio > 1 else 0.8) if window.stretched else window.ratio for window in windows]
     height = min(HIGHEST, room(len(windows), beside) / sum(ratios))
-    return [Panel(view, own, (ratio * height, height)) for own, ratio in zip(windows, ratios, strict=True)]
+    return [Panel(view, window, (ratio * height, height)) for window, ratio in zip(windows, ratios, strict=True)]

@@ -9,23 +9,25 @@ CHARNY = "C. K. Charny (1992). Mathematical models of bioheat transfer. Advances
 
 
 def _uses(model: Model) -> Iterator[tuple[str, str]]:
-    """What the case uses, and the paper that it is taken from."""
+    """Yield each model or value that the case uses, with the paper that it is taken from."""
     spec, known = model.spec, library.references()
     tissues, diller = spec.tissue.values(), known["Diller 1992"]
     yield "the bioheat equation of Pennes (1948)", CHARNY
-    if any(own.chen_holmes for own in tissues):
+    if any(tissue.chen_holmes for tissue in tissues):
         yield "the model of Chen and Holmes (1980)", CHARNY
-    if any(own.weinbaum_jiji for own in tissues):
+    if any(tissue.weinbaum_jiji for tissue in tissues):
         yield "the model of Weinbaum and Jiji (1985)", CHARNY
     if spec.vessel:
         yield "heat exchange with single vessels", CHARNY
-    if any(own.freezing for own in tissues):
+    if any(tissue.freezing for tissue in tissues):
         yield "freezing", diller
     if spec.geometry.kind == "retina":
         yield "the model of the retina", diller
     if spec.geometry.kind == "eye":
         yield "the shape of the eye", known["Saigre et al. 2024"]
-    for use, paper in filter(None, [*(own.credit for own in spec.source), *(own.credit for own in spec.damage)]):
+    for use, paper in filter(
+        None, [*(source.credit for source in spec.source), *(damage.credit for damage in spec.damage)]
+    ):
         yield use, known.get(paper, paper)
     for key, paper in known.items():
         if any(key in source for source in model.citations.values()):
@@ -33,7 +35,7 @@ def _uses(model: Model) -> Iterator[tuple[str, str]]:
 
 
 def papers(model: Model) -> dict[str, list[str]]:
-    """Each paper, and what it is used for."""
+    """Return what each paper is used for."""
     found: dict[str, list[str]] = {}
     for use, paper in dict.fromkeys(_uses(model)):
         found.setdefault(paper, []).append(use)

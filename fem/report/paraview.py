@@ -14,14 +14,16 @@ from meshes.bodies.solids import padded
 
 
 def _treatment(view: View) -> dict[str, Any]:
-    """The settings that show a treatment, and that frame it in a 3D body."""
+    """Return the settings that show a treatment, and that frame it in a 3D body."""
     saved, scene = view.saved, Scene(view)
     # A shaft is drawn a little beyond the view, as it may run on for the whole width of a patient.
     reach = float(np.ptp(scene.box, axis=0).max())
     needles = []
-    for own in scene.needles:
-        end = own.joint + (own.end - own.joint) * min(1.0, reach / float(np.linalg.norm(own.end - own.joint)))
-        needles.append((own.radius, *(padded(point) for point in (own.tip, own.joint, end))))
+    for needle in scene.needles:
+        end = needle.joint + (needle.end - needle.joint) * min(
+            1.0, reach / float(np.linalg.norm(needle.end - needle.joint))
+        )
+        needles.append((needle.radius, *(padded(point) for point in (needle.tip, needle.joint, end))))
     tag = saved.regions.index(scene.target_name) + 1 if scene.target_name else None
     settings = {"zone_time": saved.frames[-1].time if scene.zone else None, "target": tag, "needles": needles}
     return settings | ({"centre": scene.middle.tolist(), "size": [reach, reach]} if scene.solid else {})

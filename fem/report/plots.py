@@ -30,7 +30,7 @@ class Plots:
 
 
 def plots(saved: Saved, view: View | None) -> Plots:
-    """There is no view of a run that wrote no fields."""
+    """Draw every figure that applies. `view` is None for a run that wrote no fields."""
     made = Plots()
     with style.context(STYLES):
         if view:

@@ -40,7 +40,7 @@ class Profiles:
         return [(Patch(fc=region_colour(n), alpha=alpha), self.saved.regions[n]) for n in np.unique(regions)]
 
     def _layers(self, axes: Axes, window: Window, alpha: float) -> float:
-        """Shade the regions and label the axis. Returns the size of its unit."""
+        """Shade the regions, label the axis, and return the size of its unit."""
         sample = sampler(self.saved.grid(self.last), window, (1, 1), False)
         scale, unit = prefixed_unit((window.high - window.low)[0], "m")
         places, starts = sample.coordinates[0] / scale, np.flatnonzero(np.diff(sample.regions, prepend=-1))
@@ -55,18 +55,20 @@ class Profiles:
         axes.set(title=title, ylabel=label)
         return figure, axes
 
-    def _level(self, axes: Axes, level: float, text: str, colour: str) -> None:
-        axes.axhline(level, color=colour, lw=0.9, ls="--")
-        axes.text(0.995, level, text, c=colour, size=8, ha="right", va="bottom", transform=axes.get_yaxis_transform())
+    def _rule(self, axes: Axes, isovalue: float, text: str, colour: str) -> None:
+        axes.axhline(isovalue, color=colour, lw=0.9, ls="--")
+        axes.text(
+            0.995, isovalue, text, c=colour, size=8, ha="right", va="bottom", transform=axes.get_yaxis_transform()
+        )
 
     def _isotherms(self, axes: Axes, curves: list[Floats]) -> None:
         low, high = fields.widened(float(np.min(curves)), float(np.max(curves)))
         axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-        levels = {float(own): ("", "0.3") for own in self.saved.model.spec.output.isotherms}
-        levels |= dict.fromkeys(np.unique(fields.liquidus(self.saved, self.sample)), ("liquidus, ", ICE))
-        for level, (name, colour) in levels.items():
-            if low < level < high:
-                self._level(axes, level, f"{name}{number(level)} °C", colour)
+        isovalues = {float(isotherm): ("", "0.3") for isotherm in self.saved.model.spec.output.isotherms}
+        isovalues |= dict.fromkeys(np.unique(fields.liquidus(self.saved, self.sample)), ("liquidus, ", ICE))
+        for isovalue, (name, colour) in isovalues.items():
+            if low < isovalue < high:
+                self._rule(axes, isovalue, f"{name}{number(isovalue)} °C", colour)
 
     def geometry(self) -> Figure:
         windows = [self.view.whole[0], *self.view.windows[: self.view.zoomed]]
@@ -112,9 +114,9 @@ class Profiles:
 
     def ice(self, frame: Snapshot) -> Figure:
         figure, axes = self._chart(f"Ice{fields.when(self.saved, frame)}", "Frozen fraction", self._others)
-        for own in [*self.view.frames, frame]:
-            fraction = fields.frozen(self.saved, self._values(own, "temperature"), self.sample)
-            axes.plot(self.places, fraction, **({"color": LINES[0], "lw": 2.2} if own is frame else FAINT))
+        for shown in [*self.view.frames, frame]:
+            fraction = fields.frozen(self.saved, self._values(shown, "temperature"), self.sample)
+            axes.plot(self.places, fraction, **({"color": LINES[0], "lw": 2.2} if shown is frame else FAINT))
         axes.set_ylim(-0.03, 1.03)
         return figure
 
@@ -122,16 +124,16 @@ class Profiles:
         models = self.saved.model.spec.damage
         inks = [LINES[count % len(LINES)] for count in range(len(models))]
         keys = [
-            (Line2D([], [], color=ink), own.label + f" / {own.threshold:g} {own.unit}" * bool(own.unit))
-            for own, ink in zip(models, inks, strict=True)
+            (Line2D([], [], color=ink), model.label + f" / {model.threshold:g} {model.unit}" * bool(model.unit))
+            for model, ink in zip(models, inks, strict=True)
         ]
         figure, axes = self._chart(f"Damage{fields.when(self.saved, self.last)}", "Damage Ω", keys)
-        curves = [fields.injury(self.saved, self.last, own, self.sample) for own in models]
+        curves = [fields.injury(self.saved, self.last, model, self.sample) for model in models]
         for curve, ink in zip(curves, inks, strict=True):
             axes.plot(self.places, curve, color=ink)
         highest = float(np.fmax.reduce(curves, axis=None, initial=-12))
         axes.set_ylim(min(highest - 3, -3), np.clip(highest, 0, 8) + 0.6)
         axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         axes.yaxis.set_major_formatter(lambda power, _: number(10.0**power))
-        self._level(axes, 0.0, "destroyed", DESTROYED)
+        self._rule(axes, 0.0, "destroyed", DESTROYED)
         return figure

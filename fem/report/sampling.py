@@ -42,14 +42,14 @@ class Sampler:
         return np.where(self.regions < 0, np.nan, values.reshape(self.regions.shape))
 
 
-def _matrix(grid: SavedMesh, cells: Ints, shares: Floats, samples: Ints, count: int) -> "scipy.sparse.csr_array":
-    """`shares` are the barycentric coordinates of each of `samples`, which ascend, in its cell."""
+def _matrix(grid: SavedMesh, cells: Ints, barycentric: Floats, samples: Ints, count: int) -> "scipy.sparse.csr_array":
+    """Return the matrix that interpolates from the nodes to `samples`, which must ascend."""
     nodes = grid.cells.shape[1]
-    shares = shape_functions(shares, nodes)
+    weights = shape_functions(barycentric, nodes)
     starts = np.zeros(count + 1, dtype=int)
     starts[samples + 1] = nodes
     return scipy.sparse.csr_array(
-        (shares.ravel(), grid.cells[cells].ravel(), starts.cumsum()), shape=(count, len(grid.points))
+        (weights.ravel(), grid.cells[cells].ravel(), starts.cumsum()), shape=(count, len(grid.points))
     )
 
 
@@ -66,28 +66,28 @@ def _profile(grid: SavedMesh, window: Window) -> Sampler:
 
 
 def _crossings(corners: Floats, heights: Floats, edges: Ints) -> Floats:
-    """Whatever the corners of simplices carry, at the places on some edges where the height is 0."""
+    """Interpolate the values at the corners of simplices to the places on `edges` where the height is 0."""
     first, second = edges[..., 0], edges[..., 1]
     share = (heights[:, first] / (heights[:, first] - heights[:, second]))[..., None]
     return corners[:, first] * (1 - share) + corners[:, second] * share
 
 
 def cut(corners: Floats, heights: Floats) -> tuple[Floats, Ints]:
-    """The triangles of tetrahedra or the segments of triangles at height 0, and the simplex that each is from."""
+    """Cut tetrahedra into triangles, or triangles into segments, at height 0. Also return each one's simplex."""
     order, size = np.argsort(heights, axis=1), heights.shape[1]
     corners, heights = np.take_along_axis(corners, order[..., None], 1), np.take_along_axis(heights, order, 1)
     below, parts, owners = (heights <= 0).sum(axis=1), [], []
     for count in range(1, size):
-        own = np.flatnonzero(below == count)
+        chosen = np.flatnonzero(below == count)
         crossed = [(a, b) for a, b in combinations(range(size), 2) if a < count <= b]
         for edges in CUTS[count] if size == 4 else [crossed]:
-            parts.append(_crossings(corners[own], heights[own], np.array(edges)))
-            owners.append(own)
+            parts.append(_crossings(corners[chosen], heights[chosen], np.array(edges)))
+            owners.append(chosen)
     return np.concatenate(parts), np.concatenate(owners)
 
 
 def _ranges(first: Floats, last: Floats, limit: int) -> tuple[Ints, Ints]:
-    """Every integer below `limit` in each interval, and the number of its interval."""
+    """Return every integer below `limit` in each interval, and the number of its interval."""
     slack = 1e-7  # so that rounding leaves no gap between neighbours
     start = np.ceil(first - slack).clip(0, limit).astype(int)
     stop = np.floor(last + slack).clip(-1, limit - 1).astype(int)
@@ -97,7 +97,10 @@ def _ranges(first: Floats, last: Floats, limit: int) -> tuple[Ints, Ints]:
 
 
 def _rasterised(triangles: Floats, columns: int, rows: int) -> tuple[Ints, Ints, Floats]:
-    """Corners hold a column, a row and more. Gives the covered pixels, their triangles, and the rest at each."""
+    """Return the pixels that triangles cover, the triangle at each, and the values interpolated there.
+
+    Each corner holds its column, its row and then its values.
+    """
     triangles = np.take_along_axis(triangles, np.argsort(triangles[..., 1], axis=1)[..., None], 1)
     row, owners = _ranges(triangles[:, 0, 1], triangles[:, 2, 1], rows)
     bottom, middle, top = triangles[owners].swapaxes(0, 1)
@@ -131,39 +134,41 @@ def _section(grid: SavedMesh, window: Window, shape: tuple[int, int]) -> Sampler
     nodes, cells = grid.cells[cells][:, local].reshape(-1, dim + 1), np.repeat(cells, len(local))
     reference = np.vstack([np.eye(dim + 1), np.eye(dim + 1)[np.array(EDGES[dim])].mean(axis=1)])
     pixel = (window.high - window.low) / [columns, rows]
-    shares = np.tile(reference[local], (len(nodes) // len(local), 1, 1))
-    corners = np.concatenate([(flat[nodes] - window.low) / pixel - 0.5, shares], axis=2)
+    barycentric = np.tile(reference[local], (len(nodes) // len(local), 1, 1))
+    corners = np.concatenate([(flat[nodes] - window.low) / pixel - 0.5, barycentric], axis=2)
     regions = grid.regions[cells]
-    facets = np.vstack([nodes[:0, 1:], *(outer_facets(nodes[regions == own], dim) for own in np.unique(regions))])
+    facets = np.vstack([nodes[:0, 1:], *(outer_facets(nodes[regions == region], dim) for region in np.unique(regions))])
     outlines = flat[facets]
     if window.cut:
         corners, owners = cut(corners, heights[nodes])
         cells, outlines = cells[owners], cut(outlines, heights[facets])[0]
-    pixels, owners, shares = _rasterised(corners, columns, rows)
+    pixels, owners, barycentric = _rasterised(corners, columns, rows)
     picture = np.full(rows * columns, -1)
     picture[pixels] = grid.regions[cells[owners]]
     centres = [window.low[n] + pixel[n] * (np.arange(count) + 0.5) for n, count in enumerate((columns, rows))]
     return Sampler(
-        centres, picture.reshape(shape), _matrix(grid, cells[owners], shares, pixels, picture.size), outlines
+        centres, picture.reshape(shape), _matrix(grid, cells[owners], barycentric, pixels, picture.size), outlines
     )
 
 
 def _mirrored(grid: SavedMesh, window: Window, shape: tuple[int, int]) -> Sampler:
-    """A section through the axis of a body of revolution."""
+    """Sample a section through the axis of a body of revolution."""
     radial = window.axes.index(0)
     low, counts, side = window.low.copy(), list(shape), 1 - radial
     low[radial], counts[side] = 0.0, shape[side] // 2
     half = _section(grid, replace(window, low=low), (counts[0], counts[1]))
     numbers = np.arange(half.regions.size).reshape(half.regions.shape)
     numbers = np.concatenate([np.flip(numbers, side), numbers], axis=side)
-    coordinates = [np.concatenate([-own[::-1], own]) if n == radial else own for n, own in enumerate(half.coordinates)]
+    coordinates = [
+        np.concatenate([-places[::-1], places]) if n == radial else places for n, places in enumerate(half.coordinates)
+    ]
     outlines = half.outlines[half.outlines[..., radial].max(axis=1) > 1e-9 * window.high[radial]]
     outlines = np.concatenate([outlines, outlines * np.where(np.arange(2) == radial, -1, 1)])
     return Sampler(coordinates, half.regions.ravel()[numbers], half.matrix[numbers.ravel()], outlines)
 
 
 def sampler(grid: SavedMesh, window: Window, shape: tuple[int, int], revolved: bool) -> Sampler:
-    """`shape` is the number of rows and of columns."""
+    """Return the sampler of a window whose `shape` is its numbers of rows and of columns."""
     if len(window.axes) == 1:
         return _profile(grid, window)
     return (_mirrored if revolved else _section)(grid, window, shape)

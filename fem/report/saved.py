@@ -25,17 +25,21 @@ class Saved(Stored):
     def extremes(self) -> tuple[float, float]:
         """The lowest and highest temperature of the whole run."""
         regions = self.summary["regions"].values()
-        return min(own["min_temperature"] for own in regions), max(own["max_temperature"] for own in regions)
+        return min(region["min_temperature"] for region in regions), max(
+            region["max_temperature"] for region in regions
+        )
 
     @property
     def frozen_volumes(self) -> Floats:
-        """At each output time."""
+        """The frozen volume of the whole body at each output time."""
         none = [0.0] * len(self.summary["times"])
-        return np.sum([none, *(own.get("frozen_volume", none) for own in self.summary.get("regions", {}).values())], 0)
+        return np.sum(
+            [none, *(region.get("frozen_volume", none) for region in self.summary.get("regions", {}).values())], 0
+        )
 
     def frozen_volume(self, output: int) -> float:
-        """With the sum of the regions' errors, if each region with ice has one."""
+        """Return the frozen volume at one output, with the sum of the regions' errors if all with ice have one."""
         regions = self.summary["regions"].values()
-        parts = [part for own in regions if "frozen_volume" in own and (part := own["frozen_volume"][output])]
+        parts = [part for region in regions if "frozen_volume" in region and (part := region["frozen_volume"][output])]
         errors = [error for part in parts if (error := error_of(part)) is not None]
         return Estimated.of(sum(parts), sum(errors)) if len(errors) == len(parts) else sum(parts)

@@ -66,8 +66,8 @@ class Sections:
         self.row = panels(view, view.windows, BAR)
 
     def _scale(self, pictures: Sequence[Floats]) -> tuple[ScalarMappable, list[float]]:
-        low = min(float(np.fmin.reduce(own, axis=None, initial=np.inf)) for own in pictures)
-        high = max(float(np.fmax.reduce(own, axis=None, initial=-np.inf)) for own in pictures)
+        low = min(float(np.fmin.reduce(values, axis=None, initial=np.inf)) for values in pictures)
+        high = max(float(np.fmax.reduce(values, axis=None, initial=-np.inf)) for values in pictures)
         colours = ScalarMappable(Normalize(*fields.widened(low, high)), "YlGnBu_r" if self.view.cold else "inferno")
         return colours, self.view.isotherms(low, high)
 
@@ -93,10 +93,12 @@ class Sections:
     def temperature(self) -> Film:
         saved = self.saved
         pictures = {frame.time: _sampled(self.row, frame, "temperature") for frame in self.view.frames}
-        colours, levels = self._scale([own for frame in pictures.values() for own in frame])
-        lethal = [own for own in saved.model.spec.damage if saved.summary["damage"][own.label]["volume"]][:1]
+        colours, isovalues = self._scale([values for frame in pictures.values() for values in frame])
+        lethal = [model for model in saved.model.spec.damage if saved.summary["damage"][model.label]["volume"]][:1]
         icy = bool(saved.frozen_volumes.any())
-        keys = [_key(ICE, "edge of the ice")] * icy + [_key(DESTROYED, f"destroyed ({own.label})") for own in lethal]
+        keys = [_key(ICE, "edge of the ice")] * icy + [
+            _key(DESTROYED, f"destroyed ({model.label})") for model in lethal
+        ]
         drawn = PanelRow(self.row, "", keys)
         drawn.paint(pictures[self.view.moment.time], colours, "Temperature [°C]")
         passing: list[Any] = []
@@ -107,7 +109,7 @@ class Sections:
             drawn.title.set_text(f"Temperature{fields.when(saved, frame)}")
             for image, (panel, axes, values) in zip(drawn.images, drawn.parts(pictures[frame.time]), strict=True):
                 image.set_data(values)
-                passing.extend(panel.isotherms(axes, frame, values, levels, colours))
+                passing.extend(panel.isotherms(axes, frame, values, isovalues, colours))
                 if icy:
                     passing.append(self._ice_front(panel, axes, frame, values))
                 for damage in lethal:
@@ -121,10 +123,10 @@ class Sections:
     def extreme(self) -> Figure:
         name, title = fields.extreme(self.view)
         pictures, drawn = _sampled(self.row, self.last, name), PanelRow(self.row, title)
-        colours, levels = self._scale(pictures)
+        colours, isovalues = self._scale(pictures)
         drawn.paint(pictures, colours, "Temperature [°C]")
         for panel, axes, values in drawn.parts(pictures):
-            panel.isotherms(axes, self.last, values, levels, colours)
+            panel.isotherms(axes, self.last, values, isovalues, colours)
         return drawn.figure
 
     def ice(self, frame: Snapshot) -> Figure:
@@ -133,29 +135,29 @@ class Sections:
         temperatures = _sampled(self.row, frame, "temperature")
         parts = drawn.parts(temperatures)
         drawn.paint(
-            [fields.frozen(self.saved, T, own.sampler(frame)) for own, _, T in parts], colours, "Frozen fraction"
+            [fields.frozen(self.saved, T, panel.sampler(frame)) for panel, _, T in parts], colours, "Frozen fraction"
         )
         for panel, axes, values in parts:
             self._ice_front(panel, axes, frame, values)
         return drawn.figure
 
     def damage(self) -> Figure:
-        """A map of the first model, and the edge of what each model destroys."""
+        """Draw a map of the first damage model, and the edge of what each model destroys."""
         saved, last, models = self.saved, self.last, self.saved.model.spec.damage
         row, totals = panels(self.view, self.view.around_damage(), BAR), saved.summary["damage"]
-        maps = [[fields.injury(saved, last, own, panel.sampler(last)) for panel in row] for own in models]
+        maps = [[fields.injury(saved, last, model, panel.sampler(last)) for panel in row] for model in models]
         inks = [DESTROYED, LINES[0], LINES[9], "k", LINES[4], LINES[7]] * len(models)
         keys = [
-            _key(ink, f"destroyed ({own.label})")
-            for own, ink in zip(models, inks, strict=False)
-            if totals[own.label]["volume"]
+            _key(ink, f"destroyed ({model.label})")
+            for model, ink in zip(models, inks, strict=False)
+            if totals[model.label]["volume"]
         ]
         first, shift = models[0], np.log10(models[0].threshold)
         top = int(np.clip(np.ceil(np.log10(totals[first.label]["max"] or first.threshold)), -12, shift + 4))
         bottom = min(top - 3, int(shift) - 2)
         drawn = PanelRow(row, f"Damage ({short(first.label)}){fields.when(saved, last)}", keys)
         drawn.paint(
-            [own + shift for own in maps[0]],
+            [values + shift for values in maps[0]],
             ScalarMappable(Normalize(bottom, top), "OrRd"),
             first.caption,
             ticks=range(bottom, top + 1),

@@ -20,35 +20,37 @@ class TextTable:
 
 
 def _dose(saved: Saved, label: str, value: float) -> str:
-    minutes = any(own.label == label and own.unit == "min" for own in saved.model.spec.damage)
+    minutes = any(model.label == label and model.unit == "min" for model in saved.model.spec.damage)
     return measured(value, digits=3) + " min" * minutes
 
 
 def headlines(saved: Saved) -> Iterator[tuple[str, str, str]]:
-    """A caption, a number and a remark."""
+    """Yield a caption, a number and a remark for each main result."""
     summary, per = saved.summary, saved.model.per
     if not saved.regions:
         return
     for caption, key, value in zip(("Highest", "Lowest"), ("max", "min"), saved.extremes[::-1], strict=True):
-        names = [name for name, own in summary["regions"].items() if abs(own[f"{key}_temperature"] - value) < 1e-9]
+        names = [
+            name for name, region in summary["regions"].items() if abs(region[f"{key}_temperature"] - value) < 1e-9
+        ]
         yield f"{caption} temperature", celsius(value), "in " + ", ".join(names[:3]) + ", …" * (len(names) > 3)
     if (frozen := saved.frozen_volumes).any():
         when = f"at {instant(summary['times'][frozen.argmax()])}, the most of any output" if saved.transient else ""
         yield "Frozen", volume(saved.frozen_volume(int(frozen.argmax())), per), when
-    for label, own in summary.get("damage", {}).items():
-        remarks = [f"to a depth of {prefixed(own['depth'], 'm')}"] if own["depth"] else []
-        remarks += [f"{DEGREES[own['burn_degree']]} burn"] if own.get("burn_degree") else []
-        remarks += [] if own["volume"] else [f"damage reaches {_dose(saved, label, own['max'])}"]
-        yield f"Destroyed ({label})", volume(own["volume"], per) if own["volume"] else "None", ", ".join(remarks)
+    for label, damage in summary.get("damage", {}).items():
+        remarks = [f"to a depth of {prefixed(damage['depth'], 'm')}"] if damage["depth"] else []
+        remarks += [f"{DEGREES[damage['burn_degree']]} burn"] if damage.get("burn_degree") else []
+        remarks += [] if damage["volume"] else [f"damage reaches {_dose(saved, label, damage['max'])}"]
+        yield f"Destroyed ({label})", volume(damage["volume"], per) if damage["volume"] else "None", ", ".join(remarks)
     if heat := summary["energy"]["sources"]:
         yield "Heat from sources", prefixed(heat, "J" if saved.transient else "W", per), ""
-    for name, own in summary.get("protocols", {}).items():
-        if own.get("switched_off_at") is not None:
-            yield "Switched off at", instant(own["switched_off_at"]), name
+    for name, damage in summary.get("protocols", {}).items():
+        if damage.get("switched_off_at") is not None:
+            yield "Switched off at", instant(damage["switched_off_at"]), name
 
 
 def _table(heading: str, entries: Mapping[str, Any], columns: Columns) -> TextTable | None:
-    """An entry may lack a value or hold null for it. A column that no entry fills is left out."""
+    """Tabulate the entries. One may lack a value or hold null for it, and an empty column is left out."""
 
     def cell(read: Callable[[Any], str], entry: Any) -> str:
         try:
@@ -64,11 +66,11 @@ def _table(heading: str, entries: Mapping[str, Any], columns: Columns) -> TextTa
 
 def _exposure(limits: Mapping[str, Any]) -> Columns:
     return {
-        f"Rise (limit {limits['rise']:g} K)": lambda own: hundredths(own["rise"]) + " K",
-        f"Peak (limit {limits['max_temperature']:g} °C)": lambda own: celsius(own["max_temperature"]),
-        "CEM43": lambda own: "" if own["cem43"] is None else f"{measured(own['cem43'], digits=3)} min",
-        "CEM43 limit": lambda own: f"{own['cem43_limit']:g} min ({own['counts_as']})" if own["counts_as"] else "none",
-        "Limits": lambda own: "within" if own["within_limits"] else "exceeded",
+        f"Rise (limit {limits['rise']:g} K)": lambda row: hundredths(row["rise"]) + " K",
+        f"Peak (limit {limits['max_temperature']:g} °C)": lambda row: celsius(row["max_temperature"]),
+        "CEM43": lambda row: "" if row["cem43"] is None else f"{measured(row['cem43'], digits=3)} min",
+        "CEM43 limit": lambda row: f"{row['cem43_limit']:g} min ({row['counts_as']})" if row["counts_as"] else "none",
+        "Limits": lambda row: "within" if row["within_limits"] else "exceeded",
     }
 
 
@@ -79,26 +81,26 @@ def tables(saved: Saved) -> dict[str, TextTable | None]:
     labels = list(summary.get("damage", {}))
 
     def power(key: str) -> Callable[[Any], str]:
-        return lambda own: prefixed(own[key][-1], "W", per)
+        return lambda row: prefixed(row[key][-1], "W", per)
 
     def greatest(key: str, unit: str, per: str) -> Callable[[Any], str]:
-        return lambda own: prefixed(max(own[key], key=abs), unit, per) if own[key] else ""
+        return lambda row: prefixed(max(row[key], key=abs), unit, per) if row[key] else ""
 
     def last(key: str) -> Callable[[Any], str]:
-        return lambda own: celsius(own[key][-1])
+        return lambda row: celsius(row[key][-1])
 
     def dose(label: str) -> Callable[[Any], str]:
-        return lambda own: _dose(saved, label, own["damage"][label])
+        return lambda row: _dose(saved, label, row["damage"][label])
 
     def destroyed(label: str) -> Callable[[Any], str]:
-        return lambda own: volume(own["damaged_volume"][label], per)
+        return lambda row: volume(row["damaged_volume"][label], per)
 
     def extent(axis: str) -> Callable[[Any], str]:
-        return lambda own: " to ".join(prefixed(round(end, 9), "m") for end in own["extent"][axis][_largest(own)])
+        return lambda row: " to ".join(prefixed(round(end, 9), "m") for end in row["extent"][axis][_largest(row)])
 
     extremes: Columns = {
-        "Lowest": lambda own: celsius(own["min_temperature"]),
-        "Highest": lambda own: celsius(own["max_temperature"]),
+        "Lowest": lambda row: celsius(row["min_temperature"]),
+        "Highest": lambda row: celsius(row["max_temperature"]),
     }
     columns: dict[str, tuple[str, Columns]] = {
         "probes": (
@@ -106,26 +108,26 @@ def tables(saved: Saved) -> dict[str, TextTable | None]:
             {
                 f"Temperature{when}": last("temperature"),
                 **(extremes if saved.transient else {}),
-                "Cooling rate": lambda own: f"{number(60 * own['cooling_rate'], 3)} K/min",
+                "Cooling rate": lambda row: f"{number(60 * row['cooling_rate'], 3)} K/min",
                 **{f"Damage ({label})": dose(label) for label in labels},
             },
         ),
         "regions": (
             "Region",
             {
-                "Volume": lambda own: volume(own["volume"], per),
+                "Volume": lambda row: volume(row["volume"], per),
                 f"Mean{when}": last("mean_temperature"),
                 **extremes,
-                "Most frozen": lambda own: volume(max(own["frozen_volume"]), per) if saved.frozen_volumes.any() else "",
-                "Survival": lambda own: f"{number(100 * own['survival'], 3)} %",
+                "Most frozen": lambda row: volume(max(row["frozen_volume"]), per) if saved.frozen_volumes.any() else "",
+                "Survival": lambda row: f"{number(100 * row['survival'], 3)} %",
                 **{f"Destroyed ({label})": destroyed(label) for label in labels},
             },
         ),
         "isotherms": (
             "Isotherm",
             {
-                "Largest volume": lambda own: volume(own["volume"][_largest(own)], per),
-                "At": lambda own: instant(times[_largest(own)]) if when and any(own["volume"]) else "",
+                "Largest volume": lambda row: volume(row["volume"][_largest(row)], per),
+                "At": lambda row: instant(times[_largest(row)]) if when and any(row["volume"]) else "",
                 **{f"Extent in {axis}": extent(axis) for axis in saved.axes},
             },
         ),
@@ -134,10 +136,10 @@ def tables(saved: Saved) -> dict[str, TextTable | None]:
             "Source",
             {
                 f"Power{most}": greatest("power", "W", per),
-                "Energy": lambda own: prefixed(own["energy"], "J", per),
-                "Absorbed": lambda own: f"{number(100 * own['absorbed_share'], 3)} %",
-                f"Reflected{most}": lambda own: f"{number(100 * np.max(own['reflected_share']), 3)} %",
-                "Peak pressure": lambda own: f"{number(own['peak_pressure'] / 1e6, 3)} MPa",
+                "Energy": lambda row: prefixed(row["energy"], "J", per),
+                "Absorbed": lambda row: f"{number(100 * row['absorbed_share'], 3)} %",
+                f"Reflected{most}": lambda row: f"{number(100 * np.max(row['reflected_share']), 3)} %",
+                "Peak pressure": lambda row: f"{number(row['peak_pressure'] / 1e6, 3)} MPa",
                 f"Voltage{most}": greatest("voltage", "V", ""),
                 f"Current{most}": greatest("current", "A", per),
             },
@@ -152,9 +154,12 @@ def tables(saved: Saved) -> dict[str, TextTable | None]:
             },
         ),
     }
-    isotherms = {f"{own['side']} {number(own['temperature'])} °C": own for own in summary.get("isotherms", [])}
+    isotherms = {
+        f"{isotherm['side']} {number(isotherm['temperature'])} °C": isotherm
+        for isotherm in summary.get("isotherms", [])
+    }
     entries = summary | {"isotherms": isotherms, "exposure": summary.get("exposure", {}).get("regions", {})}
-    return {key: _table(heading, entries.get(key, {}), own) for key, (heading, own) in columns.items()}
+    return {key: _table(heading, entries.get(key, {}), readers) for key, (heading, readers) in columns.items()}
 
 
 def _largest(isotherm: Any) -> int:

@@ -47,7 +47,7 @@ class Window:
 
 
 def spread[Item](items: list[Item], count: int) -> list[Item]:
-    """At most `count` of them, with the first and the last."""
+    """Pick at most `count` evenly spaced items, with the first and the last."""
     return [items[n] for n in np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int)]
 
 
@@ -76,15 +76,15 @@ class View:
         self.moment, self.frames = self._times(grid.points[change.argmax()], time)
 
     def _times(self, place: Floats, time: float | None) -> tuple[Snapshot, list[Snapshot]]:
-        """The output to show first and those on the slider, from the history at the most changed `place`."""
+        """Return the output to show first and those on the slider, from the history at the most changed `place`."""
         saved, searched = self.saved, spread(self.saved.frames, SEARCHED)
         history = saved.temperatures_near(place, searched) * (-1 if self.cold else 1)
         # Of outputs that are equally hot there, the last has had the most time to act.
         moment = searched[np.flatnonzero(history >= history.max() - 1e-3 * np.ptp(history))[-1]]
         # Even steps in a mixture of time and change, so that a short pulse gets its share of the slider.
         moved = np.cumsum(np.abs(np.diff(history, prepend=history[0])))
-        way = np.linspace(0, 1, len(history)) + moved / max(moved[-1], UNIFORM)
-        chosen = np.abs(way - np.linspace(0, way[-1], FRAMES - 1)[:, None]).argmin(axis=1)
+        progress = np.linspace(0, 1, len(history)) + moved / max(moved[-1], UNIFORM)
+        chosen = np.abs(progress - np.linspace(0, progress[-1], FRAMES - 1)[:, None]).argmin(axis=1)
         times = {moment.time, *(searched[count].time for count in chosen)}
         if len(saved.frames) <= FRAMES:
             times = {frame.time for frame in saved.frames}
@@ -93,7 +93,7 @@ class View:
         return moment, [frame for frame in saved.frames if frame.time in times or frame is moment]
 
     def _change(self, last: Snapshot) -> Floats:
-        """How far each node's temperature has moved; when steady, how far it is from that of the bulk."""
+        """Return how far each node's temperature has moved or, when steady, how far it is from the bulk's."""
         saved, grid = self.saved, self.saved.grid(last)
         temperature, cells = saved.field(last, "temperature"), grid.cells[:: len(grid.cells) // SAMPLED_CELLS + 1]
         corners = grid.points[cells[:, : len(saved.axes) + 1]]
@@ -117,7 +117,7 @@ class View:
         return np.array([[-box[1, 0], box[0, 1]], box[1]]) if self.revolved else box
 
     def _around(self, active: Mask, strength: Floats) -> Floats:
-        """A box with some nodes, the cells at the strongest of them, and the probes nearby."""
+        """Return a box around the `active` nodes, the cells at the strongest node, and the probes nearby."""
         grid = self.saved.grid(self.saved.frames[-1])
         points = np.vstack([grid.points[active], *grid.points[grid.cells[(grid.cells == strength.argmax()).any(1)]]])
         reach = np.ptp(points, axis=0) / 2
@@ -128,7 +128,7 @@ class View:
         return np.where(np.ptp(box, axis=0) > NEARLY_ALL * np.ptp(self.bounds, axis=0), self.bounds, box)
 
     def _centre(self, tied: Floats) -> Floats:
-        """The middle of one group of the most changed nodes: a needle's axis, though its nodes are on its wall."""
+        """Return the middle of one group of the most changed nodes, such as the axis within a needle's wall."""
         middle, size = (tied.min(axis=0) + tied.max(axis=0)) / 2, np.ptp(self.box, axis=0)
         place = tied[np.linalg.norm(tied - middle, axis=1).argmin()]
         near = tied[np.linalg.norm(tied - place, axis=1) <= 0.12 * size.max()]
@@ -137,7 +137,7 @@ class View:
         return self._within(np.round(place / step) * step)
 
     def _within(self, place: Floats) -> Floats:
-        """A plane that lay in a face of the body would cut no cell."""
+        """Move a point just inside the body, as a plane that lay in a face would cut no cell."""
         inset = 1e-6 * np.ptp(self.box, axis=0)
         return np.clip(place, self.bounds[0] + inset, self.bounds[1] - inset)
 
@@ -159,10 +159,11 @@ class View:
         return Window(whole.axes, low, low + wanted, whole.cut)
 
     def around_damage(self) -> list[Window]:
-        """A lesion is often far smaller than what was warmed."""
+        """Return windows that frame the lesion, which is often far smaller than what was warmed."""
         saved = self.saved
         doses = [
-            saved.field(saved.frames[-1], f"damage_{own.label}") / own.threshold for own in saved.model.spec.damage
+            saved.field(saved.frames[-1], f"damage_{model.label}") / model.threshold
+            for model in saved.model.spec.damage
         ]
         dose = np.max(doses, axis=0)
         box = self._around(dose >= FAINT_DAMAGE * min(dose.max(), 1), dose)
@@ -176,14 +177,19 @@ class View:
         return bool(np.any(window.high - window.low < 0.5 * (whole.high - whole.low)))
 
     def isotherms(self, low: float, high: float) -> list[float]:
-        """The case's own isotherms within a range, and round ones that keep clear of them."""
+        """Return the case's own isotherms within a range, and round ones that keep clear of them."""
         if high - low < UNIFORM:
             return []
-        own = [float(level) for level in self.saved.model.spec.output.isotherms if low < level < high]
-        least = (high - low) / (6 if own else 9)  # so at most that many lines
+        requested = [float(isovalue) for isovalue in self.saved.model.spec.output.isotherms if low < isovalue < high]
+        least = (high - low) / (6 if requested else 9)  # so at most that many lines
         steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
         step = steps[steps >= least][0]
         # One at the very end of the range would trace rounding errors through undisturbed tissue.
         counts = np.arange(np.ceil(low / step + 0.25), high / step - 0.1)
-        rounds = [float(f"{level:.12g}") + 0.0 for level in step * counts]
-        return sorted({*own, *(level for level in rounds if all(abs(level - kept) > 0.6 * step for kept in own))})
+        rounds = [float(f"{isovalue:.12g}") + 0.0 for isovalue in step * counts]
+        return sorted(
+            {
+                *requested,
+                *(isovalue for isovalue in rounds if all(abs(isovalue - kept) > 0.6 * step for kept in requested)),
+            }
+        )

@@ -15,13 +15,13 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def _bar(value: float, scale: float, finest: float) -> str:
-    """The error of a value that has one, in a unit of `scale`. It is never finer than the value's own last digit."""
+    """Format a value's error, if it has one, in a unit of `scale` and no finer than the value's last digit."""
     error = error_of(value)
     return "" if error is None or not (value or error) else f" ± {number(max(error / scale, finest), 2)}"
 
 
 def measured(value: float, scale: float = 1.0, digits: int = 4) -> str:
-    """A number in a unit of `scale`, with its error if it has one."""
+    """Format a number in a unit of `scale`, with its error if it has one."""
     finest = 10.0 ** (math.floor(math.log10(abs(value / scale))) + 1 - digits) if value else 0.0
     return number(value / scale, digits) + _bar(value, scale, finest)
 
@@ -35,12 +35,12 @@ def celsius(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Rounded down, so that a target that is all but covered does not read as covered."""
+    """Format a share in per cent, rounded down so that a target that is all but covered does not read as covered."""
     return f"{number(math.floor(1000 * share + 1e-6) / 10)}{_bar(share, 0.01, 0.1)} %"
 
 
 def prefixed_unit(size: float, unit: str) -> tuple[float, str]:
-    """A unit in which `size` is from 1 to 1000, after its own size in SI."""
+    """Return the size in SI and the name of the prefixed unit in which `size` is from 1 to 1000."""
     power = 3 * math.floor(math.log10(abs(size)) / 3) if size else 0
     power = power if power in PREFIXES else 0
     return 10.0**power, PREFIXES[power] + unit
@@ -52,7 +52,7 @@ def prefixed(value: float, unit: str, per: str = "") -> str:
 
 
 def lengths(values: Sequence[float], between: str) -> str:
-    """In one unit: millimetres, as in a scan, unless they are far smaller."""
+    """Format lengths in one unit: millimetres, as in a scan, unless they are far smaller."""
     scale, name = (1e-6, "µm") if 0 < max(map(abs, values)) < 1e-4 else (1e-3, "mm")
     texts = [measured(value, scale, 3) for value in values]
     return between.join(f"({text})" if "±" in text and len(texts) > 1 else text for text in texts) + f" {name}"
@@ -67,16 +67,16 @@ def time_unit(size: float) -> tuple[float, str]:
 
 
 def instant(time: float, end: float | None = None) -> str:
-    """In the unit of `end`, so that the times of one run compare at a glance."""
+    """Format a time in the unit of `end`, so that the times of one run compare at a glance."""
     scale, name = time_unit(end if end and time > end / 1000 else time)
     return f"{number(time / scale)} {name}"
 
 
 def volume_unit(size: float, per: str) -> tuple[float, str]:
-    """Where the body has no end, volumes are per length or per area."""
+    """Return the size and the name of a unit for a volume, which in an endless body is per length or per area."""
     power = {"": 3, "/m": 2, "/m^2": 1}[per]
     lengths = [(1e-2, "cm")] * (power > 1) + [(1e-3, "mm"), (1e-6, "µm")]
-    fitting = (own for own in lengths if size >= own[0] ** power * (1 if own[1] == "cm" else 0.1**power / 10))
+    fitting = (unit for unit in lengths if size >= unit[0] ** power * (1 if unit[1] == "cm" else 0.1**power / 10))
     scale, name = next(fitting, lengths[-1] if size else (1e-3, "mm"))
     return scale**power, f"{name}³" + POWERS[per].replace("m", name)
 
@@ -87,6 +87,6 @@ def volume(value: float, per: str) -> str:
 
 
 def short(name: str, length: int = 28) -> str:
-    """A user's name as a label: on one line, and of a length that leaves room for the plot."""
+    """Fit a user's name onto one line, short enough to leave room for the plot."""
     name = "".join(letter if letter.isprintable() else " " for letter in name)
     return name if len(name) <= length else name[: length - 1] + "…"

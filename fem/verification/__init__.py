@@ -45,12 +45,12 @@ class Check:
 
 
 def check(source: str) -> Callable[[Callable[[], Iterable[Row]]], Check]:
-    """`source` names the authors, the year, the table or equation, and any `mesh.refine` that the check sets."""
+    """Mark a function as a check. `source` names the authors, year, table or equation, and any `mesh.refine` set."""
     return lambda rows: Check(f"{rows.__module__.rpartition('.')[2]}.{rows.__name__}", source, rows)
 
 
 def checks() -> list[Check]:
     modules = [import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__)]
     return list(
-        {own.name: own for module in modules for own in vars(module).values() if isinstance(own, Check)}.values()
+        {item.name: item for module in modules for item in vars(module).values() if isinstance(item, Check)}.values()
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fem.verification import Row, check
-from fem.verification.common import body, held, point, solve, tissue
+from fem.verification.common import body, dirichlet, point, solve, tissue
 
 
 @check("O'Neil 1949: a focused bowl in water, by the closed form on its axis")
@@ -22,7 +22,7 @@ def bowl() -> Iterator[Row]:
         geometry=body("skin", "axisymmetric", {"bath": 0.06}, width="80 mm"),
         tissue={"bath": tissue(0.6) | water},
         source=[source | {"apex": point(0, 0.03 - radius), "focus": point(0, 0.03)}],
-        boundary=[held("core", 37)],
+        boundary=[dirichlet("core", 37)],
     )
     yield Row("peak pressure", peak / 1e6, summary["sources"]["0"]["peak_pressure"] / 1e6, peak / 2e8, "MPa")
 
@@ -34,6 +34,6 @@ def half_space() -> Iterator[Row]:
         geometry=body("skin", "1d", {"medium": 0.02}),
         tissue={"medium": tissue(0.5) | optics},
         source=[{"kind": "laser", "irradiance": "1 W/cm^2", "transport": "monte-carlo", "photons": 200_000}],
-        boundary=[held("core", 37)],
+        boundary=[dirichlet("core", 37)],
     )
     yield Row("share reflected, the specular included", 0.2600, summary["sources"]["0"]["reflected_share"], 0.002)

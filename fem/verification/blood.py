@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 from fem import exact
 from fem.verification import Row, check
-from fem.verification.common import BLOOD, Summary, body, held, last, point, solve, tissue, transient
+from fem.verification.common import BLOOD, Summary, body, dirichlet, last, point, solve, tissue, transient
 
 THICKNESS, K = 0.05, 0.5
 
@@ -17,14 +17,14 @@ def _slab(surface: float, core: float, **keys: Any) -> Summary:
     return solve(
         geometry=body("skin", "1d", {"muscle": THICKNESS}),
         tissue={"muscle": tissue(K, **keys)},
-        boundary=[held("surface", surface), held("core", core)],
+        boundary=[dirichlet("surface", surface), dirichlet("core", core)],
         probes={"near": point(0.005), "middle": point(THICKNESS / 2)},
     )
 
 
 @check("Wulff 1974, in Charny 1992, Eqs. 4.11 and 4.12")
 def wulff() -> Iterator[Row]:
-    """The dimensionless temperature at the slab's midpoint, to the four decimals printed."""
+    """Check the dimensionless temperature at the slab's midpoint, to the four decimals printed."""
     speed = 10 * K / (BLOOD * THICKNESS)
     models: list[tuple[str, float, dict[str, Any]]] = [
         ("Pennes, a = 10", 0.1974, {"perfusion": f"{speed / THICKNESS} 1/s"}),
@@ -55,7 +55,7 @@ def chen_holmes() -> Iterator[Row]:
 
 @check("Weinbaum and Jiji 1985, in Charny 1992, Eq. 9.98")
 def weinbaum_jiji() -> Iterator[Row]:
-    """A Gaussian source among pairs that run at 30°, against the heat kernel of their conductivity."""
+    """Check a Gaussian source among pairs that run at 30°, against the heat kernel of their conductivity."""
     radius, spacing, density, speed, width, capacity = 150e-6, 450e-6, 2e5, 0.01, 0.004, 3.8e6
     added = density * (np.pi * radius**2 * BLOOD * speed) ** 2 * np.arccosh(spacing / (2 * radius)) / (np.pi * K)
     along, across = np.array([np.sqrt(3) / 2, 0.5]), np.array([-0.5, np.sqrt(3) / 2])
@@ -87,7 +87,7 @@ def chato() -> Iterator[Row]:
         geometry=body("limb", "axisymmetric", {"muscle": 0.005}, length="200 mm", vessel=[artery]),
         tissue={"muscle": tissue(K)},
         vessel={"artery": {"speed": "0.08 m/s", "inlet_temperature": "37 degC"}},
-        boundary=[held("surface", 43)],
+        boundary=[dirichlet("surface", 43)],
     )
     sizes = {"distance": 0.2, "diameter": 1e-3, "outer_radius": 0.005}
     wanted = exact.single_vessel(**sizes, speed=0.08, inlet_temperature=37, outer_temperature=43, conductivity=K)

@@ -19,7 +19,7 @@ def demo(name: str, changes: dict[str, Any] | None = None) -> "fem.Case":
 
 
 def body(kind: str, coordinates: str, layers: dict[str, float], **others: Any) -> dict[str, Any]:
-    """A `[geometry]` from the layers' thicknesses in metres."""
+    """Return a `[geometry]` from the layers' thicknesses in metres."""
     stack = [{"name": name, "thickness": f"{thickness} m"} for name, thickness in layers.items()]
     return {"kind": kind, "coordinates": coordinates, "layers": stack, **others}
 
@@ -28,7 +28,7 @@ def tissue(conductivity: float, heat_capacity: float = 4e6, **others: Any) -> di
     return {"conductivity": f"{conductivity} W/m/K", "heat_capacity": f"{heat_capacity} J/m^3/K", **others}
 
 
-def held(on: str | list[str], temperature: float) -> dict[str, Any]:
+def dirichlet(on: str | list[str], temperature: float) -> dict[str, Any]:
     return {"on": on, "temperature": f"{temperature} degC"}
 
 
@@ -41,7 +41,7 @@ def point(*coordinates: float) -> list[str]:
 
 
 def transient(*times: float, start: float = 37.0) -> dict[str, Any]:
-    """The sections of a run from a uniform temperature that is read at `times`."""
+    """Return the sections of a run from a uniform temperature that is read at `times`."""
     return {
         "initial": {"temperature": f"{start} degC"},
         "time": {"end": f"{times[-1]} s"},

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from fem import exact
 from fem.verification import Row, check
-from fem.verification.common import body, cooled, held, history, last, point, solve, tissue, transient
+from fem.verification.common import body, cooled, dirichlet, history, last, point, solve, tissue, transient
 
 # Diller 1992, Table I: the first five roots and weights at an infinite Biot number. At Fo = 0.1 no more count.
 TABLE_I = {
@@ -35,10 +35,10 @@ def _quenched(shape: str, boundary: dict[str, Any], *times: float) -> dict[str, 
 
 @check("Diller 1992, Table I")
 def cooling_rates() -> Iterator[Row]:
-    """At the centre, 20 s after the surface drops from 4 to −150 °C, which is a Fourier number of 0.1."""
+    """Check the centre's rate 20 s after the surface drops from 4 to −150 °C, which is a Fourier number of 0.1."""
     for shape, (roots, weights) in TABLE_I.items():
         wanted = 154 / 200 * np.sum(weights * roots**2 * np.exp(-0.1 * roots**2))
-        before, after = history(_quenched(shape, held("surface", -150), 19.9, 20.1), "centre")
+        before, after = history(_quenched(shape, dirichlet("surface", -150), 19.9, 20.1), "centre")
         yield Row(f"{shape}, at the centre at Fo = 0.1", wanted, (before - after) / 0.2, 0.01 * wanted, "K/s")
 
 
@@ -69,7 +69,7 @@ def neumann() -> Iterator[Row]:
         summary = solve(
             geometry=body("skin", "1d", {name: 0.1}),
             tissue={name: tissue(ice.conductivity, ice.heat_capacity, freezing=freezing)},
-            boundary=[held("surface", ice.surface_temperature)],
+            boundary=[dirichlet("surface", ice.surface_temperature)],
             probes={"inside": point(0.005)},
             **transient(600, start=ice.initial_temperature),
         )

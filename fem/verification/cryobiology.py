@@ -10,7 +10,7 @@ from scipy.integrate import quad
 import fem
 from fem import exact
 from fem.verification import Row, check
-from fem.verification.common import body, demo, held, last, point, solve, tissue, transient
+from fem.verification.common import body, demo, dirichlet, last, point, solve, tissue, transient
 
 ICE = {"conductivity": "2.22 W/m/K", "heat_capacity": "1.88 MJ/m^3/K", "latent_heat": "326 MJ/m^3"}
 SHARP_ICE = ICE | {"liquidus": "0 degC", "solidus": "-0.002 degC"}
@@ -19,7 +19,7 @@ ELASTIC: dict[str, Any] = {"youngs_modulus": 9e9, "poissons_ratio": 0.33, "expan
 
 @check("Rubinsky, Cravalho and Mikic 1980; Diller Eqs. 5.15 to 5.25")
 def freezing_sphere() -> Iterator[Row]:
-    """Cooled so slowly that the Stefan number, which the closed form neglects, is 0.006."""
+    """Check a sphere's stress, cooled so slowly that the Stefan number, which the closed form neglects, is 0.006."""
     radius, front, rate = 0.01, 0.006, 0.02 / 60
     sphere = exact.FreezingSphere(
         radius=radius, cooling_rate=rate, frozen_conductivity=2.22, latent_heat=326e6, **ELASTIC
@@ -45,7 +45,7 @@ def freezing_sphere() -> Iterator[Row]:
 
 @check("Hartmann et al. 1991; Diller Fig. 25")
 def bag() -> Iterator[Row]:
-    """The text gives round figures, and leaves out several properties, so the tolerances are wide."""
+    """Check the cooling of a bag. The text gives round figures and omits properties, so the tolerances are wide."""
     with TemporaryDirectory() as folder:
         probes = fem.run(demo("hartmann-bag"), folder).summary["probes"]
         found = fem.probe_representation(folder, "saline")
@@ -55,23 +55,23 @@ def bag() -> Iterator[Row]:
 
 @check("Rubinsky and Cravalho 1984; Diller Eqs. 3.33 and 3.34; the heat at mesh.refine = -3")
 def mixture() -> Iterator[Row]:
-    """A slab of 1 M glycerol in saline, against the integrals of the two equations."""
+    """Check a slab of 1 M glycerol in saline, against the integrals of the two equations."""
     yield Row("liquidus of isotonic saline", -0.53, exact.Mixture().liquidus, 0.01, "°C")
-    own = exact.Mixture(salt=0.0083, cryoprotectant=0.09)
-    slab = {"geometry": body("skin", "1d", {"solution": 1e-3}), "tissue": {"solution": own.tissue()}}
-    flux = quad(own.conductivity, -60, 10, points=[own.liquidus])[0]
-    summary = solve(**slab, boundary=[held("surface", 10), held("core", -60)])
+    solution = exact.Mixture(salt=0.0083, cryoprotectant=0.09)
+    slab = {"geometry": body("skin", "1d", {"solution": 1e-3}), "tissue": {"solution": solution.tissue()}}
+    flux = quad(solution.conductivity, -60, 10, points=[solution.liquidus])[0]
+    summary = solve(**slab, boundary=[dirichlet("surface", 10), dirichlet("core", -60)])
     yield Row(
         "flux from 10 to −60 °C", flux, summary["boundaries"]["surface"]["heat_flow"][0] / 1e3, flux / 1e3, "kW/m²"
     )
-    heat = quad(own.heat_capacity, -60, 10, points=[own.liquidus])[0] / 1e6
-    summary = solve(**slab, boundary=[held("surface", -60)], **transient(60, start=10), mesh={"refine": -3})
+    heat = quad(solution.heat_capacity, -60, 10, points=[solution.liquidus])[0] / 1e6
+    summary = solve(**slab, boundary=[dirichlet("surface", -60)], **transient(60, start=10), mesh={"refine": -3})
     yield Row("heat given up between them", heat, -summary["energy"]["boundaries"] / 1e3, heat / 1e3, "MJ/m³")
 
 
 @check("Levin; Diller Eqs. 5.1 and 5.2")
 def cell() -> Iterator[Row]:
-    """Held in ice at one temperature, a cell shrinks along a curve whose inverse is known."""
+    """Check a cell in ice at one temperature, which shrinks along a curve whose inverse is known."""
     radius, permeability, energy = 8e-6, 3.4e-6, 121e3
     for temperature in (-2, -10):
         slowed = permeability * np.exp(-energy / 8.314462 * (1 / (temperature + 273.15) - 1 / 273.15))
@@ -96,7 +96,7 @@ def directional_solidification() -> Iterator[Row]:
         summary = solve(
             geometry=body("skin", "1d", {"specimen": 4e-3}),
             tissue={"specimen": tissue(0.59, 4.08e6, velocity=["0.1 mm/s"], **freezing)},
-            boundary=[held("surface", 20), held("core", -40)],
+            boundary=[dirichlet("surface", 20), dirichlet("core", -40)],
             probes={"middle": point(2e-3)},
         )
         yield Row(f"middle, {name}", wanted.temperature(2e-3), last(summary, "middle"), 0.2, "°C")

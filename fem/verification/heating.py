@@ -8,7 +8,7 @@ import fem
 from fem import exact
 from fem.gallery import demos
 from fem.verification import Row, check
-from fem.verification.common import body, demo, held, history, point, solve, tissue, transient
+from fem.verification.common import body, demo, dirichlet, history, point, solve, tissue, transient
 
 WATER = (0.628, 4.19e6)
 
@@ -20,13 +20,13 @@ def _retina(depth: float, absorptions: tuple[float, float], diameter: float, pow
         "geometry": body("retina", "axisymmetric", layers, width=f"{2 * depth} m"),
         "tissue": {name: tissue(*WATER, absorption=f"{absorption} 1/m") for name, absorption in absorbing},
         "source": [{"kind": "laser", "profile": "flat", "diameter": f"{diameter} m", "power": f"{power} W"}],
-        "boundary": [held(["front", "back", "side"], 37)],
+        "boundary": [dirichlet(["front", "back", "side"], 37)],
     }
 
 
 @check("Clarke et al. 1969, in Diller 1992, Table V")
 def clarke() -> Iterator[Row]:
-    """The greatest steady rise in the retina under 1 W/cm². The eye is a thousand spots wide, as good as unbounded."""
+    """Check the peak steady rise in the retina under 1 W/cm², in an eye that is a thousand spots wide."""
     for microns, wanted in {1000: 4.15, 100: 0.345, 10: 0.0201}.items():
         radius = 1e-6 * microns
         summary = solve(**_retina(1e3 * radius, (31400, 4500), 2 * radius, 1e4 * np.pi * radius**2))
@@ -36,7 +36,7 @@ def clarke() -> Iterator[Row]:
 
 @check("Mainster et al. 1970, in Diller 1992, Table VII")
 def mainster() -> Iterator[Row]:
-    """The rise at the centre of a heated cylinder."""
+    """Check the rise at the centre of a heated cylinder."""
     table = {0.1: 0.979, 1: 6.12, 2: 8.80, 10: 14.1, 1000: 19.0}
     cylinder = {
         "name": "heated",
@@ -86,7 +86,7 @@ def microwave() -> Iterator[Row]:
 
 @check("Diederich et al. 1989, Eq. 4")
 def thermistor() -> Iterator[Row]:
-    """The centre of a sphere of 0.3 mm radius, during and after 5 mW for 3 s."""
+    """Check the centre of a sphere of 0.3 mm radius, during and after 5 mW for 3 s."""
     times = (3, 14)
     summary = solve(
         geometry=body("sphere", "1d", {"bead": 3e-4, "tissue": 0.02}),
@@ -103,7 +103,10 @@ def thermistor() -> Iterator[Row]:
 
 @check("Diederich et al. 1989, Eqs. 3 and 4; fitted independently")
 def pulse_decay() -> Iterator[Row]:
-    """A simulated record of a coated bead in 10 kg/m³/s. As the paper finds, a wider source comes nearer to that."""
+    """Fit a simulated record of a coated bead in 10 kg/m³/s.
+
+    As the paper finds, a wider source comes nearer to that.
+    """
     for radius, wanted in {0: 9.01, 0.15: 9.19, 0.3: 9.72}.items():
         answer = fem.pulse_decay(
             demos()["thermistor-bead"].with_name("thermistor-record.csv"),

@@ -31,7 +31,7 @@ def rates() -> Iterator[Row]:
 
 @check("Henriques' integral along Diller 1992, Eq. 4.36")
 def flash_burn() -> Iterator[Row]:
-    """At the basal layer, after 20 kW/m² for 3 s."""
+    """Check the temperature and the damage at the basal layer, after 20 kW/m² for 3 s."""
 
     def temperature(time: float) -> float:
         skin = {"conductivity": 0.5, "heat_capacity": 4e6}

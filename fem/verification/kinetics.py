@@ -15,7 +15,7 @@ def _rate(factor: float, energy: float, temperature: float) -> float:
 
 
 def _along_a_ramp(**damage: str) -> float:
-    """The solver's Ω in tissue that warms from 37 °C at 0.25 K/s for 160 s."""
+    """Return the solver's Ω in tissue that warms from 37 °C at 0.25 K/s for 160 s."""
     summary = solve(
         geometry=body("skin", "1d", {"sample": 0.01}),
         tissue={"sample": tissue(0.5)},
@@ -36,7 +36,7 @@ def heart_and_hela() -> Iterator[Row]:
 
 @check("Xu et al. 1992, in Diller 1992, Eq. 6.16")
 def enzyme() -> Iterator[Row]:
-    """The reference is in Xu's own terms, relative to the normal temperature. The constants are assumed."""
+    """Check Ω against Xu's form, which is relative to the normal temperature. The constants are assumed."""
     normal, at_normal, bound, energy, binding = 310.15, 1e-3, 1e7, 2.5e5, 4.5e5
 
     def rate(kelvin: float) -> float:

@@ -9,13 +9,13 @@ import fem
 from fem import exact
 from fem.exact.laser_estimates import BESSEL_ZERO
 from fem.verification import Row, check
-from fem.verification.common import BLOOD, body, demo, held, history, point, solve, tissue, transient
+from fem.verification.common import BLOOD, body, demo, dirichlet, history, point, solve, tissue, transient
 from meshes.arrays import Floats
 
 
 @check("Vos 1962, in Diller 1992, Eq. 4.46")
 def heated_slab() -> Iterator[Row]:
-    """A long strip, so that a planar case will do."""
+    """Check a heated strip, which is long so that a planar case will do."""
     width, thickness, depth, times = 4e-4, 5e-5, 1e-3, [0.03, 0.06]
     places = {"centre": (0.0, 0.0), "corner": (width / 2, thickness / 2)}
     slab = {"name": "slab", "shape": "box", "center": point(0, depth), "size": point(width, thickness)}
@@ -44,15 +44,15 @@ def heated_slab() -> Iterator[Row]:
 def time_constants() -> Iterator[Row]:
     # The printed times follow from 0.16 mm²/s, not from the 0.18 in the text, and from 3.06 rounded to 3.
     for radius, attenuation, printed in ((0.1, 1, 0.0108), (0.5, 4.326, 0.179), (1, 10, 0.0896)):
-        own = exact.laser_time_constants(radius=radius / 1e3, attenuation=attenuation * 1e3, diffusivity=1.6e-7)
-        yield Row(f"time constant, radius {radius} mm", printed, own.overall, 0.04 * printed, "s")
+        constants = exact.laser_time_constants(radius=radius / 1e3, attenuation=attenuation * 1e3, diffusivity=1.6e-7)
+        yield Row(f"time constant, radius {radius} mm", printed, constants.overall, 0.04 * printed, "s")
     radius, depth, times = 5e-4, 4e-4, [0.2, 0.4]
     bessel = " + ".join(f"{(-1) ** n / factorial(n) ** 2} * (r * {BESSEL_ZERO / 2 / radius})^{2 * n}" for n in range(7))
     heating = {"formula": f"5e8 * ({bessel}) * cos(pi * z / {2 * depth})", "unit": "W/m^3"}
     summary = solve(
         geometry=body("skin", "axisymmetric", {"lit": depth}, width=f"{2 * radius} m"),
         tissue={"lit": tissue(0.64)},
-        boundary=[held(["side", "core"], 37)],
+        boundary=[dirichlet(["side", "core"], 37)],
         source=[{"kind": "volume", "power_density": heating, "during": ["0 s", "0.2 s"]}],
         probes={"centre": point(0, 0)},
         **transient(*times),
@@ -71,7 +71,7 @@ def time_constants() -> Iterator[Row]:
 
 
 def boiling_by_finite_volumes(depths: list[float], times: list[float], cells: int = 600) -> Floats:
-    """The axis of the demo `laser-boiling` by explicit steps in enthalpy, with a row for each depth."""
+    """Solve the axis of the demo `laser-boiling` by explicit steps in enthalpy, with a row for each depth."""
     faces = np.linspace(0, 3e-3, cells + 1)
     size, middles = faces[1], (faces[1:] + faces[:-1]) / 2
     light = -6e5 * np.diff(np.exp(-2000 * faces)) / size

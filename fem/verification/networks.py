@@ -7,17 +7,17 @@ import numpy as np
 import fem
 from fem import exact
 from fem.verification import Row, check
-from fem.verification.common import body, held, point, tissue
+from fem.verification.common import body, dirichlet, point, tissue
 
 
 @check("Gowrishankar et al. 2004, the transport lattice")
 def netlist() -> Iterator[Row]:
-    """Kirchhoff's laws on the resistors as they are written, so that no simulator is needed."""
+    """Solve Kirchhoff's laws on the resistors as they are written, so that no simulator is needed."""
     case = fem.Case.from_dict(
         {
             "geometry": body("skin", "1d", {"dermis": 0.1}),
             "tissue": {"dermis": tissue(0.45, perfusion="2e-3 1/s")},
-            "boundary": [held("surface", 45), held("core", 37)],
+            "boundary": [dirichlet("surface", 45), dirichlet("core", 37)],
             "probes": {"deep": point(0.005)},
         }
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from fem import exact
 from fem.verification import Row, check
-from fem.verification.common import body, cooled, held, last, point, solve, tissue
+from fem.verification.common import body, cooled, dirichlet, last, point, solve, tissue
 
 # Sarkar et al. 2015, Table 1: thickness, conductivity, perfusion and metabolism.
 SKIN = {
@@ -41,7 +41,7 @@ def slab() -> Iterator[Row]:
     summary = solve(
         geometry=body("skin", "1d", {"dermis": 0.1}),
         tissue={"dermis": tissue(0.45, perfusion="2e-3 1/s")},
-        boundary=[held("surface", 45), held("core", 37)],
+        boundary=[dirichlet("surface", 45), dirichlet("core", 37)],
         probes={name: point(depth) for name, depth in depths.items()},
     )
     for name, depth in depths.items():
@@ -53,7 +53,7 @@ def slab() -> Iterator[Row]:
 
 @check("Sarkar et al. 2015, Table 1")
 def tumor() -> Iterator[Row]:
-    """The temperature at the tumor's top, which is the paper's peak value."""
+    """Check the temperature at the tumor's top, which is the paper's peak value."""
     tissues = {
         name: tissue(k, perfusion=f"{perfusion} 1/s", metabolism=f"{metabolism} W/m^3")
         for name, (_, k, perfusion, metabolism) in SKIN.items()
@@ -70,9 +70,9 @@ def tumor() -> Iterator[Row]:
         for name, (thickness, k, perfusion, metabolism) in SKIN.items()
     ]
     strip = {"name": "tumor", "shape": "box", "center": point(0, 1.5e-3), "size": point(0.025, 1e-3)}
-    geometry = body("skin", "planar", {name: own[0] for name, own in SKIN.items()}, width="50 mm", tumor=[strip])
+    geometry = body("skin", "planar", {name: layer[0] for name, layer in SKIN.items()}, width="50 mm", tumor=[strip])
     surfaces: list[tuple[str, dict[str, Any], dict[str, Any], float | None]] = [
-        ("held", held("surface", 17), {"surface_temperature": 17}, None),
+        ("held", dirichlet("surface", 17), {"surface_temperature": 17}, None),
         ("heated", {"on": "heater", "flux": "10 W/m^2"}, {"flux": 10, "flux_width": 0.025}, 51.1),
         ("cooled", cooled("surface", 5, 17), {"heat_transfer_coefficient": 5, "ambient_temperature": 17}, 46.7),
     ]
@@ -81,7 +81,7 @@ def tumor() -> Iterator[Row]:
         summary = solve(
             geometry=geometry | patches,
             tissue=tissues,
-            boundary=[boundary, held("core", 37)],
+            boundary=[boundary, dirichlet("core", 37)],
             probes={"top": point(0, 1e-3)},
         )
         wanted = exact.layered_skin(

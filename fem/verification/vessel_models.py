@@ -9,7 +9,7 @@ import numpy as np
 import fem
 from fem import exact, models
 from fem.verification import Row, check
-from fem.verification.common import BLOOD, Summary, body, cooled, held, last, point, solve, tissue
+from fem.verification.common import BLOOD, Summary, body, cooled, dirichlet, last, point, solve, tissue
 
 K, DIAMETER, LENGTH = 0.5, 1e-3, 0.2
 # With this Nusselt number a wall conducts as the tissue that it replaces would, so the vessel acts as a line source.
@@ -25,7 +25,7 @@ def _tube(name: str, *path: tuple[float, float, float]) -> dict[str, Any]:
 
 
 def _pair(artery: float, vein: float, radius: float, speed: float, inlet: dict[str, str], **others: Any) -> Summary:
-    """Two vessels along a limb, at distances from its axis. As in the closed forms, it barely conducts along them."""
+    """Solve two vessels at distances from a limb's axis. As in the closed forms, it barely conducts along them."""
     tubes = [_tube("artery", (artery, 0, 0), (artery, 0, LENGTH)), _tube("vein", (vein, 0, LENGTH), (vein, 0, 0))]
     blood = {"speed": f"{speed} m/s", "nusselt": UNSEEN}
     return solve(
@@ -48,7 +48,7 @@ def three_temperatures() -> Iterator[Row]:
         {
             "geometry": body("skin", "1d", {"muscle": 0.02}),
             "tissue": {"muscle": tissue(K, perfusion="2e-3 1/s", metabolism="1000 W/m^3")},
-            "boundary": [held("surface", 27), held("core", 37)],
+            "boundary": [dirichlet("surface", 27), dirichlet("core", 37)],
             "probes": {"within": point(0.005)},
         }
     )
@@ -69,7 +69,7 @@ def three_temperatures() -> Iterator[Row]:
     film = solve(
         geometry=body("skin", "1d", {"film": 1e-6, "muscle": 0.02}),
         tissue={"film": tissue(K, perfusion=f"{2e-3 * 0.02 / 1e-6} 1/s"), "muscle": tissue(K)},
-        boundary=[held("surface", 27), held("core", 37)],
+        boundary=[dirichlet("surface", 27), dirichlet("core", 37)],
     )
     gagge = exact.gagge_conductivity(thickness=0.02, conductivity=K, perfusion=2e-3)
     yield Row("Gagge's, with all the blood at the skin", gagge, effective(film), 0.002, "W/m/K")
@@ -77,11 +77,11 @@ def three_temperatures() -> Iterator[Row]:
 
 @check("Scholander and Krog 1957, and Chato 1980, in Charny Eqs. 7.1 and 8.24; at mesh.refine = -2")
 def countercurrent() -> Iterator[Row]:
-    """A discrete vessel has one flow, so bleed-off is a chain of stretches, with blood crossing where they meet."""
+    """Check a pair with bleed-off. A vessel has one flow, so it is a chain of stretches with blood crossing between."""
     speed, share, count, spacing = 0.08, 0.5, 3, 4e-3
     flows = speed * (1 - share * (np.arange(count) + 0.5) / count)
     # A stretch has the transfer units of the whole length at `count` times its speed.
-    runs = [_pair(-spacing / 2, spacing / 2, 0.06, count * own, {"inlet_temperature": "27 degC"}) for own in flows]
+    runs = [_pair(-spacing / 2, spacing / 2, 0.06, count * flow, {"inlet_temperature": "27 degC"}) for flow in flows]
     conductance = exact.pair_conductance(diameter=DIAMETER, spacing=spacing, conductivity=K, nusselt=UNSEEN)
     pair: dict[str, Any] = {"length": LENGTH, "conductance": conductance, "venous_temperature": 27}
     wanted = exact.countercurrent_pair(distance=LENGTH, flow=_flow(count * flows[0]), **pair).artery
@@ -102,7 +102,7 @@ def countercurrent() -> Iterator[Row]:
 @check("Mitchell and Myers 1968, in Charny Eqs. 7.11 to 7.20; at mesh.refine = -2")
 def limb() -> Iterator[Row]:
     places, radius, speed = np.array([-1e-3, 3e-3]), 0.01, 0.04
-    summary = _pair(places[0], places[1], radius, speed, {"fed_by": "artery"}, boundary=[held("surface", 17)])
+    summary = _pair(places[0], places[1], radius, speed, {"fed_by": "artery"}, boundary=[dirichlet("surface", 17)])
     # Two line sources and their images in the limb's surface.
     apart = np.maximum(np.abs(places[:, None] - places), DIAMETER / 2)
     tissues = np.log((radius**2 - np.outer(places, places)) / (radius * apart)) / (2 * np.pi * K)
@@ -124,14 +124,14 @@ def limb() -> Iterator[Row]:
 
 @check("Chato 1980, in Charny Eqs. 8.28 to 8.34; at mesh.refine = -1")
 def under_the_skin() -> Iterator[Row]:
-    """Fast blood keeps its temperature, so that every section is alike."""
+    """Check a vein under the skin, whose blood is so fast that every section is alike."""
     places, half = {"over the vessel": 0.0, "5 mm aside": 0.005}, 0.1
     vessel = _tube("vein", (-half, 0, 0.003), (half, 0, 0.003))
     summary = solve(
         geometry=body("skin", "3d", {"fat": half}, width=f"{2 * half} m", vessel=[vessel]),
         tissue={"fat": tissue(K)},
         vessel={"vein": {"speed": "100 m/s", "inlet_temperature": "37 degC"}},
-        boundary=[cooled("surface", 100, 17), held("core", 17)],
+        boundary=[cooled("surface", 100, 17), dirichlet("core", 17)],
         probes={name: point(0, offset, 0) for name, offset in places.items()},
         mesh={"refine": -1},
     )
@@ -144,7 +144,7 @@ def under_the_skin() -> Iterator[Row]:
 
 
 def _layers(layers: exact.JijiLayers | exact.SongLayers) -> Iterator[Row]:
-    """Two ways to solve the same equations, which differ from the papers'. No published number is compared."""
+    """Compare two solutions of the same equations, which differ from the papers'. No published number is used."""
     depths = {"under the skin": layers.outer + layers.plexus, "amid the deep layer": layers.thickness - layers.deep / 2}
     probes = {name: point(depth) for name, depth in depths.items()}
     summary = fem.run(models.peripheral_case(layers).replace({"probes": probes})).summary

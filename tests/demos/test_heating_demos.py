@@ -49,7 +49,7 @@ def test_a_cooled_electrode_pauses_and_covers_its_tumor():
     result = fem.run(fem.load(ROOT / "demos/cooled-electrode.toml", {"mesh.refine": -1}), "out")
     summary, generator = result.summary, result.summary["sources"]["generator"]
     assert summary["protocols"]["generator"]["pauses"] > 1
-    ohms = [60**2 / own if own else 0 for own in generator["resistance"]]
+    ohms = [60**2 / resistance if resistance else 0 for resistance in generator["resistance"]]
     assert generator["power"] == pytest.approx(ohms, rel=1e-6)
     assert summary["treatment"]["coverage"] == pytest.approx(1, abs=0.01)
     assert summary["energy"]["imbalance"] < MAX_IMBALANCE
@@ -60,8 +60,8 @@ def test_a_cooled_electrode_pauses_and_covers_its_tumor():
 def test_an_antenna_accounts_for_its_power_as_the_tumor_dries():
     case = fem.load(ROOT / "demos/microwave-ablation.toml").replace({"mesh.refine": -1, "time.end": "2 min"})
     summary = fem.run(case).summary
-    own = {key: np.array(item) for key, item in summary["sources"]["antenna"].items()}
-    assert own["power"] == pytest.approx(25 * (1 - own["reflected_share"] - own["escaped_share"]))
+    antenna = {key: np.array(item) for key, item in summary["sources"]["antenna"].items()}
+    assert antenna["power"] == pytest.approx(25 * (1 - antenna["reflected_share"] - antenna["escaped_share"]))
     tumor = summary["regions"]["tumor"]
     assert tumor["damaged_volume"]["necrosis"] == pytest.approx(tumor["volume"], rel=0.01)
     assert summary["energy"]["imbalance"] < MAX_IMBALANCE

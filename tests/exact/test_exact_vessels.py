@@ -30,15 +30,18 @@ def test_pair_with_bleed_off(share):
     assert pair(0).vein - 20 == pytest.approx(17 * (share + 2.8) / (1 + 2.8))  # Eq. 8.27
 
 
-@pytest.mark.parametrize(("own", "other"), [(0.3, 0.3), (0, 0.9), (0.9, 0.1), (0, 0), (400, 500)])
-def test_mitchell_and_myers(own, other):
+@pytest.mark.parametrize(("artery_loss", "vein_loss"), [(0.3, 0.3), (0, 0.9), (0.9, 0.1), (0, 0), (400, 500)])
+def test_mitchell_and_myers(artery_loss, vein_loss):
     def pair(x):
-        sides = {"artery_conductance": own, "vein_conductance": other}
+        sides = {"artery_conductance": artery_loss, "vein_conductance": vein_loss}
         return exact.mitchell_myers(distance=x, ambient_temperature=0, **sides, **PAIR)
 
     x = np.array([1e-3, 0.7, 1.9])
     artery, vein = pair(x)
-    wanted = [0.7 * (vein - artery) - own * artery, 0.7 * (vein - artery) + other * vein]  # Eqs. 7.3 and 7.4
+    wanted = [
+        0.7 * (vein - artery) - artery_loss * artery,
+        0.7 * (vein - artery) + vein_loss * vein,
+    ]  # Eqs. 7.3 and 7.4
     assert 0.5 * slope(pair, x, 1e-6) == pytest.approx(np.array(wanted), rel=1e-5, abs=1e-7)
     assert (pair(0).artery, pair(2).vein) == pytest.approx((37, pair(2).artery))
 
@@ -69,7 +72,7 @@ def test_keller_and_seiler_without_exchange():
     reach, depths = 0.02 * np.sqrt(2e-3 * BLOOD / 0.5), np.linspace(0, 0.02, 7)
     wanted = 0.5 * reach / np.tanh(reach) + 900 * 0.02**2 / 10 * np.tanh(reach / 2) / reach  # Eq. 7.45
     conductivity = partial(exact.keller_seiler_conductivity, metabolism=900, difference=10)
-    assert [conductivity(exchange=own, **SLAB) for own in (0, 1e-6)] == pytest.approx([wanted] * 2)
+    assert [conductivity(exchange=exchange, **SLAB) for exchange in (0, 1e-6)] == pytest.approx([wanted] * 2)
     assert conductivity(**SLAB | {"perfusion": 0}) == pytest.approx(0.5 + 900 * 0.02**2 / 20)
     heated = SLAB | {"metabolism": 900, "surface_temperature": 27}
     pennes = exact.perfused_slab(depth=depths, core_temperature=37, **heated)

@@ -36,7 +36,7 @@ def assert_agrees(case):
     netlist, summary = fem.netlist(case), fem.run(case.replace({"mesh": None})).summary
     found, wanted = simulate(netlist.text), temperatures(summary)
     probes = [found[f"v({port})"] for port in netlist.ports if port.startswith("probe_")]
-    got = [np.interp(summary["times"], found["time"], own) if "time" in found else own for own in probes]
+    got = [np.interp(summary["times"], found["time"], probe) if "time" in found else probe for probe in probes]
     assert np.array(got) == pytest.approx(wanted, abs=0.005 * np.abs(wanted - 37).max())
     return found, summary
 

@@ -23,7 +23,7 @@ def solve(changes, exchange=3e4, **options):
 
 
 def three(summary):
-    blood = [[own[f"{name}_temperature"] for own in summary["probes"].values()] for name in ("artery", "vein")]
+    blood = [[probe[f"{name}_temperature"] for probe in summary["probes"].values()] for name in ("artery", "vein")]
     return np.array([temperatures(summary)[:, -1], *blood])
 
 
@@ -98,7 +98,7 @@ def test_precooling_demo():
     names = runpy.run_path(str(ROOT / "demos/arterial-precooling.py"))
     for perfusion, (gagge, *solved) in zip(names["perfusions"], names["rows"], strict=True):
         slab = {"thickness": 0.02, "conductivity": 0.5, "perfusion": perfusion}
-        closed = [exact.keller_seiler_conductivity(exchange=own, **slab) for own in (0, names["exchange"])]
+        closed = [exact.keller_seiler_conductivity(exchange=exchange, **slab) for exchange in (0, names["exchange"])]
         assert solved == pytest.approx(closed, rel=1e-4)
         assert gagge > solved[0] > solved[1] > 0.5
     assert Path("arterial-precooling.png").stat().st_size
@@ -107,5 +107,7 @@ def test_precooling_demo():
 @pytest.mark.demo("peripheral-layers")
 def test_peripheral_demo():
     names = runpy.run_path(str(ROOT / "demos/peripheral-layers.py"))
-    assert names["losses"] == pytest.approx({name: own.heat_loss for name, own in names["STATES"].items()}, rel=1e-4)
+    assert names["losses"] == pytest.approx(
+        {name: state.heat_loss for name, state in names["STATES"].items()}, rel=1e-4
+    )
     assert Path("peripheral-layers.png").stat().st_size

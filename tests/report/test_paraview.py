@@ -57,10 +57,10 @@ def test_paraview_shows_each_kind_of_result():
         fem.run(make_case(changes), 'it\'s "$here"', report=False)
         Path('it\'s "$here"').rename(name)
     found = run_driver(DRIVER)
-    for name, own in found.items():
-        assert own["range"] == pytest.approx([37, 47], abs=0.02), name
+    for name, shown in found.items():
+        assert shown["range"] == pytest.approx([37, 47], abs=0.02), name
         if name != "1d":
-            assert own["isotherms"] == pytest.approx([38, 46]), name
+            assert shown["isotherms"] == pytest.approx([38, 46]), name
             red, _, blue = np.asarray(Image.open(f"{name}.png").convert("RGB"), dtype=int)[:, :1000].transpose(2, 0, 1)
             hot, cool = red > blue + 100, blue > red + 20
             assert hot.mean() > 0.03 and cool.mean() > 0.01, name

@@ -48,11 +48,11 @@ def page(case, folder="out"):
 
 
 def lines(axes, label):
-    return [own.get_xydata()[np.isfinite(own.get_xdata())] for own in axes.lines if own.get_label() == label]
+    return [line.get_xydata()[np.isfinite(line.get_xdata())] for line in axes.lines if line.get_label() == label]
 
 
 def texts(axes):
-    return [own.get_text() for own in axes.texts]
+    return [text.get_text() for text in axes.texts]
 
 
 @pytest.mark.parametrize("coordinates", ["axisymmetric", "3d"])
@@ -103,7 +103,7 @@ def test_a_dose_histogram_in_one_dimension():
     changes |= {"damage": [{"model": "cem43"}], "treatment": {"damage": "cem43"}}
     figures = drawn(make_case(changes | {"initial.temperature": "steady", "time.end": "1 h"}, BALL))
     assert not {"slices", "margins"} & set(figures)
-    ((dose, share),) = (own[own[:, 0] > 60].T for own in lines(figures["exposure"].axes[0], "body"))
+    ((dose, share),) = (curve[curve[:, 0] > 60].T for curve in lines(figures["exposure"].axes[0], "body"))
     assert share == approx(100 * ((4 - np.log2(dose / 60)).clip(0) / 10) ** 1.5, abs=0.3)
 
 
@@ -131,7 +131,7 @@ def test_the_results_lead_with_their_errors():
 
 
 def test_a_target_that_is_all_but_covered_does_not_read_as_covered():
-    assert [wording.percent(own) for own in (0.99996, 1.0, Estimated.of(0.29, 0.012))] == [
+    assert [wording.percent(share) for share in (0.99996, 1.0, Estimated.of(0.29, 0.012))] == [
         "99.9 %",
         "100 %",
         "29 ± 1.2 %",
@@ -178,7 +178,7 @@ def phantom(frame="RAS", tumor=HOSTILE):
 def test_slices_show_the_scan_as_a_radiologist_sees_it(frame):
     figure = drawn(make_case({}, phantom(frame)))["slices"]
     for axes, name, rims in zip(figure.axes, ("Axial", "Coronal", "Sagittal"), ("RLPA", "RLIS", "APIS"), strict=False):
-        marks = {own.get_text(): own.get_position() for own in axes.texts}
+        marks = {text.get_text(): text.get_position() for text in axes.texts}
         assert any(text.startswith(name) for text in marks)
         assert marks[rims[0]][0] < 0.1 < 0.9 < marks[rims[1]][0] and marks[rims[2]][1] < 0.1 < 0.9 < marks[rims[3]][1]
         picture = axes.images[0].get_array()[..., 0]

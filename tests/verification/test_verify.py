@@ -13,7 +13,7 @@ from fem.verification import Check, Row, checks
 from fem.verification.cooling import TABLE_I
 
 LONG = ("cryobiology.freezing_sphere", "vessel_models.under_the_skin", "vessel_models.countercurrent")
-CHECKS = [pytest.param(own, id=own.name, marks=[pytest.mark.long] * (own.name in LONG)) for own in checks()]
+CHECKS = [pytest.param(check, id=check.name, marks=[pytest.mark.long] * (check.name in LONG)) for check in checks()]
 
 
 @pytest.mark.parametrize("check", CHECKS)

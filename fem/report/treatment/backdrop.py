@@ -32,8 +32,8 @@ class Greys:
         if np.isnan(self.at(scene.middle[None]))[0]:
             raise GeometryError(f"{path.name} does not reach the point that the slices pass through; register it")
         is_ct = np.nanmin(scan.values) < AIR
-        own = SOFT_TISSUE if is_ct else np.percentile(self.values, GREYS)
-        self.black, self.white = map(float, scene.saved.model.spec.report.window or own)
+        usual = SOFT_TISSUE if is_ct else np.percentile(self.values, GREYS)
+        self.black, self.white = map(float, scene.saved.model.spec.report.window or usual)
 
     @staticmethod
     def _placed(scene: Scene, path: Path, scan: scans.Scan) -> scans.Frame:
@@ -47,7 +47,7 @@ class Greys:
         raise GeometryError(f"{path.name} gives no position, so it must have the shape of the segmentation")
 
     def at(self, points: Floats) -> Floats:
-        """NaN beyond the image."""
+        """Return the image's value at each point, or NaN beyond it."""
         indices = self.frame.indices(points)
         values = scipy.ndimage.map_coordinates(self.values, indices.T, order=1, mode="nearest")
         return np.where(covers(indices, self.values.shape), values, np.nan)

@@ -23,7 +23,7 @@ def _moves(needles: Mapping[str, Any]) -> list[list[str]]:
     rows = []
     for name, after in needles["after"].items():
         before = needles["before"][name]
-        ways = [np.subtract(own["entry"], own["tip"]) for own in (before, after)]
+        ways = [np.subtract(needle["entry"], needle["tip"]) for needle in (before, after)]
         turn = np.degrees(np.arccos(np.clip(ways[0] @ ways[1] / np.prod(np.linalg.norm(ways, axis=1)), -1, 1)))
         moved = float(np.linalg.norm(np.subtract(after["tip"], before["tip"])))
         rows.append([name, lengths(after["entry"], ", "), lengths(after["tip"], ", "), length(moved), f"{turn:.1f}°"])
@@ -31,15 +31,15 @@ def _moves(needles: Mapping[str, Any]) -> list[list[str]]:
 
 
 def comparison(record: Mapping[str, Any], runs: Mapping[str, tuple[Path, Model]]) -> str:
-    saved = {run: Saved(*own) for run, own in runs.items()}
+    saved = {run: Saved(*files) for run, files in runs.items()}
     with warnings.catch_warnings(), style.context(STYLES):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        pictures = {run: picture(Slices(Scene(View(own))).figure) for run, own in saved.items()}
+        pictures = {run: picture(Slices(Scene(View(result))).figure) for run, result in saved.items()}
     return rendered(
         "treatment/comparison.html",
         title=saved["after"].summary["title"] or "A plan",
         record=record,
-        results={run: list(results.headlines(own)) for run, own in saved.items()},
+        results={run: list(results.headlines(result)) for run, result in saved.items()},
         pictures=pictures,
         needles={"head": ["Needle", "Entry", "Tip", "Its tip moved", "It turned"], "rows": _moves(record["needles"])},
     )

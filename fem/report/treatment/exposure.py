@@ -13,32 +13,37 @@ FEWEST, MOST = 4, 2000  # in one cell
 
 
 def _scattered(count: int, dim: int) -> Floats:
-    """Barycentric coordinates that fill a simplex evenly: the gaps between the parts of an irrational lattice."""
+    """Return barycentric coordinates that fill a simplex evenly, from an irrational lattice."""
     cube = (np.arange(count) + 0.5)[:, None] * np.array([1 / count, (5**0.5 - 1) / 2, 2**0.5 - 1])[:dim] % 1
     return np.diff(np.sort(cube, axis=1), axis=1, prepend=0, append=1)
 
 
 def samples(saved: Saved, nodal: Floats) -> Iterator[tuple[str, Floats, Floats]]:
-    """For each region, the field at points throughout it, and the volume that each point stands for."""
+    """Yield each region's name, the field at points throughout it, and the volume that each point stands for."""
     grid, dim = saved.grid(saved.frames[-1]), len(saved.axes)
-    shares, nodes = _scattered(int(np.clip(SAMPLES // len(grid.cells), FEWEST, MOST)), dim), grid.cells.shape[1]
-    weights = shape_functions(shares, nodes)
+    barycentric, nodes = _scattered(int(np.clip(SAMPLES // len(grid.cells), FEWEST, MOST)), dim), grid.cells.shape[1]
+    weights = shape_functions(barycentric, nodes)
     # A central difference is exact for a quadratic.
     edges = np.eye(dim + 1)[1:] - np.eye(dim + 1)[0]
-    slopes = np.array(
-        [shape_functions(shares + own / 2, nodes) - shape_functions(shares - own / 2, nodes) for own in edges]
+    derivatives = np.array(
+        [
+            shape_functions(barycentric + edge / 2, nodes) - shape_functions(barycentric - edge / 2, nodes)
+            for edge in edges
+        ]
     )
     for count, name in enumerate(saved.regions):
         cells = grid.cells[grid.regions == count]
         points = grid.points[cells]
-        stretch = np.abs(np.linalg.det(np.einsum("dsn,cnx->csdx", slopes, points, optimize=True)))
-        volumes = stretch / (len(shares) * np.prod(np.arange(1, dim + 1)))
+        stretch = np.abs(np.linalg.det(np.einsum("dsn,cnx->csdx", derivatives, points, optimize=True)))
+        volumes = stretch / (len(barycentric) * np.prod(np.arange(1, dim + 1)))
         if saved.axes[0] == "r":
             radii = points[..., 0] @ weights.T
             volumes *= 4 * np.pi * radii**2 if saved.model.spherical and dim == 1 else 2 * np.pi * radii
         yield name, (nodal[cells] @ weights.T).ravel(), volumes.ravel()
 
 
-def at_least(values: Floats, volumes: Floats, levels: Floats) -> Floats:
-    """The volume that reaches each of the rising `levels`."""
-    return np.bincount(np.searchsorted(levels, values, "right"), volumes, len(levels) + 1)[::-1].cumsum()[::-1][1:]
+def at_least(values: Floats, volumes: Floats, thresholds: Floats) -> Floats:
+    """Return the volume that reaches each of the rising `thresholds`."""
+    return np.bincount(np.searchsorted(thresholds, values, "right"), volumes, len(thresholds) + 1)[::-1].cumsum()[::-1][
+        1:
+    ]

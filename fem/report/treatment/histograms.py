@@ -17,7 +17,7 @@ from fem.report.wording import length, number, prefixed_unit, volume_unit
 from meshes.arrays import Floats
 
 BARS = 30
-LEVELS = 200  # along a curve
+THRESHOLDS = 200  # along a curve
 FAINT = 0.05  # of the greatest change in temperature. The curves end there, as a scan's mesh is rough beyond 2 %
 DECADES = 4  # of dose, on each side of the lethal one
 # Where the zone misses the target, where its margin is too thin, and where it is enough. Safe for colour-blind eyes.
@@ -58,10 +58,10 @@ def margins(scene: Scene) -> Figure | None:
 
 @dataclass(frozen=True)
 class Exposure:
-    """What the treatment goes by, as a field that rises with its strength: a temperature, its negative or log Ω."""
+    """The field that defines the zone, in a form that rises with the treatment: T, −T or log Ω."""
 
     nodal: Floats
-    levels: Floats  # rising
+    thresholds: Floats  # rising
     shown: Floats  # the same, as the axis has them
     limit: float  # of the zone, on the axis
     label: str
@@ -75,29 +75,29 @@ def _exposure(scene: Scene) -> Exposure | None:
         # A treatment that falls far short still gets a decade and a half of curve.
         most = float(nodal.max())
         bottom, top = float(np.clip(most - 1.5, -3 * DECADES, -DECADES)), float(np.clip(most, 0, DECADES))
-        levels = np.linspace(bottom, top + 0.1, LEVELS)
-        shown = damage.threshold * 10**levels
-        return Exposure(nodal, levels, shown, damage.threshold, damage.caption, damage.regions or saved.regions)
+        thresholds = np.linspace(bottom, top + 0.1, THRESHOLDS)
+        shown = damage.threshold * 10**thresholds
+        return Exposure(nodal, thresholds, shown, damage.threshold, damage.caption, damage.regions or saved.regions)
     sign = -1 if scene.cold else 1
     nodal = sign * saved.field(last, fields.furthest(saved, scene.cold))
     # The body's own temperature: most of it lies beyond the treatment's reach.
-    rest, top = sign * scene.view.bulk, max(float(nodal.max()), sign * scene.level)
+    rest, top = sign * scene.view.bulk, max(float(nodal.max()), sign * scene.threshold)
     if top - rest < UNIFORM:
         return None
-    levels = np.linspace(min(rest + FAINT * (float(nodal.max()) - rest), sign * scene.level), top, LEVELS)
+    thresholds = np.linspace(min(rest + FAINT * (float(nodal.max()) - rest), sign * scene.threshold), top, THRESHOLDS)
     # The stored extremes leave out any earlier run, which the zone and the coverage count.
     span = " in this run alone" if saved.model.spec.initial.result else ""
     label = f"{'Lowest' if scene.cold else 'Highest'} temperature{span} [°C]" if saved.transient else "Temperature [°C]"
-    return Exposure(nodal, levels, sign * levels, scene.level, label, saved.regions)
+    return Exposure(nodal, thresholds, sign * thresholds, scene.threshold, label, saved.regions)
 
 
 def exposures(scene: Scene) -> Figure | None:
-    """The target, the spared regions and the others that received most."""
+    """Plot cumulative histograms of the target, the spared regions and the others that received most."""
     if (exposure := _exposure(scene)) is None:
         return None
     saved, chosen = scene.saved, [scene.target_name, *scene.spared]
     curves = {
-        name: at_least(values, volumes, exposure.levels)
+        name: at_least(values, volumes, exposure.thresholds)
         for name, values, volumes in samples(saved, exposure.nodal)
         if name in exposure.regions
     }

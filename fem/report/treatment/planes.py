@@ -1,4 +1,4 @@
-"""The planes that a plan is seen in, and the names of their directions."""
+"""The planes that a treatment is seen in, and the names of their directions."""
 
 from dataclasses import dataclass, replace
 
@@ -42,19 +42,19 @@ class Plane:
         return replace(self, centre=self.centre + self.heights(point) * self.normal)
 
     def pixels(self, count: int) -> Floats:
-        """The point at the middle of each, in rows from the bottom."""
+        """Return the point at the middle of each pixel, in rows from the bottom."""
         across, up = np.meshgrid(*np.outer(self.size, (np.arange(count) + 0.5) / count - 0.5))
         return self.centre + np.stack([across, up], axis=-1) @ self.ways
 
     @property
     def position(self) -> str:
-        """Of an untilted slice."""
+        """The coordinate of an untilted slice, as text."""
         axis, (scale, unit) = int(np.abs(self.normal).argmax()), prefixed_unit(float(self.size.min()), "m")
         return f"{'xyz'[axis]} = {number(round(self.centre[axis] / scale, 1), 6)} {unit}"
 
 
 def direction(scene: Scene, way: Floats) -> str:
-    """Such as "R" or "AS" in a patient, and "+z" or "−x +y" in any other body."""
+    """Name a direction: "R" or "AS" in a patient, and "+z" or "−x +y" in any other body."""
     if scene.to_ras is None:
         names = [("+" if part > 0 else "−") + axis for part, axis in zip(way, scene.saved.axes, strict=True)]
     else:
@@ -73,7 +73,7 @@ def _ways(scene: Scene) -> dict[str, Floats]:
 
 
 def _framed(scene: Scene, name: str, ways: Floats) -> Plane:
-    """A square of one size for all planes, unless the treatment is so flat that it must be stretched."""
+    """Frame a plane as a square of one size for all, unless the treatment is so flat that it must be stretched."""
     centre, extents = scene.box.mean(axis=0), np.ptp(scene.box, axis=0)
     size = np.abs(ways) @ extents
     if size.max() <= TRUE_SCALE * size.min():
@@ -87,21 +87,22 @@ def _framed(scene: Scene, name: str, ways: Floats) -> Plane:
 
 
 def main_planes(scene: Scene) -> list[Plane]:
-    """Three through a 3D body, or a 2D body's own."""
+    """Return three planes through a 3D body, or the one of a 2D body."""
     return [_framed(scene, name, ways) for name, ways in _ways(scene).items()]
 
 
 def along_gap(planes: list[Plane], gap: Floats, middle: Floats) -> Plane:
-    """The plane through both ends of a gap, which shows its true length, and through the target's middle.
-    Where these lie on one line, it is the one with the least tilt from a main plane."""
-    way, inward = (own / (np.linalg.norm(own) or 1.0) for own in (gap[1] - gap[0], middle - gap[0]))
+    """Return the plane through both ends of a gap, which shows its true length, and through the target's middle.
+    Where these lie on one line, it is the one with the least tilt from a main plane.
+    """
+    way, inward = (vector / (np.linalg.norm(vector) or 1.0) for vector in (gap[1] - gap[0], middle - gap[0]))
     normal = np.cross(way, inward)
     if np.linalg.norm(normal) < IN_LINE:
         way = way if way.any() else inward
-        normal = min(planes, key=lambda own: abs(own.normal @ way)).normal
+        normal = min(planes, key=lambda main: abs(main.normal @ way)).normal
         normal = normal - (normal @ way) * way
     normal /= np.linalg.norm(normal)
-    plane = max(planes, key=lambda own: abs(own.normal @ normal))
+    plane = max(planes, key=lambda main: abs(main.normal @ normal))
     normal *= np.sign(plane.normal @ normal)
     across = plane.ways[0] - (plane.ways[0] @ normal) * normal
     across /= np.linalg.norm(across)
@@ -110,10 +111,10 @@ def along_gap(planes: list[Plane], gap: Floats, middle: Floats) -> Plane:
 
 
 def stack(scene: Scene, plane: Plane) -> tuple[list[Plane], int]:
-    """Parallel planes from one side of the treatment to the other, and which of them is the given one."""
+    """Return parallel planes across the treatment, and the index of the given one among them."""
     axis = int(np.abs(plane.normal).argmax())
     places = np.linspace(scene.core[0, axis], scene.core[1, axis], 2 * STEPS + 1)[1::2]
-    own = int(np.abs(places - plane.centre[axis]).argmin())
+    nearest = int(np.abs(places - plane.centre[axis]).argmin())
     planes = [plane.through(np.where(np.arange(3) == axis, place, plane.centre)) for place in places]
-    planes[own] = plane
-    return planes, own
+    planes[nearest] = plane
+    return planes, nearest

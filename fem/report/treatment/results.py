@@ -7,16 +7,20 @@ from fem.report.wording import length, lengths, number, percent, volume
 
 
 def condition(saved: Saved) -> str:
-    """What the zone is."""
-    own = saved.model.spec.treatment
-    assert own
-    if own.damage:
-        return f"destroyed ({own.damage})"
-    return f"above {number(own.above or 0.0)} °C" if own.below is None else f"below {number(own.below)} °C"
+    """Say in words what defines the zone."""
+    treatment = saved.model.spec.treatment
+    assert treatment
+    if treatment.damage:
+        return f"destroyed ({treatment.damage})"
+    return (
+        f"above {number(treatment.above or 0.0)} °C"
+        if treatment.below is None
+        else f"below {number(treatment.below)} °C"
+    )
 
 
 def headlines(saved: Saved) -> Iterator[tuple[str, str, str, bool]]:
-    """A caption, a number, a remark, and whether the number falls short of what the case asks for."""
+    """Yield a caption, a number, a remark, and whether the number falls short of what the case asks for."""
     results, wanted, per = saved.summary.get("treatment"), saved.model.spec.treatment, saved.model.per
     if not (results and wanted):
         return
@@ -32,7 +36,7 @@ def headlines(saved: Saved) -> Iterator[tuple[str, str, str, bool]]:
         yield "Treated zone", "None", f"no tissue was {condition(saved)}", bool(wanted.target)
     else:
         yield "Treated zone", volume(results["volume"], per), condition(saved), False
-        if diameters := [own for own in results.get("diameters") or [] if own is not None]:
+        if diameters := [diameter for diameter in results.get("diameters") or [] if diameter is not None]:
             yield "Diameters of the zone", lengths(diameters, " × "), "along its principal axes", False
         if (outside := results.get("volume_outside")) is not None:
             yield "Treated outside the target", volume(outside, per), "", False
@@ -40,10 +44,10 @@ def headlines(saved: Saved) -> Iterator[tuple[str, str, str, bool]]:
         share = results["sleeve"].get("share")
         remark = f"untreated, with {percent(share)} of the target" if share else "untreated, but not the zone's edge"
         yield "Sleeve on cooled needles", volume(sleeve, per), remark, bool(share)
-    for name, own in (results.get("spared") or {}).items():
-        if own["volume"]:
-            yield f"Not spared: {name}", volume(own["volume"], per), "of it lies in the zone", True
-        elif own["distance"] is not None:
-            yield f"Spared: {name}", length(own["distance"]), "from the zone", False
+    for name, structure in (results.get("spared") or {}).items():
+        if structure["volume"]:
+            yield f"Not spared: {name}", volume(structure["volume"], per), "of it lies in the zone", True
+        elif structure["distance"] is not None:
+            yield f"Spared: {name}", length(structure["distance"]), "from the zone", False
         else:
             yield f"Spared: {name}", "All of it", "", False

@@ -1,4 +1,4 @@
-"""What the pictures of a plan hold, and where it lies."""
+"""What the pictures of a treatment hold, and where it lies."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,7 +44,7 @@ class Needle:
 def _needles(body: Anatomy) -> list[Needle]:
     needles, holes = [], dict(body.holes)
     for name in holes:
-        active = [solid for own, solid in body.holes if own == name]
+        active = [solid for hole, solid in body.holes if hole == name]
         shaft, nose = holes.get(f"{name}_shaft"), active[-1]
         if isinstance(shaft, Rod) and isinstance(nose, Dome | Rod):
             tip = nose.centre + nose.radius * nose.direction if isinstance(nose, Dome) else nose.start
@@ -53,7 +53,7 @@ def _needles(body: Anatomy) -> list[Needle]:
 
 
 class Scene:
-    """A scan without a treatment has one too, with neither a zone nor a target."""
+    """The zone, the target and the needles to draw. A scan without a treatment has neither zone nor target."""
 
     def __init__(self, view: View) -> None:
         self.view, self.saved, self.solid = view, view.saved, len(view.saved.axes) == 3
@@ -62,14 +62,18 @@ class Scene:
         self.bounds = view.mirrored(np.array(body.bounds()) if body.labels else view.bounds)
         self.system: System = spec.geometry.case_frame
 
-        own = spec.treatment
-        self.target_name, self.spared, self.wanted = (own.target, own.spare, own.margin) if own else (None, [], 0.0)
-        self.damage = next((damage for damage in spec.damage if own and damage.label == own.damage), None)
-        self.level = float(own.below if own and own.below is not None else (own and own.above) or 0.0)  # °C
-        self.cold = view.cold if self.damage or not own else own.below is not None
+        treatment = spec.treatment
+        self.target_name, self.spared, self.wanted = (
+            (treatment.target, treatment.spare, treatment.margin) if treatment else (None, [], 0.0)
+        )
+        self.damage = next((damage for damage in spec.damage if treatment and damage.label == treatment.damage), None)
+        self.threshold = float(
+            treatment.below if treatment and treatment.below is not None else (treatment and treatment.above) or 0.0
+        )  # °C
+        self.cold = view.cold if self.damage or not treatment else treatment.below is not None
         self.ink = FROZEN if self.cold else BURNT
 
-        surfaces = read_surfaces(self.saved.folder) if own and len(self.saved.axes) > 1 else None
+        surfaces = read_surfaces(self.saved.folder) if treatment and len(self.saved.axes) > 1 else None
         self.zone = surfaces.zone if surfaces and len(surfaces.zone.cells) else None
         self.target = surfaces.target if surfaces and surfaces.target and len(surfaces.target.cells) else None
         self.margins = surfaces.margin if surfaces and self.target else None  # infinite where the zone has no edge
@@ -105,19 +109,21 @@ class Scene:
     @cached_property
     def core(self) -> Floats:
         """The box around the zone and the target; without either, around where the temperature changed."""
-        points = np.vstack([own.points for own in (self.zone, self.target) if own] or [self.view.box])
+        points = np.vstack([surface.points for surface in (self.zone, self.target) if surface] or [self.view.box])
         return self.view.mirrored(np.array([points.min(axis=0), points.max(axis=0)]))
 
     @cached_property
     def box(self) -> Floats:
         """What the pictures frame: the core, the needles' tips and some of the anatomy around them."""
         reach = NEAR * np.ptp(self.core, axis=0).max()
-        tips = [own.tip for own in self.needles if np.linalg.norm(own.tip - self.core.mean(axis=0)) < reach]
+        tips = [needle.tip for needle in self.needles if np.linalg.norm(needle.tip - self.core.mean(axis=0)) < reach]
         points = np.vstack([self.core, *tips])
         size, spared = np.ptp(points, axis=0), self.saved.summary.get("treatment", {}).get("spared", {})
         least, most = SURROUNDINGS
-        wanted = [least + (own["distance"] or 0.0) / size.max() for own in spared.values()]
-        rim = size * max([least if self.zone or not self.target else most, *(own for own in wanted if own <= most)])
+        wanted = [least + (structure["distance"] or 0.0) / size.max() for structure in spared.values()]
+        rim = size * max(
+            [least if self.zone or not self.target else most, *(share for share in wanted if share <= most)]
+        )
         return np.clip([points.min(axis=0) - rim, points.max(axis=0) + rim], *self.bounds)
 
     @cached_property

@@ -81,7 +81,9 @@ class Slices:
             keys += [(Patch(fc=NEEDLE, ec="k"), "needle")]
         if scene.needles and scene.solid:
             keys += [(line(NEEDLE), "active part, projected"), (line(NEEDLE, ls=":"), "shaft, projected")]
-        return keys + [(Patch(fc=tint(own)), names[own]) for own in sorted(self._seen) if not self.backdrop.greys]
+        return keys + [
+            (Patch(fc=tint(region)), names[region]) for region in sorted(self._seen) if not self.backdrop.greys
+        ]
 
     def draw(self, axes: Axes, plane: Plane) -> None:
         for artist in [*axes.images, *axes.lines, *axes.collections, *axes.texts]:
@@ -114,7 +116,7 @@ class Slices:
         axes.set_axis_off()
 
     def _sampler(self, plane: Plane) -> Sampler:
-        """Of the mesh, turned so that the plane's directions are its first axes."""
+        """Return a sampler of the mesh, turned so that the plane's directions are its first axes."""
         grid, shape = self.saved.grid(self.saved.frames[-1]), (PIXELS, PIXELS)
         points = plane.flat(grid.points)
         if self.scene.solid:
@@ -146,19 +148,23 @@ class Slices:
         axes.plot(*broken.T, color=ink, lw=1.6, solid_capstyle="round", snap=False, label="outline")
 
     def _isotherms(self, axes: Axes, sample: Sampler) -> None:
-        """Where there is no zone, these show how far the treatment got."""
+        """Draw isotherms, which show how far a treatment got where it left no zone."""
         nodal = self.saved.field(self.saved.frames[-1], fields.furthest(self.saved, self.scene.cold))
         values = np.ma.masked_invalid(sample(nodal))
         points, (low, high) = self.saved.grid(self.saved.frames[-1]).points, self.scene.box
         in_view = nodal[((low <= points) & (points <= high)).all(axis=1)]
-        levels = self.scene.view.isotherms(float(in_view.min()), float(in_view.max())) if len(in_view) else []
-        if values.count() and (levels := [level for level in levels if values.min() < level < values.max()]):
-            lines = axes.contour(*sample.coordinates, values, levels, colors=self.scene.ink, linewidths=0.8)
-            for label in axes.clabel(lines, levels[::3], fmt=lambda level: f"{number(level)} °C", fontsize=7.5):
+        isovalues = self.scene.view.isotherms(float(in_view.min()), float(in_view.max())) if len(in_view) else []
+        if values.count() and (
+            isovalues := [isovalue for isovalue in isovalues if values.min() < isovalue < values.max()]
+        ):
+            lines = axes.contour(*sample.coordinates, values, isovalues, colors=self.scene.ink, linewidths=0.8)
+            for label in axes.clabel(
+                lines, isovalues[::3], fmt=lambda isovalue: f"{number(isovalue)} °C", fontsize=7.5
+            ):
                 label.set(color="w", bbox=SHADE, clip_on=True)
 
     def _needle(self, axes: Axes, plane: Plane, needle: Needle, taken: list[Floats]) -> Floats:
-        """Its name goes on the shaft, clear of the edges and of the spots `taken`. Gives its own spot."""
+        """Draw a needle, name it on its shaft clear of the edges and the spots `taken`, and return the name's spot."""
         tip, joint, end = plane.flat(np.array([needle.tip, needle.joint, needle.end]))
         if self.scene.solid:
             look: dict[str, Any] = {"color": NEEDLE, "lw": 1.6, "path_effects": HALO, "zorder": 4}
@@ -180,7 +186,7 @@ class Slices:
         axes.plot(*ends[0], "o", ms=9, mfc="none", mec=GAP, mew=1.4, zorder=6)
 
     def _annotate(self, axes: Axes, plane: Plane, shows_gap: bool) -> None:
-        """The title, the directions and the scale."""
+        """Draw the title, the directions and the scale."""
         look: dict[str, Any] = WRITING | {"transform": axes.transAxes}
         stretched = bool(plane.size[0] != plane.size[1])
         lines = [plane.name, plane.position] if self.scene.solid else []
@@ -193,7 +199,7 @@ class Slices:
             axes.text(x, y, direction(self.scene, side @ plane.ways), ha=across, va=up, weight="bold", **look)
         for axis in (0, 1) if stretched else (0,):
             power = 10 ** np.floor(np.log10(plane.size[axis] / 4))
-            bar = max(own * power for own in (1, 2, 5) if own * power <= plane.size[axis] / 3.99)
+            bar = max(factor * power for factor in (1, 2, 5) if factor * power <= plane.size[axis] / 3.99)
             ends = 0.04 + np.outer([0, bar / plane.size[axis]], np.eye(2)[axis])
             axes.plot(*ends.T, color="w", lw=1.6, path_effects=HALO, transform=axes.transAxes, zorder=9)
             axes.text(0.06, ends[1, 1] + 0.02 * (1 - axis), length(bar), va="bottom", **look)

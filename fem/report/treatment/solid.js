@@ -4,7 +4,7 @@
   const canvas = document.getElementById("solid"), pen = canvas.getContext("2d");
   const [WIDTH, HEIGHT] = [canvas.width, canvas.height];
   const unpacked = (text, Kind, factor) => Float32Array.from(
-    new Kind(Uint8Array.from(atob(text), letter => letter.charCodeAt(0)).buffer), own => own * factor);
+    new Kind(Uint8Array.from(atob(text), letter => letter.charCodeAt(0)).buffer), value => value * factor);
   const parts = model.parts.map(part => ({
     ...part,
     points: unpacked(part.points, Int16Array, model.reach / 32767),
@@ -18,8 +18,8 @@
 
   function turn(first, second, angle) {
     const [a, b, cos, sin] = [camera[first], camera[second], Math.cos(angle), Math.sin(angle)];
-    camera[first] = a.map((own, axis) => cos * own + sin * b[axis]);
-    camera[second] = b.map((own, axis) => cos * own - sin * a[axis]);
+    camera[first] = a.map((value, axis) => cos * value + sin * b[axis]);
+    camera[second] = b.map((value, axis) => cos * value - sin * a[axis]);
   }
 
   function reset() {
@@ -63,14 +63,14 @@
   function surfaces(width, height) {
     const picture = new ImageData(width, height), colours = picture.data.fill(255);
     const depths = new Float32Array(width * height).fill(-Infinity);
-    for (const part of parts.filter(own => own.name !== "zone" && shown(own.name))) {
+    for (const part of parts.filter(each => each.name !== "zone" && shown(each.name))) {
       rasterise(part, width, height, depths, (pixel, facing, value) => {
         const ink = part.inks[(value >= 0) + (value >= 1)];
         for (let k = 0; k < 3; k++) colours[4 * pixel + k] = ink[k] * (0.45 + 0.55 * facing);
       });
     }
     // The zone's nearest wall is a glass that is clear where it faces us, so that the target keeps its colours.
-    for (const part of parts.filter(own => own.name === "zone" && shown(own.name))) {
+    for (const part of parts.filter(each => each.name === "zone" && shown(each.name))) {
       const cover = new Float32Array(width * height), ink = part.inks[0];
       rasterise(part, width, height, depths, (pixel, facing) => { cover[pixel] = 0.1 + 0.6 * (1 - facing) ** 2; });
       for (let pixel = 0; pixel < cover.length; pixel++) {

@@ -22,8 +22,10 @@ STEEL, SHAFT = "#3a3f45", "#b4bac0"
 
 
 def _merged(points: Floats, cells: Ints, values: Floats) -> tuple[Floats, Ints, Floats]:
-    """With one point for all those in each box of the finest lattice that leaves few enough. Each keeps the least of
-    their values, so that no thin margin is lost."""
+    """Merge the points in each box of the finest lattice that leaves few enough.
+
+    A merged point keeps the least of their values, so that no thin margin is lost.
+    """
     step = 1e-4 * np.ptp(points, axis=0).max() or 1.0
     while True:
         boxes = ((points - points.min(axis=0)) / step).astype(np.int64) @ (1 << np.array([0, 16, 32]))
@@ -31,14 +33,14 @@ def _merged(points: Floats, cells: Ints, values: Floats) -> tuple[Floats, Ints, 
         if len(counts) <= MOST_POINTS:
             break
         step *= 1.3
-    means = np.column_stack([np.bincount(numbers, own) for own in points.T]) / counts[:, None]
+    means = np.column_stack([np.bincount(numbers, coordinate) for coordinate in points.T]) / counts[:, None]
     least, cells = np.full(len(counts), np.inf), numbers[cells]
     np.minimum.at(least, numbers, values)
     return means, cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)], least
 
 
 def _normals(points: Floats, cells: Ints) -> Floats:
-    """At the points. They may face either way, as the triangles may."""
+    """Return the normals at the points. They may face either way, as the triangles may."""
     faces = np.cross(*(points[cells[:, 1:]] - points[cells[:, :1]]).swapaxes(0, 1))
     faces /= np.sqrt(np.maximum(np.linalg.norm(faces, axis=1, keepdims=True), 1e-300))
     spread = np.zeros((len(points), 3, 3))
@@ -51,7 +53,7 @@ def _packed(values: Any, kind: str) -> str:
 
 
 def _part(name: str, points: Floats, cells: Ints, inks: list[str], values: Floats | None = None) -> dict[str, Any]:
-    """`points` are in half-widths of the view. The ink changes where `values` pass 0 and 1."""
+    """Pack a surface whose `points` are in half-widths of the view. The ink changes where `values` pass 0 and 1."""
     points, cells, values = _merged(points, cells, np.zeros(len(points)) - 1 if values is None else values)
     return {
         "name": name,
@@ -59,12 +61,12 @@ def _part(name: str, points: Floats, cells: Ints, inks: list[str], values: Float
         "normals": _packed(127 * _normals(points, cells), "i1"),
         "values": _packed(values.clip(-30, 30) * 1000, "<i2"),
         "cells": _packed(cells, "<u2"),
-        "inks": [[round(255 * own) for own in to_rgb(ink)] for ink in inks],
+        "inks": [[round(255 * channel) for channel in to_rgb(ink)] for ink in inks],
     }
 
 
 def _tube(stations: list[tuple[Floats, float]]) -> Surface:
-    """Through centres on one line, each with its radius."""
+    """Return a tube through centres on one line, each with its radius."""
     turns = np.linspace(0, 2 * np.pi, AROUND, endpoint=False)
     ring = np.column_stack([np.cos(turns), np.sin(turns)]) @ perpendiculars(stations[-1][0] - stations[0][0])
     first = np.arange(AROUND * (len(stations) - 1))
@@ -74,7 +76,7 @@ def _tube(stations: list[tuple[Floats, float]]) -> Surface:
 
 
 def _needle(needle: Needle, centre: Floats, half: float) -> tuple[list[dict[str, Any]], Floats]:
-    """Its parts, and where its name goes."""
+    """Return a needle's packed surfaces, and the place for its name."""
     tip, joint, end = (np.array([needle.tip, needle.joint, needle.end]) - centre) / half
     radius, way = needle.radius / half, (end - tip) / np.linalg.norm(end - tip)
     shaft = np.linspace(joint, end, 200)
@@ -82,11 +84,14 @@ def _needle(needle: Needle, centre: Floats, half: float) -> tuple[list[dict[str,
     nose = min(radius, float(np.linalg.norm(joint - tip)) / 2)
     active = _tube([(tip, 0), (tip + nose * way, radius), (joint, radius)])
     rest = _tube([(joint, radius), (end, radius), (end + radius * way / 4, 0)])
-    return [_part("needles", own.points, own.cells, [ink]) for own, ink in ((active, STEEL), (rest, SHAFT))], end
+    return [_part("needles", tube.points, tube.cells, [ink]) for tube, ink in ((active, STEEL), (rest, SHAFT))], end
 
 
 def _camera(scene: Scene) -> Floats:
-    """The directions across, up and out of the picture. The body stands upright, with its least margin towards us."""
+    """Return the directions across, up and out of the picture.
+
+    The body stands upright, with its least margin towards us.
+    """
     across, up = main_planes(scene)[1].ways
     if scene.target and scene.gap is not None:
         turned = np.cross(up, scene.gap[0] - scene.target.points.mean(axis=0))
@@ -104,8 +109,8 @@ def model(scene: Scene) -> dict[str, Any] | None:
         inks = [UNTREATED, THIN if scene.wanted else ENOUGH, ENOUGH]
         parts.append(_part("target", (target.points - centre) / half, target.cells, inks, margins))
     for needle in scene.needles:
-        own, end = _needle(needle, centre, half)
-        parts += own
+        pieces, end = _needle(needle, centre, half)
+        parts += pieces
         names.append({"text": short(needle.name, 14), "at": end.tolist()})
     if zone := scene.zone:
         parts.append(_part("zone", (zone.points - centre) / half, zone.cells, [scene.ink]))
