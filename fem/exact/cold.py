@@ -92,12 +92,10 @@ class DirectionalSolidification:
 
     def temperature(self, position: ArrayLike) -> Array:
         x, front, (liquid, solid) = within("position", position, 0, self.length), self.front, self._rates
-        return (
-            self.warm_temperature
-            + (self.freezing_point - self.warm_temperature) * _rise(np.minimum(x, front), front, liquid)
-            + (self.cold_temperature - self.freezing_point)
-            * _rise(np.maximum(x - front, 0), self.length - front, solid)
-        )
+        unfrozen = _rise(np.minimum(x, front), front, liquid)
+        frozen = _rise(np.maximum(x - front, 0), self.length - front, solid)
+        above, below = self.warm_temperature - self.freezing_point, self.freezing_point - self.cold_temperature
+        return self.warm_temperature - above * unfrozen - below * frozen
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -37,12 +37,8 @@ def across_slab(
     rest = thickness - depth
 
     def sinh_ratio(length: Array) -> Array:
-        return (
-            np.exp(m * (length - thickness))
-            * length
-            * mean_decay(2 * m * length)
-            / (thickness * mean_decay(2 * m * thickness))
-        )
+        decay = np.exp(m * (length - thickness))
+        return decay * length * mean_decay(2 * m * length) / (thickness * mean_decay(2 * m * thickness))
 
     bulge = depth * mean_decay(m * depth) * rest * mean_decay(m * rest) / (1 + np.exp(-m * thickness))
     return np.asarray(top) * sinh_ratio(rest) + np.asarray(bottom) * sinh_ratio(depth) + np.asarray(load) * bulge

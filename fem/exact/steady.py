@@ -55,9 +55,8 @@ def pennes_limb(
     """
     r = within("distance", distance, 0, radius)
     m = decay_rate(conductivity, perfusion, blood_heat_capacity)
-    surface, _ = _limb_surface(
-        radius, conductivity, m, heat_transfer_coefficient, ambient_temperature - blood_temperature, metabolism
-    )
+    ambient = ambient_temperature - blood_temperature
+    surface, _ = _limb_surface(radius, conductivity, m, heat_transfer_coefficient, ambient, metabolism)
     shape = np.exp(m * (r - radius)) * special.i0e(m * r) / special.i0e(m * radius)
     bulge = (1 - shape) / m**2 if m * radius > _UNPERFUSED else (radius**2 - r**2) / 4
     return blood_temperature + surface * shape + metabolism / conductivity * bulge
@@ -76,9 +75,8 @@ def pennes_limb_heat_flow(
 ) -> float:
     """Return the heat conducted into `pennes_limb` through its surface, in W per metre of length."""
     m = decay_rate(conductivity, perfusion, blood_heat_capacity)
-    _, flux = _limb_surface(
-        radius, conductivity, m, heat_transfer_coefficient, ambient_temperature - blood_temperature, metabolism
-    )
+    ambient = ambient_temperature - blood_temperature
+    _, flux = _limb_surface(radius, conductivity, m, heat_transfer_coefficient, ambient, metabolism)
     return 2 * np.pi * radius * flux
 
 

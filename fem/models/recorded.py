@@ -1,10 +1,8 @@
 """The nodal fields of a results folder, on the mesh that they were computed on."""
 
-import json
 from os import PathLike
 from pathlib import Path
 
-import h5py
 import numpy as np
 from mpi4py import MPI
 from scipy.spatial import KDTree
@@ -12,6 +10,7 @@ from scipy.spatial import KDTree
 from fem.case import load, model_of
 from fem.case.stored_run import StoredRun
 from fem.errors import CaseError, choices
+from fem.output.stored import Stored
 from fem.solve.domain import Domain
 from meshes.arrays import Floats
 
@@ -23,13 +22,13 @@ class Recorded:
         if not isinstance(folder, str | PathLike):
             raise CaseError(f"folder is a {type(folder).__name__}; give the output folder of fem.run(case, folder)")
         self.folder = Path(folder)
-        for name in ("summary.json", "case.toml", "fields.h5"):
+        for name in ("summary.json", "case.toml", "fields.h5", "fields.xdmf"):
             if not (self.folder / name).is_file():
                 raise CaseError(f"{self.folder / name} is missing; give the output folder of a run")
-        summary = json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
-        if summary["status"] != "complete":
+        self._stored = Stored(self.folder)
+        if self._stored.summary["status"] != "complete":
             raise CaseError(f"the run in {self.folder} is not complete; finish it with --resume")
-        self.times: list[float] = summary["times"]
+        self.times: list[float] = self._stored.summary["times"]
         checkpoint, spherical = StoredRun(self.folder), model_of(load(self.folder / "case.toml")).spherical
         record = checkpoint.record
         self.domain = Domain(MPI.COMM_SELF, checkpoint.mesh(), tuple(record["axes"]), spherical, record["order"])
@@ -44,13 +43,10 @@ class Recorded:
 
     def field(self, name: str, number: int) -> Floats | None:
         """Return a nodal field at the output of this number, or None if the run wrote no such field."""
-        with h5py.File(self.folder / "fields.h5", "r", locking=False) as file:
-            if f"{number}/{name}" not in file:
-                return None
-            # A run that resumed stored its nodes again, under the number of its first output.
-            mesh = next((f"mesh_{first}" for first in range(number, 0, -1) if f"mesh_{first}" in file), "mesh")
-            points, values = file[f"{mesh}/points"][:, : self.domain.dim], file[f"{number}/{name}"][()]
-        nearest = KDTree(points).query(self.domain.points)[1]
+        frame = self._stored.frames[number]
+        if name not in frame.datasets:
+            return None
+        nearest = KDTree(self._stored.grid(frame).points).query(self.domain.points)[1]
         if len(np.unique(nearest)) < len(nearest):
             raise CaseError(f"the mesh in {self.folder} has nodes that coincide; merge them and run it again")
-        return values.ravel()[nearest]
+        return self._stored.field(frame, name).ravel()[nearest]

@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from fem.output.stored import Snapshot
@@ -30,6 +31,7 @@ STYLE = {
     "grid.color": "0.9",
 }
 LINES = [colormaps["tab10"](number) for number in range(10)]
+REGIONS = ("#f6d5b8", "#e8a0a0", "#f7eaa0", "#b8d8ba", "#a9c8e8", "#cdb8e0", "#d9c2a0", "#a8dcd9", "#f2bfdc", "#cfcfcf")
 ICE, DESTROYED = "#e6007e", "#00b050"
 
 type Keys = Sequence[tuple[Any, str]]
@@ -44,19 +46,7 @@ class Film:
 
 
 def region_colour(number: int) -> tuple[float, ...]:
-    palette = (
-        "#f6d5b8",
-        "#e8a0a0",
-        "#f7eaa0",
-        "#b8d8ba",
-        "#a9c8e8",
-        "#cdb8e0",
-        "#d9c2a0",
-        "#a8dcd9",
-        "#f2bfdc",
-        "#cfcfcf",
-    )
-    return tuple(int(palette[number % len(palette)][at : at + 2], 16) / 255 for at in (1, 3, 5))
+    return to_rgb(REGIONS[number % len(REGIONS)])
 
 
 def _labels(keys: Keys) -> tuple[list[str], int]:

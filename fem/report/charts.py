@@ -36,14 +36,8 @@ def _history(title: str, label: str, times: Floats, curves: Mapping[str, Floats]
     figure, axes = chart(list(zip(lines, curves, strict=True)))
     scale, unit = time_unit(times[-1])
     for (name, values), like in zip(curves.items(), lines, strict=True):
-        axes.plot(
-            *_thinned(times / scale, values),
-            c=like.get_color(),
-            ls=like.get_linestyle(),
-            marker=marker,
-            ms=3,
-            label=name,
-        )
+        points = _thinned(times / scale, values)
+        axes.plot(*points, c=like.get_color(), ls=like.get_linestyle(), marker=marker, ms=3, label=name)
     axes.set(title=title, xlabel=f"Time [{unit}]", ylabel=label, xlim=(0, times[-1] / scale))
     axes.grid()
     return figure
@@ -81,14 +75,10 @@ def volumes(saved: Saved) -> Figure | None:
     curves = {name: values for name, values in curves.items() if any(values)}
     if not curves or len(times) < 2:
         return None
-    for twin in [
-        name
-        for name, values in curves.items()
-        if name != "frozen" and np.allclose(values, saved.frozen_volumes, 1e-6, 0)
-    ][:1]:
-        curves = {f"frozen, {twin}": curves.pop("frozen")} | {
-            name: values for name, values in curves.items() if name != twin
-        }
+    twins = [name for name in curves if name != "frozen" and np.allclose(curves[name], saved.frozen_volumes, 1e-6, 0)]
+    if twins:
+        del curves[twins[0]]
+        curves = {f"frozen, {twins[0]}": curves.pop("frozen")} | curves
     scale, unit = volume_unit(max(map(max, curves.values())), saved.model.per)
     scaled = {name: np.array(values) / scale for name, values in curves.items()}
     figure = _history("Volumes", f"Volume [{unit}]", np.array(times), scaled, "o" * (len(times) <= 60))
@@ -127,11 +117,8 @@ def energy(saved: Saved) -> Figure | None:
     parts = {name: heat for name, heat in saved.summary.get("energy", {}).items() if heat and name != "imbalance"}
     if not parts:
         return None
-    names, per, base = (
-        sorted(parts, key=lambda name: name == "stored"),
-        saved.model.per,
-        "J" if saved.transient else "W",
-    )
+    names = sorted(parts, key=lambda name: name == "stored")
+    per, base = saved.model.per, "J" if saved.transient else "W"
     heats = np.array([parts[name] for name in names])
     scale, unit = prefixed_unit(np.abs(heats).max(), base)
     figure, axes = chart(height=0.3 + 0.32 * len(names))

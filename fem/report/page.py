@@ -95,9 +95,8 @@ def _treatment(saved: Saved, slices: Slices | None) -> dict[str, Any]:
 
 def _setting(saved: Saved) -> str:
     spec, dim = saved.model.spec, len(saved.axes)
-    body = {"skin": "Flat layers", "file": "Mesh file", "image": "Segmented image"}.get(
-        spec.geometry.kind, spec.geometry.kind.capitalize()
-    )
+    kinds = {"skin": "Flat layers", "file": "Mesh file", "image": "Segmented image"}
+    body = kinds.get(spec.geometry.kind, spec.geometry.kind.capitalize())
     space = "axisymmetric" if saved.axes == ("r", "z") else ("1D", "planar", "3D")[dim - 1]
     return f"{body}, {space}, {instant(spec.time.end) if spec.time else 'steady'}"
 

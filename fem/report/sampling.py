@@ -106,10 +106,8 @@ def _rasterised(triangles: Floats, columns: int, rows: int) -> tuple[Ints, Ints,
     bottom, middle, top = triangles[owners].swapaxes(0, 1)
 
     def on_edge(start: Floats, end: Floats) -> Floats:
-        return (
-            start
-            + (end - start) * ((row - start[:, 1]) / np.maximum(end[:, 1] - start[:, 1], 1e-30)).clip(0, 1)[:, None]
-        )
+        share = (row - start[:, 1]) / np.maximum(end[:, 1] - start[:, 1], 1e-30)
+        return start + (end - start) * share.clip(0, 1)[:, None]
 
     one = on_edge(bottom, top)
     other = np.where((row < middle[:, 1])[:, None], on_edge(bottom, middle), on_edge(middle, top))

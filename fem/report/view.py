@@ -51,11 +51,6 @@ def spread[Item](items: list[Item], count: int) -> list[Item]:
     return [items[n] for n in np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int)]
 
 
-def _median(values: Floats, weights: Floats) -> float:
-    order = np.argsort(values)
-    return float(values[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
-
-
 class View:
     def __init__(self, saved: Saved, time: float | None = None) -> None:
         self.saved, last = saved, saved.frames[-1]
@@ -97,7 +92,8 @@ class View:
         saved, grid = self.saved, self.saved.grid(last)
         temperature, cells = saved.field(last, "temperature"), grid.cells[:: len(grid.cells) // SAMPLED_CELLS + 1]
         corners = grid.points[cells[:, : len(saved.axes) + 1]]
-        bulk = _median(temperature[cells].mean(axis=1), np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])))
+        sizes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+        bulk = float(np.quantile(temperature[cells].mean(axis=1), 0.5, weights=sizes, method="inverted_cdf"))
         if saved.transient:
             lowest, highest = (saved.field(last, f"{side}_temperature") for side in ("min", "max"))
             change, start = highest - lowest, saved.model.start
