@@ -66,16 +66,14 @@ def _simplices(body: Body, sizing: Sizing, warnings: list[str]) -> Simplices:
         return line(_along(body, 0, sizing))
     if not _is_prism(body, sizing):
         return _core_and_shells(body, sizing, warnings)
-    coordinates = _along(body, body.dim - 1, sizing)
+    heights = _along(body, body.dim - 1, sizing)
     if body.dim == 2:
         section = line(_along(body, 0, sizing))
     else:
-        flat = replace(
-            sizing.shadow((0, 1)), budget=sizing.budget / 8, max_cells=sizing.max_cells / (3 * len(coordinates))
-        )
+        flat = replace(sizing.shadow((0, 1)), budget=sizing.budget / 8, max_cells=sizing.max_cells / (3 * len(heights)))
         section = _core_and_shells(_section(body, sizing), flat, warnings)
-    sizing.refuse_above_limit(body.dim * len(section.cells) * len(coordinates))
-    return prisms(section, coordinates)
+    sizing.refuse_above_limit(body.dim * len(section.cells) * len(heights))
+    return prisms(section, heights)
 
 
 def _is_prism(body: Body, sizing: Sizing) -> bool:
@@ -124,13 +122,6 @@ def _section(body: Body, sizing: Sizing) -> Body:
     return replace(flat, layer_axes=(0,), layers=("",), layer_bounds=(side.low, side.high), spans={1: side})
 
 
-def _across_layers(body: Body, sizing: Sizing, zones: list[Zone]) -> Sizing:
-    """Return the sizing with some zones as ranges of the layer coordinate."""
-    ranges = [(zone, body.layer_range(zone.place)) for zone in zones if zone.place.limits(body.layer_axes)]
-    zones = [replace(zone, place=Place(*np.array(ends)[:, None])) for zone, ends in ranges]
-    return replace(sizing, zones=zones, spots=[body.layer_coordinate(spot[None]) for spot in sizing.spots])
-
-
 def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
     """Return the layer coordinates between which Gmsh meshes: all that cannot be swept, out to the first thin cells."""
     low, high = body.bounds()
@@ -138,8 +129,8 @@ def _core(body: Body, sizing: Sizing) -> tuple[float, float]:
     many = THIN[body.dim] ** (1 - body.dim)
     sheets = [z for z in sizing.zones if z.place.across == body.layer_axes and z.place.cell_count(z.size) > many]
     everywhere = Zone(Place(low, high), body.size, 0.0)
-    unscaled = replace(sizing, scale=1.0, largest=np.inf, spots=())
-    nodes = graded(body.layer_bounds, _across_layers(body, unscaled, [everywhere, *sheets]))
+    unscaled = replace(sizing, zones=[everywhere, *sheets], scale=1.0, largest=np.inf, spots=())
+    nodes = graded(body.layer_bounds, body.across_layers(unscaled, body.layer_axes))
     width = 4 * nodes[1:] if body.is_round else max((high - low)[list(body.spans)])
     thin = np.diff(nodes) < THIN[body.dim] * width
     unswept = [(ends, solid.width / 2) for solid in body.solids if (ends := _unswept_range(body, solid))]
@@ -196,7 +187,7 @@ def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplic
     mesh = unstructured(body, first, last, inside)
     facets = outer_facets(mesh.cells, body.dim)
     coordinates = body.layer_coordinate(mesh.points)[facets[:, : body.dim]]
-    across = _across_layers(body, sizing, list(sizing.zones))
+    across = body.across_layers(sizing, body.layer_axes)
     for face, breaks in (
         (first, [b for b in body.layer_bounds if b < first]),
         (last, [b for b in body.layer_bounds if b > last]),
@@ -211,9 +202,7 @@ def _core_and_shells(body: Body, sizing: Sizing, warnings: list[str]) -> Simplic
 
 def _curvature(body: Body, first: float, last: float) -> list[Zone]:
     """Return zones whose cells are small enough to follow round layers, and not too flat for thin ones."""
-    coordinates = np.array(
-        [first, *(coordinate for coordinate in body.layer_bounds if first < coordinate < last), last]
-    )
+    coordinates = np.array([first, *(bound for bound in body.layer_bounds if first < bound < last), last])
     gaps = np.minimum(np.diff(coordinates, prepend=-np.inf), np.diff(coordinates, append=np.inf))
     zones = []
     for coordinate, gap in zip(coordinates, gaps, strict=True):

@@ -70,9 +70,7 @@ class Struct:
     """A C struct, which keeps alive the arrays that it points to."""
 
     def __init__(self, native: Native, kind: str, fields: dict[str, Any]) -> None:
-        self._fields = {
-            name: native.array(value) if getattr(value, "ndim", 0) else value for name, value in fields.items()
-        }
+        self._fields = {key: native.array(item) if getattr(item, "ndim", 0) else item for key, item in fields.items()}
         self.pointer = native.ffi.new(f"{kind} *", self._fields)
 
 

@@ -137,9 +137,8 @@ def coarse_sizing(model: Model) -> Sizing:
         return first
     grader = grader_for(model)
     asked = asked_zones(model)
-    is_local = all(
-        any(name.startswith(key) and asked[name] for name in asked) for key in model.loads if "source" in key
-    )
+    sources = [key for key in model.loads if "source" in key]
+    is_local = all(any(name.startswith(key) and asked[name] for name in asked) for key in sources)
     places = [zone.place for zones in asked.values() for zone in zones]
     if places and is_local and _drifts(model):
         return replace(first, heated=_near_loads(model))
@@ -162,9 +161,7 @@ def measured_sizing(model: Model, indicators: ErrorIndicators) -> Sizing:
     heated = _followed(model, indicators) if _follows_heat(model) else None
     zones = list(grader.outline_zones())
     # A source's pattern may be lost between the points of a cell, and leave no recovery error to tell of it.
-    patterns = [
-        key_zones for key, key_zones in asked.items() if key in model.varying or key.startswith(("source.", "vessel"))
-    ]
+    patterns = [asked[key] for key in asked if key in model.varying or key.startswith(("source.", "vessel"))]
     zones += [replace(zone, size=PATTERNS * zone.size, reach=0.0) for key_zones in patterns for zone in key_zones]
     # Large cells where a Dirichlet condition ends let too much heat through, which shifts the whole field.
     rims = [zone for key, key_zones in asked.items() if key.startswith("boundary.") for zone in key_zones]

@@ -57,9 +57,8 @@ def fineness(model: Model, dim: int) -> Fineness:
 def resting_temperature(model: Model) -> float | None:
     """Return the uniform temperature that the tissue keeps if nothing heats or cools it, if there is one."""
     values = [model.start, *(material.arterial_temperature for material in model.materials.values())]
-    if any(value.variables for value in values) or not all(
-        material.metabolism.is_zero for material in model.materials.values()
-    ):
+    has_metabolism = not all(material.metabolism.is_zero for material in model.materials.values())
+    if has_metabolism or any(value.variables for value in values):
         return None
     return values[0]() if len({value() for value in values}) == 1 else None
 
@@ -117,10 +116,8 @@ def asked_zones(model: Model) -> dict[str, list[Zone]]:
     for key, value in model.varying.items():
         if key.startswith("geometry."):  # it picks a boundary, and its jump is none in the physics
             continue
-        steep = steep_places(model, value)
-        asked[key] = [
-            zone for place, length in steep for zone in grader.zones([place], grader.fine.formula * length, key)
-        ]
+        sizes = [(place, grader.fine.formula * length) for place, length in steep_places(model, value)]
+        asked[key] = [zone for place, size in sizes for zone in grader.zones([place], size, key)]
     if earlier := model.spec.initial.result:
         asked["initial.result"] = earlier.mesh().zones()
     return asked | {"vessel": list(vessel_zones(model, grader))}

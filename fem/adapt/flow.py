@@ -46,10 +46,8 @@ def _face_zones(model: Model, grader: Grader, region: str, flow: Sequence[Value]
     body, fine, carrier = grader.body, grader.fine, model.materials[region].carrier
     middle = np.mean(body.bounds(), axis=0)
     outer = [place for boundary in model.spec.boundary for name in boundary.on for place in body.boundary_places(name)]
-    for place, inner in [
-        *((place, False) for place in outer),
-        *((place, True) for place in body.region_places(region)),
-    ]:
+    faces = [(place, False) for place in outer] + [(place, True) for place in body.region_places(region)]
+    for place, inner in faces:
         size = fine.layer * layer * (1 + (body.dim < 3))
         if len(place.across) == 1 and not place.round and not (speed := flow[place.across[0]]).variables:
             if speed.is_zero:

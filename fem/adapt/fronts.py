@@ -22,16 +22,14 @@ def ice_reach(model: Model, time: float, radius: float = math.inf) -> float:
     for material in model.materials.values():
         if (freezing := material.tissue.freezing) is None:
             continue
-        drive = sampled(model, material.frozen_conductivity)[1] * max(
-            freezing.onset - coldest, 150.0 * flux_driven, 0.0
-        )
+        undercooling = max(freezing.onset - coldest, 150.0 * flux_driven, 0.0)
+        drive = sampled(model, material.frozen_conductivity)[1] * undercooling
         warmth = max(warmest - freezing.onset, 1.0)
         supply = warmth * math.sqrt(principal(model, material.conductivity)[0] * sampled(model, material.perfusion)[0])
         limits = [(drive / supply, 1)] if supply else []
         if math.isfinite(time) and material.heat_capacity and not model.starts_steady:
             heat = -float(material.latent(T=-273.0)) + warmth * sampled(model, material.heat_capacity)[0]
             limits.append((math.sqrt(2 * drive * time / heat), 2))
-        reaches.append(
-            min((flat if math.isinf(radius) else _around(flat, radius, n) for flat, n in limits), default=math.inf)
-        )
+        thicknesses = [flat if math.isinf(radius) else _around(flat, radius, power) for flat, power in limits]
+        reaches.append(min(thicknesses, default=math.inf))
     return max(reaches)

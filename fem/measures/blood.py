@@ -30,13 +30,8 @@ class Vessels(Measure):
 
     def summary(self, state: State) -> Tree:
         keys = ("inlet_temperature", "outlet_temperature", "heat_gained")
-        return {
-            "vessels": {
-                name: {key: self.history(name, n) for n, key in enumerate(keys)}
-                for name in self.model.spec.vessel
-                if name not in self.model.lumens
-            }
-        }
+        names = [name for name in self.model.spec.vessel if name not in self.model.lumens]
+        return {"vessels": {name: {key: self.history(name, n) for n, key in enumerate(keys)} for name in names}}
 
 
 class HeatSinks(Measure):
@@ -99,15 +94,13 @@ class PairValidity(Measure):
         self._forms = {}
         for name, material in self.model.materials.items():
             if pairs := material.pairs:
-                change = forms.value(pairs.equilibration_length) * ufl.dot(
-                    forms.value(pairs.direction), ufl.grad(forms.T)
-                )
+                along = ufl.dot(forms.value(pairs.direction), ufl.grad(forms.T))
+                change = forms.value(pairs.equilibration_length) * along
                 self._forms[name] = domain.compiled(abs(change) * domain.cell_test * domain.dx([name]))
 
     def record(self, state: State) -> None:
-        spread = greatest(
-            self.comm, [side.max(initial=-1e300) for side in (state.temperature, -state.temperature)]
-        ).sum()
+        extremes = [side.max(initial=-1e300) for side in (state.temperature, -state.temperature)]
+        spread = greatest(self.comm, extremes).sum()
         for name, form in self._forms.items():
             ratio = peak(self.comm, self.domain.per_cell(form) / self.domain.cell_volumes) / max(float(spread), 1e-6)
             self.tally[name] = max(self.tally.get(name, 0.0), float(ratio))

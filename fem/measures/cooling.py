@@ -30,9 +30,8 @@ def _note_arrivals(arrivals: list[Floats], thresholds: list[float], times: Float
             continue
         for (start, end), (first, last) in zip(pairwise(times), pairwise(temperatures), strict=True):
             now = (arrival == NOT_YET) & (last <= threshold)
-            arrival[now] = start + (end - start) * np.clip(
-                (first[now] - threshold) / (first[now] - last[now] + 1e-300), 0, 1
-            )
+            share = np.clip((first[now] - threshold) / (first[now] - last[now] + 1e-300), 0, 1)
+            arrival[now] = start + (end - start) * share
 
 
 def _rates(model: Model, upper: Floats, lower: Floats) -> Floats:
@@ -48,9 +47,8 @@ class CoolingRates(Measure):
         super().__init__(run)
         spec = self.model.spec
         self._thresholds = spec.output.cooling_range
-        self._everywhere = bool(
-            spec.time and (spec.output.cooling_rate_between or freezes(self.model) or Survival.applies(self.model))
-        )
+        is_wanted = spec.output.cooling_rate_between or freezes(self.model) or Survival.applies(self.model)
+        self._everywhere = bool(spec.time and is_wanted)
 
     def start(self, state: State) -> None:
         self.tally["probes"] = np.array(_at_start(self.run.probes(state.temperature), self._thresholds)).tolist()
@@ -67,20 +65,16 @@ class CoolingRates(Measure):
         if self._everywhere:
             shares = np.linspace(0, 1, 2 * len(step.polynomial) - 2)
             passed = np.array([step.before.temperature, *map(step.at, shares[1:])])
-            _note_arrivals(
-                [self.nodal[name] for name in FIELDS], self._thresholds, step.before.time + step.length * shares, passed
-            )
+            times = step.before.time + step.length * shares
+            _note_arrivals([self.nodal[name] for name in FIELDS], self._thresholds, times, passed)
 
     def fields(self, state: State) -> dict[str, Floats]:
         return {"cooling_rate": _rates(self.model, *(self.nodal[name] for name in FIELDS))} if self._everywhere else {}
 
     def summary(self, state: State) -> Tree:
         rates = _rates(self.model, *np.array(self.tally["probes"])).tolist()
-        return {
-            "probes": {
-                name: {"cooling_rate": rate or None} for name, rate in zip(self.run.probes.names, rates, strict=True)
-            }
-        }
+        by_probe = zip(self.run.probes.names, rates, strict=True)
+        return {"probes": {name: {"cooling_rate": rate or None} for name, rate in by_probe}}
 
 
 class Survival(Measure):

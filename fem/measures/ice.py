@@ -43,9 +43,8 @@ class Ice(Measure):
         return [min(front / self.domain.order / sum(ice), 1.0) if any(ice) else 0.0 for front, ice in pairs][::-1]
 
     def _by_isotherm(self, region: str, freezing: Freezing, temperature: Floats) -> float:
-        return float(
-            self.run.level_sets(-self.run.excess(temperature, freezing.onset - ROUNDING), [region]).volumes.sum()
-        )
+        frozen = self.run.level_sets(-self.run.excess(temperature, freezing.onset - ROUNDING), [region])
+        return float(frozen.volumes.sum())
 
     def _behind_the_front(self, region: str, freezing: Freezing, temperature: Floats) -> float:
         """Return the volume that a sharp front would enclose, had it drawn the same heat.
@@ -99,11 +98,8 @@ class Ice(Measure):
         if not freezes(self.model):
             return {}
         temperature = self.run.bounded(state.temperature)
-        fractions = {
-            name: material.ice(T=temperature)
-            for name, material in self.model.materials.items()
-            if material.tissue.freezing
-        }
+        names = [name for name, material in self.model.materials.items() if material.tissue.freezing]
+        fractions = {name: self.model.materials[name].ice(T=temperature) for name in names}
         return {"frozen_fraction": self.run.blended(fractions, 0.0)}
 
     def summary(self, state: State) -> Tree:
@@ -112,11 +108,8 @@ class Ice(Measure):
                 "even the largest ice is only a few nodes thick, so its volume may be off by more than 3 %; check the "
                 "result with a higher mesh.refine"
             )
-        return {
-            "regions": {
-                name: {"frozen_volume": self.history("volume", n)} for n, name in enumerate(self.domain.regions)
-            }
-        }
+        regions = {name: {"frozen_volume": self.history("volume", n)} for n, name in enumerate(self.domain.regions)}
+        return {"regions": regions}
 
 
 def freezes(model: Model) -> bool:

@@ -29,25 +29,21 @@ class Isotherms(Measure):
             reached = self.run.level_sets(self._excess(number, self.run.bounded(state.temperature)))
             ends = greatest(self.comm, [(side * reached.points).max(axis=0, initial=-np.inf) for side in (-1, 1)])
             self.log(f"volume {number}", reached.volumes.sum())
-            self.log(
-                f"extent {number}", (ends * [[-1], [1]]).T if np.isfinite(ends).all() else [None] * self.domain.dim
-            )
+            extent = (ends * [[-1], [1]]).T if np.isfinite(ends).all() else [None] * self.domain.dim
+            self.log(f"extent {number}", extent)
 
     def summary(self, state: State) -> Tree:
         isotherms, whole = [], self.run.volumes
         for number, sign in enumerate(self.tally["signs"]):
-            ever = self.run.level_sets(
-                self._excess(number, self.run.ever("max_temperature" if sign > 0 else "min_temperature"))
-            )
+            extreme = self.run.ever("max_temperature" if sign > 0 else "min_temperature")
+            ever = self.run.level_sets(self._excess(number, extreme))
             extents = self.tally.get(f"extent {number}", [])
             isotherms.append(
                 {
                     "temperature": float(self.model.spec.output.isotherms[number]),
                     "side": "above" if sign > 0 else "below",
                     "volume": self.history(f"volume {number}"),
-                    "extent": {
-                        name: [extent[axis] for extent in extents] for axis, name in enumerate(self.domain.axes)
-                    },
+                    "extent": {name: [ends[axis] for ends in extents] for axis, name in enumerate(self.domain.axes)},
                     "share": dict(zip(self.domain.regions, np.minimum(ever.volumes / whole, 1).tolist(), strict=True)),
                 }
             )

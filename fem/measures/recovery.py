@@ -51,9 +51,8 @@ class Patches:
 
     def squared_recovery_error(self, gradients: Floats) -> Floats:
         """Return its values at each cell's corners, in K². It is taken along the edges, as cells may be stretched."""
-        means = [
-            self._mean_by(component, self._by_tissue)[self._by_tissue] for component in gradients.transpose(2, 0, 1)
-        ]
+        components = gradients.transpose(2, 0, 1)
+        means = [self._mean_by(component, self._by_tissue)[self._by_tissue] for component in components]
         return (((gradients - np.stack(means, axis=2)) @ self._edges.swapaxes(1, 2)) ** 2).mean(axis=2)
 
     def laplacians(self, gradients: Floats) -> Floats:
@@ -108,9 +107,8 @@ def largest_recovery_error(domain: Domain, temperatures: list[Floats], least: fl
         patches = _around(domain, domain.cell_nodes[steep, : domain.dim + 1])
         if len(patches.nodes):
             recovery_error = np.sqrt(patches.mean(patches.squared_recovery_error(patches.gradients(temperature))))
-            found.append(
-                (float(recovery_error.max()), domain.points[patches.vertices[recovery_error.argmax()]].tolist())
-            )
+            worst = patches.vertices[recovery_error.argmax()]
+            found.append((float(recovery_error.max()), domain.points[worst].tolist()))
     most, place = max((pair for pairs in domain.comm.allgather(found) for pair in pairs), default=(0.0, []))
     return (most, np.array(place[: domain.dim])) if most > least else None
 

@@ -26,9 +26,7 @@ class Loads(Measure):
         domain, self._supplies = self.domain, run.formulation.supplies
         heating = [part for supply in self._supplies.values() for part in supply.heating]
         self._forms = [(domain.compiled(Q * domain.cell_test * dx), amplitude) for Q, dx, amplitude in heating]
-        self._accounts = {
-            key: np.array([account == ("sources", key) for account in run.accounts]) for key in self._supplies
-        }
+        self._accounts = {key: np.array([one == ("sources", key) for one in run.accounts]) for key in self._supplies}
 
     def start(self, state: State) -> None:
         self.tally["energy"] = dict.fromkeys(self._accounts, 0.0)
@@ -37,13 +35,11 @@ class Loads(Measure):
         for key, accounts in self._accounts.items():
             self.tally["energy"][key] += float(accounts @ step.heats)
         for hold in self.run.formulation.holds:
-            key = hold.supply.key
+            key, midway = hold.supply.key, Clock(0.0, step.after.time - step.length / 2)
             beyond = float(hold.progress(self.run.probes(step.after.temperature))) > OVERSHOOT
             if not beyond:
                 self.tally.setdefault("within_reach", {})[key] = True
-            elif key in self.tally.get("within_reach", {}) and hold.active(
-                Clock(0.0, step.after.time - step.length / 2)
-            ):
+            elif key in self.tally.get("within_reach", {}) and hold.active(midway):
                 self.run.warn(
                     f'the probe "{hold.target.probe}" goes past the set point of {key}.hold, as it lags behind the '
                     "load or something else drives it; a nearer probe or a lower strength may hold it"

@@ -9,7 +9,7 @@ import numpy as np
 from meshes.arrays import Floats, Ints
 from meshes.bodies.anatomy import Anatomy
 from meshes.bodies.solids import Box, Rod, Solid, circle, outline, ring
-from meshes.sizing.zones import Place
+from meshes.sizing.zones import Place, Sizing
 
 Layers = Sequence[tuple[str, float]]
 
@@ -134,11 +134,9 @@ class Body(Anatomy):
     def depth(self, points: Floats, regions: Sequence[str] | None) -> Floats | None:
         """Return the depth of points below the outer face of the outermost layer among some regions."""
         numbers = [number for number, name in enumerate(self.layers) if regions and name in regions]
-        top = (
-            (self.layer_bounds[max(numbers) + 1] if self.exposed else self.layer_bounds[min(numbers)])
-            if numbers
-            else self.surface_coordinate
-        )
+        top = self.surface_coordinate
+        if numbers:
+            top = self.layer_bounds[max(numbers) + 1 if self.exposed else min(numbers)]
         return (top - self.layer_coordinate(points)) * (1 if self.exposed else -1)
 
     def layer_range(self, part: Solid | Place) -> tuple[float, float]:
@@ -150,6 +148,12 @@ class Body(Anatomy):
             return part.radial_range(self.layer_axes)
         ranges = np.array([self.layer_range(wall) for wall in part.walls()])
         return float(ranges.min()), float(ranges.max())
+
+    def across_layers(self, sizing: Sizing, axes: Sequence[int]) -> Sizing:
+        """Return a sizing along the layer coordinate, from the zones that need small cells along some axes."""
+        ranges = [(zone, self.layer_range(zone.place)) for zone in sizing.zones if zone.place.limits(axes)]
+        zones = [replace(zone, place=Place(*np.array(ends)[:, None])) for zone, ends in ranges]
+        return replace(sizing, zones=zones, spots=[self.layer_coordinate(spot[None]) for spot in sizing.spots])
 
     def moved(self, points: Floats, coordinate: Floats | float) -> Floats:
         """Return the points, taken straight across the layers to another layer coordinate."""
@@ -198,14 +202,9 @@ class Body(Anatomy):
     def boundary_at(self, corners: Floats, centres: Floats) -> Ints:
         """Return the index into `boundaries` of each outer facet, or -1 on an axis of symmetry."""
         points = corners.reshape(-1, self.dim)
-        coordinate, tie = (
-            self.layer_coordinate(points),
-            1e-11 * self.size,
-        )  # a solid loses a tie with a wall, whatever the rounding
-        surfaces = [
-            (self.ends[0], coordinate - self.layer_bounds[0]),
-            (self.ends[1], coordinate - self.layer_bounds[-1]),
-        ]
+        coordinate = self.layer_coordinate(points)
+        tie = 1e-11 * self.size  # a solid loses a tie with a wall, whatever the rounding
+        surfaces = [(self.ends[end], coordinate - self.layer_bounds[end]) for end in (0, -1)]
         for axis, span in self.spans.items():
             surfaces += zip(span.names, (points[:, axis] - span.low, points[:, axis] - span.high), strict=True)
         if self.axes[0] == "r":
@@ -224,9 +223,8 @@ class Body(Anatomy):
         """Hand each patch the facets of the exposed surface that lie under it."""
         bare = boundary == 0
         for name, patch in self.patches:
-            aside = np.linalg.norm(
-                (centres - patch.centre) @ (np.eye(self.dim) - np.outer(*[patch.normal] * 2)), axis=1
-            )
+            projector = np.eye(self.dim) - np.outer(patch.normal, patch.normal)
+            aside = np.linalg.norm((centres - patch.centre) @ projector, axis=1)
             near_side = centres @ patch.normal > 0 if self.is_round else True
             # Rounding must not bring in a centre on the rim.
             boundary[bare & near_side & (aside < patch.radius * (1 - 1e-6))] = self.boundaries.index(name)
@@ -241,11 +239,7 @@ class Body(Anatomy):
         return Place(low, high, self.layer_axes, (first, last), across=self.layer_axes)
 
     def boundary_places(self, name: str) -> list[Place]:
-        places = [
-            self.sheet(at, at)
-            for at, end in zip(self.layer_bounds[:: len(self.layers)], self.ends, strict=True)
-            if end == name
-        ]
+        places = [self.sheet(*[self.layer_bounds[end]] * 2) for end in (0, -1) if self.ends[end] == name]
         if name == self.ends[self.exposed]:
             places += self._protruding_walls()
         for axis, span in self.spans.items():
@@ -263,22 +257,13 @@ class Body(Anatomy):
 
     def region_places(self, name: str) -> list[Place]:
         """Return where a region meets its neighbours."""
-        faces = [
-            coordinate
-            for i, layer in enumerate(self.layers)
-            if layer == name
-            for coordinate in self.layer_bounds[i : i + 2]
-        ]
+        faces = [at for i, layer in enumerate(self.layers) if layer == name for at in self.layer_bounds[i : i + 2]]
         places = [self.sheet(coordinate, coordinate) for coordinate in faces if coordinate in self.layer_bounds[1:-1]]
         return places + [wall for tumor, solid in self.tumors if tumor == name for wall in solid.walls()]
 
     def faces_of(self, name: str) -> list[Place]:
         """Return the places that bound a region, on the outside too."""
-        ends = [
-            end
-            for end, layer in zip(self.ends, (self.layers[0], self.layers[-1]), strict=True)
-            if end and layer == name
-        ]
+        ends = [boundary for end in (0, -1) if self.layers[end] == name and (boundary := self.ends[end])]
         ends += [self.spans[self.dim - 1].names[0] or ""] if self.dim - 1 in self.spans else []
         return self.region_places(name) + [place for end in ends for place in self.boundary_places(end)]
 

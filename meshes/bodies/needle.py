@@ -95,9 +95,8 @@ class Dome(Solid):
         centre, radius = self.centre * scale, self.radius * scale
         aside = perpendiculars(self.direction)[0]
         if len(centre) == 3:
-            return _turned(
-                occ, occ.addSphere(*centre, radius, angle1=-math.pi / 2, angle2=0.0), centre, -self.direction
-            )
+            half_ball = occ.addSphere(*centre, radius, angle1=-math.pi / 2, angle2=0.0)
+            return _turned(occ, half_ball, centre, -self.direction)
         left, front, right = (occ.addPoint(*padded(centre + radius * way)) for way in (aside, self.direction, -aside))
         middle = occ.addPoint(*padded(centre))
         curves = [
@@ -116,11 +115,8 @@ def default_entry(body: Body, tip: Floats) -> Floats:
     """Return a point straight out across the layers from the tip, or along the axis where symmetry demands it."""
     if body.axes == ("r", "z") and body.layer_axes == (0,):
         return np.array([tip[0], -body.size])
-    outward = (
-        tip
-        if body.layer_coordinate(tip[None])[0] > 0 or not body.is_round
-        else tip + np.eye(body.dim)[body.layer_axes[-1]]
-    )
+    is_central = body.is_round and body.layer_coordinate(tip[None])[0] == 0
+    outward = tip + np.eye(body.dim)[body.layer_axes[-1]] if is_central else tip
     return body.moved(outward[None], body.surface_coordinate + (body.size if body.exposed else -body.size))[0]
 
 
@@ -135,9 +131,8 @@ def needle(
     back, radius = (entry - tip) / np.linalg.norm(entry - tip), diameter / 2
     nose = tip_length(shape, diameter, angle)
     shoulder, joint = tip + nose * back, tip + active_length * back
-    active: list[Solid] = (
-        [Shaft(shoulder, joint, radius, blunt=shape != "round")] if active_length > nose * (1 + 1e-6) else []
-    )
+    has_cylinder = active_length > nose * (1 + 1e-6)
+    active: list[Solid] = [Shaft(shoulder, joint, radius, blunt=shape != "round")] if has_cylinder else []
     if shape != "flat":
         active.append(Dome(shoulder, -back, radius) if shape == "round" else Cone(tip, shoulder, radius))
     low, high = body.bounds()

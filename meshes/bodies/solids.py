@@ -124,7 +124,7 @@ class Ellipsoid(Solid):
 
 @dataclass(frozen=True)
 class Rod(Solid):
-    """A cylinder from `start` to `end`, or a cone with its point at `start`. In 2D, its outline."""
+    """A cylinder from `start` to `end`, or a `Cone` with its point at `start`. In 2D, its outline."""
 
     start: Floats
     end: Floats
@@ -175,8 +175,6 @@ class Rod(Solid):
     def add(self, occ: Any, scale: float) -> int:
         start, end, radius = self.start * scale, self.end * scale, self.radius * scale
         if len(start) == 3:
-            if self.pointed:
-                return int(occ.addCone(*start, *(end - start), 0, radius))
             return int(occ.addCylinder(*start, *(end - start), radius))
         aside = radius * perpendiculars(self.direction)[0]
         corners = [end + aside, end - aside, *([start] if self.pointed else [start - aside, start + aside])]

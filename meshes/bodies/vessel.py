@@ -32,9 +32,8 @@ class Elbow(Solid):
 
     def at(self, angles: Floats) -> Floats:
         arm = self.start - self.centre
-        return (
-            self.centre + np.outer(np.cos(angles), arm) + np.outer(np.sin(angles), np.linalg.norm(arm) * self.direction)
-        )
+        ahead = np.linalg.norm(arm) * self.direction
+        return self.centre + np.outer(np.cos(angles), arm) + np.outer(np.sin(angles), ahead)
 
     @cached_property
     def axis(self) -> Floats:
@@ -73,9 +72,8 @@ class Tube:
         stations = np.linspace(0, lengths[-1], 20_000)  # dense, so that the nearest lies on the right leg
         samples = np.column_stack([np.interp(stations, lengths, column) for column in self.centreline.T])
         nearest = KDTree(samples).query(np.ascontiguousarray(points, dtype=float))[1]
-        return stations[nearest] + ((points - samples[nearest]) * np.gradient(samples, stations, axis=0)[nearest]).sum(
-            axis=1
-        )
+        tangents = np.gradient(samples, stations, axis=0)[nearest]
+        return stations[nearest] + ((points - samples[nearest]) * tangents).sum(axis=1)
 
     @property
     def length(self) -> float:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from meshes.arrays import Floats, Ints
-from meshes.cells.tagged import EDGES
+from meshes.cells.tagged import EDGES, edge_keys
 
 FOLDED = 0.05  # a distortion below which a cell is too near to folding
 GENTLE, GENTLE_PASSES = 0.4, 8  # the share of a bulge taken at first, to keep what curvature can be kept; then all
@@ -85,14 +85,9 @@ def untangled(points: Floats, cells: Ints) -> Floats:
 def with_edge_nodes(points: Floats, cells: Ints, faces: Ints, face_points: Floats) -> tuple[Floats, Ints]:
     """Return quadratic cells from straight ones. Only edges on the quadratic `faces` are curved."""
     dim, count = points.shape[1], len(points)
-
-    def keys(simplices: Ints, own_dim: int) -> Ints:
-        first, second = (simplices[:, list(end)] for end in zip(*EDGES[own_dim], strict=True))
-        return np.minimum(first, second) * count + np.maximum(first, second)
-
-    edges, numbers = np.unique(keys(cells, dim), return_inverse=True)
+    edges, numbers = np.unique(edge_keys(cells, dim, count), return_inverse=True)
     middles = (points[edges // count] + points[edges % count]) / 2
-    on_faces = keys(faces, dim - 1)
+    on_faces = edge_keys(faces, dim - 1, count)
     found = np.minimum(np.searchsorted(edges, on_faces), len(edges) - 1)
     shared = edges[found] == on_faces
     middles[found[shared]] = face_points[faces[:, dim:][shared]]

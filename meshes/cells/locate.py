@@ -20,10 +20,11 @@ CHUNK = 10_000  # points at a time, which bounds the memory
 
 def shape_functions(barycentric: Floats, nodes: int) -> Floats:
     """Return the weight of each of a cell's nodes, at points with these barycentric coordinates."""
-    if nodes == barycentric.shape[1]:
+    if nodes == barycentric.shape[-1]:
         return barycentric
-    first, second = np.transpose(EDGES[barycentric.shape[1] - 1])
-    return np.hstack([barycentric * (2 * barycentric - 1), 4 * barycentric[:, first] * barycentric[:, second]])
+    first, second = np.transpose(EDGES[barycentric.shape[-1] - 1])
+    at_edges = 4 * barycentric[..., first] * barycentric[..., second]
+    return np.concatenate([barycentric * (2 * barycentric - 1), at_edges], axis=-1)
 
 
 def _places(shapes: Floats, barycentric: Floats) -> Floats:
@@ -36,10 +37,8 @@ def pulled_back(shapes: Floats, points: Floats) -> tuple[Floats, Floats]:
     barycentric, edges = np.full((len(shapes), corners), 1 / corners), np.eye(corners)[1:] - np.eye(corners)[0]
     for _ in range(1 if shapes.shape[1] == corners else PULLS):
         # Central differences are exact for a quadratic.
-        tangents = (
-            np.stack([_places(shapes, barycentric + edge) - _places(shapes, barycentric - edge) for edge in edges], -1)
-            / 2
-        )
+        changes = [_places(shapes, barycentric + edge) - _places(shapes, barycentric - edge) for edge in edges]
+        tangents = np.stack(changes, -1) / 2
         steps = np.linalg.solve(tangents, (points - _places(shapes, barycentric))[..., None])[..., 0]
         barycentric = barycentric + (steps @ edges if shapes.shape[1] == corners else steps.clip(-2, 2) @ edges)
         if np.abs(steps).max(initial=0.0) < 1e-10:

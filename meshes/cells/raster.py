@@ -31,6 +31,10 @@ class Channel:
     def scaled(self, values: Any) -> Floats:
         return np.log2(1 + np.maximum(values, 0) / self.floor) if self.floor else np.asarray(values, float)
 
+    def rule(self) -> list[float]:
+        """Return the fields of its `Channel` in raster.h."""
+        return [*self.scaled(self.limits), self.step, self.floor, self.blank, self.is_mask]
+
 
 def _hull(points: Floats, cells: Ints) -> dict[str, Any]:
     """Return the outer facets, some of them twice to fill the tree that raster.h describes."""
@@ -66,12 +70,7 @@ class Raster:
         bends, heights = _bends(points, cells), points[cells[:, :4], 2]
         reach = 2 * bends + 0.5  # as far as Bézier's control points, and more than any rounding
         self._curved, self._lowest, self._highest = bends > 0, heights.min(axis=1) - reach, heights.max(axis=1) + reach
-        rules = np.array(
-            [
-                [*channel.scaled(channel.limits), channel.step, channel.floor, channel.blank, channel.is_mask]
-                for channel in channels
-            ]
-        )
+        rules = np.array([channel.rule() for channel in channels])
         self._channel_count = len(channels)
         self._mesh = c.struct(
             "Mesh",

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from meshes.arrays import Floats, Ints
+from meshes.cells.locate import shape_functions
 from meshes.cells.tagged import EDGES, TaggedMesh, edge_keys
 
 # The children of a simplex, among the nodes of its quadratic form.
@@ -54,10 +55,8 @@ def _curved(points: Floats, parents: Ints, cells: Ints, choice: Ints) -> tuple[F
     dim = points.shape[1]
     edges, numbers = np.unique(edge_keys(cells, dim, len(points)), return_inverse=True)
     numbers, middles = numbers.reshape(len(parents), -1), np.zeros((len(edges), dim))
-    first, second = np.array(EDGES[dim]).T
     nodes = np.vstack([np.eye(dim + 1), np.eye(dim + 1)[EDGES[dim], :].mean(axis=1)])  # barycentric
     for option, pattern in enumerate(np.array(_CHILDREN[dim])):
         at = nodes[pattern[:, EDGES[dim]]].mean(axis=2).reshape(-1, dim + 1)
-        weights = np.column_stack([at * (2 * at - 1), 4 * at[:, first] * at[:, second]])
-        middles[numbers[choice == option]] = weights @ points[parents[choice == option]]
+        middles[numbers[choice == option]] = shape_functions(at, len(nodes)) @ points[parents[choice == option]]
     return np.concatenate([points, middles]), np.column_stack([cells, len(points) + numbers.reshape(len(cells), -1)])

@@ -172,7 +172,7 @@ class ImageBody(Body):
             return super().touches(region, points)
         image, indices = self.image, self.image.frame.indices(points)
         seen = [image.labels[image.voxels(indices + offset)] for offset in product((-0.501, 0.501), repeat=self.dim)]
-        return np.any(np.equal(seen, self.layers.index(region) + 1), axis=0)
+        return np.any(np.equal(seen, self.label_of(region)), axis=0)
 
     def boundary_at(self, corners: Floats, centres: Floats) -> Ints:
         """Return the boundary of each facet of the box or a hole. Those at the background are known from the cells."""
@@ -198,7 +198,7 @@ class ImageBody(Body):
 
     def volume_of(self, region: str) -> float:
         """Return a label's volume by its voxels, less what tumors and holes take."""
-        label = self.layers.index(region) + 1
+        label = self.label_of(region)
         return float(self.image.volumes[label] - self.taken[label])
 
     @cached_property
@@ -235,7 +235,7 @@ class ImageBody(Body):
         places = [wall for tumor, solid in self.tumors if tumor == name for wall in solid.walls()]
         if name in self.layers:
             samples = self.image.samples
-            places += self._interface(samples.beside(self.layers.index(name) + 1) & ~samples.beside(0))
+            places += self._interface(samples.beside(self.label_of(name)) & ~samples.beside(0))
         return places
 
     def faces_within(self, name: str, place: Place) -> list[Place]:
@@ -245,14 +245,12 @@ class ImageBody(Body):
         samples, (low, high), voxel = self.image.samples, place.bounds(), self.image.frame.spacing.max()
         points = self.image.frame.points(samples.indices)
         inside = ((points >= low - voxel) & (points <= high + voxel)).all(axis=1)
-        return self._interface(samples.beside(self.layers.index(name) + 1) & inside)
+        return self._interface(samples.beside(self.label_of(name)) & inside)
 
     def boxes_of(self, name: str) -> list[tuple[Floats, Floats]]:
         boxes = [self.bounds_of(name)] if name in self.layers else []
         return boxes + [solid.bounds() for tumor, solid in self.tumors if tumor == name]
 
     def bounds_of(self, label: str) -> tuple[Floats, Floats]:
-        first, last = np.array([(p.start, p.stop) for p in self.image.boxes[self.layers.index(label) + 1]]).T
-        return self.image.frame.bounds(
-            first - 0.5 - 1e-6, last - 0.5 + 1e-6
-        )  # with its outermost faces, despite rounding
+        first, last = np.array([(p.start, p.stop) for p in self.image.boxes[self.label_of(label)]]).T
+        return self.image.frame.bounds(first - 0.5 - 1e-6, last - 0.5 + 1e-6)  # with its faces, despite rounding

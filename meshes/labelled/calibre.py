@@ -22,9 +22,7 @@ def diameters(image: Segmentation, label: int, points: Floats) -> Floats:
     starts = surface[used]
     normals = _inward(image, label, starts)
     # A chord of a circle is its diameter times the cosine of its angle to the normal. Along a tube it is longer.
-    chords = [
-        _chords(image, label, starts, direction) / (direction * normals).sum(axis=1) for direction in _rays(normals)
-    ]
+    chords = [_chords(image, label, starts, ray) / (ray * normals).sum(axis=1) for ray in _rays(normals)]
     across = np.minimum(chords[0], np.median(chords, axis=0))
     return np.maximum(across, image.frame.spacing.min())[rows]
 
@@ -59,9 +57,8 @@ def _chords(image: Segmentation, label: int, starts: Floats, directions: Floats)
     running, count = np.arange(len(starts)), 0.5 - lead
     while len(running):
         at = starts[running] + count * steps[running]
-        within = (image.labels[image.voxels(at)] == label) & (np.abs(at - (image.shape - 1) / 2) < image.shape / 2).all(
-            1
-        )
+        in_image = (np.abs(at - (image.shape - 1) / 2) < image.shape / 2).all(axis=1)
+        within = in_image & (image.labels[image.voxels(at)] == label)
         lengths[running] += stride * within
         running, count = running[within | (count < lead)], count + 1
     return lengths

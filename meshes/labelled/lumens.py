@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,7 @@ from meshes.bodies.anatomy import Part
 from meshes.cells.tagged import TaggedMesh, cell_facets, row_labels, without_unused
 from meshes.labelled.body import ImageBody
 from meshes.labelled.segmentation import Segmentation
-
-if TYPE_CHECKING:
-    from meshes.sizing.zones import Place
+from meshes.sizing.zones import Place
 
 
 @lru_cache(maxsize=1)
@@ -58,7 +55,7 @@ class HollowBody(ImageBody):
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
         return self._renumbered(self.filled.region_at(points, slack))
 
-    def boundary_places(self, name: str) -> list["Place"]:
+    def boundary_places(self, name: str) -> list[Place]:
         return self.filled.region_places(name) if name in self.lumens else self.filled.boundary_places(name)
 
     @cached_property

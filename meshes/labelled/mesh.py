@@ -29,14 +29,11 @@ def _filled(body: ImageBody, sizing: Sizing, smooth: SmoothLabels, followed: Mas
     sizing, shortfalls = sizing.affordable()
     warnings += shortfalls
     plain = [zone for zone in sizing.zones if not isinstance(zone.place, Interface)]
-    balls = interface_sizes(
-        smooth, followed, [zone for zone in sizing.zones if isinstance(zone.place, Interface)], sizing.facets
-    )
+    on_interfaces = [zone for zone in sizing.zones if isinstance(zone.place, Interface)]
+    balls = interface_sizes(smooth, followed, on_interfaces, sizing.facets)
     sizing = replace(sizing, zones=plain, balls=[*sizing.balls, *balls, *outline_sizes(body.image, followed)])
-    fewest = max(
-        [3 * zone.place.cell_count(zone.size) for zone in plain]
-        + [CELLS_PER_BALL * len(group.sizes) for group in balls]
-    )
+    counts = [3 * zone.place.cell_count(zone.size) for zone in plain]
+    fewest = max(counts + [CELLS_PER_BALL * len(group.sizes) for group in balls])
     sizing.refuse_above_limit(fewest / sizing.scale**body.dim)
     box = unstructured(body, body.layer_bounds[0], body.layer_bounds[-1], sizing)
     mesh = EdgeMesh(box.points, box.cells, body.tumor_at(box.witnesses))

@@ -95,9 +95,8 @@ class Segmentation:
         large, boxes = {}, scipy.ndimage.find_objects(numbers)
         for number in map(int, np.flatnonzero(shares >= CRUMB)):
             in_piece = numbers[boxes[number - 1]] == number
-            first = np.add(
-                np.unravel_index(in_piece.argmax(), in_piece.shape), [part.start for part in boxes[number - 1]]
-            )
+            corner = [part.start for part in boxes[number - 1]]
+            first = np.add(np.unravel_index(in_piece.argmax(), in_piece.shape), corner)
             large[number] = [label for label, counts in found.items() if counts[number]], self.frame.points(first)
         return Pieces(numbers, large)
 

@@ -51,9 +51,8 @@ def _tolerated_blur(smooth: SmoothLabels, samples: Samples) -> Floats:
             for axis in range(len(spacing)):
                 while 2 * pooled[axis] * spacing[axis] <= 1.01 * blur:
                     field, pooled[axis] = _halved(field, axis), 2 * pooled[axis]
-            blurred = ndimage.gaussian_filter(
-                field, 0.87 * blur / (pooled * spacing), output=np.float32, mode="nearest"
-            )
+            widths = 0.87 * blur / (pooled * spacing)
+            blurred = ndimage.gaussian_filter(field, widths, output=np.float32, mode="nearest")
             at = (indices[beside] + 0.5) / pooled - 0.5
             drift[beside] = np.maximum(drift[beside], _drift(blurred, at, blur / (pooled * spacing)))
     # The drift grows in proportion to the blur, which places the limit between two of them.

@@ -65,9 +65,7 @@ class SmoothLabels:
         return scipy.ndimage.maximum_filter(self.labels, 5) != scipy.ndimage.minimum_filter(self.labels, 5)
 
     def _in_window(self, voxels: tuple[Ints, ...]) -> Mask:
-        return np.all(
-            [(index >= a) & (index < b) for index, a, b in zip(voxels, self.first, self.end, strict=True)], axis=0
-        )
+        return np.all([(a <= at) & (at < b) for at, a, b in zip(voxels, self.first, self.end, strict=True)], axis=0)
 
     def share(self, labels: Ints, indices: Floats) -> Floats:
         """Return the indicator of a given label at each point."""

@@ -22,9 +22,8 @@ def tissue_slabs(body: ImageBody, vessels: Collection[str]) -> Iterator[tuple[in
     labels = body.image.labels
     thickness = max(SLAB // labels[..., 0].size, 1)
     block = max(thickness, PLANES_TURNED)
-    solids = [(solid, True) for _, solid in body.tumors] + [
-        (hole, False) for name, hole in body.holes if name in vessels
-    ]
+    solids = [(tumor, True) for _, tumor in body.tumors]
+    solids += [(hole, False) for name, hole in body.holes if name in vessels]
     for start in range(0, labels.shape[2], block):
         planes = labels[..., start : start + block]
         # Any labels beyond the layers are the lumens of vessels.

@@ -12,7 +12,7 @@ from meshes.errors import GeometryError
 from meshes.meshing.extrude import Simplices, with_shell
 from meshes.meshing.unstructured import Carving, Shapes, unstructured
 from meshes.sizing.field import graded
-from meshes.sizing.zones import FAR_GROWTH, Place, Sizing, Zone
+from meshes.sizing.zones import FAR_GROWTH, Sizing, Zone
 
 OF_THE_BUDGET = 1 / 3  # for a zone, as each cell on the interior's face is repeated in every layer of the wall
 CLOSE = 1e-6  # of the eye's size: OpenCASCADE's points lie nearer than this to their faces
@@ -92,22 +92,13 @@ def _interior_sizing(eye: Eye, sizing: Sizing, warnings: list[str]) -> Sizing:
     return inside
 
 
-def _across_the_wall(eye: Eye, sizing: Sizing) -> Sizing:
-    """Return the zones as ranges of the layer coordinate, less those that need small cells only sideways."""
-    zones = [zone for zone in sizing.zones if zone.place.limits([eye.dim - 1])]
-    zones = [replace(zone, place=Place(*np.array(eye.layer_range(zone.place))[:, None])) for zone in zones]
-    return replace(sizing, zones=zones, spots=[eye.layer_coordinate(at[None]) for at in sizing.spots])
-
-
 def eye_cells(eye: Eye, sizing: Sizing, warnings: list[str]) -> Simplices:
     inside = _interior_sizing(eye, sizing, warnings)
     # Graded surroundings hold several times the cells of the zones themselves.
     sizing.refuse_above_limit(3 * max(z.place.cell_count(z.size) for z in inside.zones) / sizing.scale**eye.dim)
     interior = unstructured(eye, 0.0, eye.inner_radius, inside, _Interior)
-    facets, coordinates = (
-        outer_facets(interior.cells, eye.dim),
-        graded(eye.layer_bounds[1:], _across_the_wall(eye, sizing)),
-    )
+    facets = outer_facets(interior.cells, eye.dim)
+    coordinates = graded(eye.layer_bounds[1:], eye.across_layers(sizing, [eye.dim - 1]))
     corners = facets[:, : eye.dim]
     on_axis = (np.abs(interior.points[corners, 0]).max(axis=1) < CLOSE * eye.size) & (eye.dim == 2)
     if np.abs(eye.layer_coordinate(interior.points)[corners[~on_axis]] - eye.inner_radius).max() > CLOSE * eye.size:

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
-from meshes.cells.tagged import EDGES
+from meshes.cells.locate import shape_functions
 from meshes.sizing.zones import Place
 
 ALIKE = 1.25  # the ratio of the sizes within one zone
@@ -68,12 +68,12 @@ class Facets(Place):
         if wanted is None:
             size = max(size, (self.measure / MOST_PIECES) ** (1 / self.dim))
         ends = np.array(list(combinations(range(self.dim + 1), 2)))
-        parents = np.arange(len(self.nodes))
+        parents, count = np.arange(len(self.nodes)), self.nodes.shape[1]
         pieces: Floats = np.tile(np.eye(self.dim + 1), (len(parents), 1, 1))  # their corners' barycentric coordinates
         centres, radii = [], []
         while len(parents):
-            corners = self._shape_functions(pieces) @ self.nodes[parents]
-            centre = (self._shape_functions(pieces.mean(axis=1, keepdims=True)) @ self.nodes[parents])[:, 0]
+            corners = shape_functions(pieces, count) @ self.nodes[parents]
+            centre = (shape_functions(pieces.mean(axis=1, keepdims=True), count) @ self.nodes[parents])[:, 0]
             radius = np.linalg.norm(corners - centre[:, None], axis=2).max(axis=1)
             lengths = np.linalg.norm(corners[:, ends[:, 0]] - corners[:, ends[:, 1]], axis=2)
             kept = np.ones(len(parents), dtype=bool) if wanted is None else wanted(centre, radius)
@@ -91,8 +91,8 @@ class Facets(Place):
         for _ in range(HALVINGS * self.dim):
             lengths = np.linalg.norm(np.diff(pieces[:, ends], axis=2)[:, :, 0], axis=2)
             pieces = _bisected(pieces, ends[lengths.argmax(axis=1)])
-        axes = self.nodes.shape[2]
-        sides = (self._shape_functions(pieces) @ self.nodes[:, None])[:, :, ends].reshape(-1, 2, axes)
+        count, axes = self.nodes.shape[1:]
+        sides = (shape_functions(pieces, count) @ self.nodes[:, None])[:, :, ends].reshape(-1, 2, axes)
         met = condition(sides.reshape(-1, axes)).reshape(-1, 2)
         # The edge crosses two sides of a triangle or none, so each pair of crossings is a segment.
         if not (crossed := met[:, 0] != met[:, 1]).any():
@@ -102,13 +102,6 @@ class Facets(Place):
             middles = sides.mean(axis=1)
             sides[np.arange(len(sides)), (condition(middles) != first_meets).astype(int)] = middles
         return Facets.of(sides.mean(axis=1).reshape(-1, self.dim, axes), self.dim - 1)
-
-    def _shape_functions(self, barycentric: Floats) -> Floats:
-        if self.nodes.shape[1] == self.dim + 1:
-            return barycentric
-        first, second = np.array(EDGES[self.dim]).T
-        at_edges = 4 * barycentric[..., first] * barycentric[..., second]
-        return np.concatenate([barycentric * (2 * barycentric - 1), at_edges], axis=-1)
 
 
 def _bisected(simplices: Floats, edges: Ints) -> Floats:

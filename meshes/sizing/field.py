@@ -87,9 +87,8 @@ class SizeField:
             sizes = SizeField(Sizing(zones, balls=sizing.balls))(np.array(sizing.spots)) / sizing.closer
             zones += [Zone(Place(at, at), size, SPOT_GROWTH) for at, size in zip(sizing.spots, sizes, strict=True)]
         steepest = steepest / sizing.scale if dim > 1 else math.inf
-        rows = np.concatenate(
-            [_zone_rows(zones, steepest, sizing.from_walls), *(_ball_rows(balls, steepest) for balls in sizing.balls)]
-        )
+        of_balls = [_ball_rows(balls, steepest) for balls in sizing.balls]
+        rows = np.concatenate([_zone_rows(zones, steepest, sizing.from_walls), *of_balls])
         self._c, (rows, branches) = native(__file__), _tree(rows)
         self._field = self._c.struct(
             "Field",

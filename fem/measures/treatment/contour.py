@@ -138,9 +138,8 @@ def contour(cells: GatheredCells, divisions: int, whole: bool = False) -> Contou
     within = whole | ((cells.excess @ cells.field_basis(points).T).min(axis=1) >= 0).ravel()[firsts][numbers]
     solid, facets = _simplices(dim, divisions)
     parts = [_marched(within, np.flatnonzero(within.any(axis=1) & ~within.all(axis=1)), solid, _cuts(dim))]
-    parts += [
-        _marched(within, np.flatnonzero(cells.facets[:, n]), on_facet, _clips(dim)) for n, on_facet in enumerate(facets)
-    ]
+    for number, on_facet in enumerate(facets):
+        parts.append(_marched(within, np.flatnonzero(cells.facets[:, number]), on_facet, _clips(dim)))
     rows, ends = map(np.concatenate, zip(*parts, strict=True))
     facet_numbers = np.repeat(np.arange(-1, dim + 1), [len(part_rows) for part_rows, _ in parts])
     mirrored = (np.linalg.det(cells.shapes[:, 1 : dim + 1] - cells.shapes[:, :1]) < 0)[rows]
@@ -152,9 +151,8 @@ def contour(cells: GatheredCells, divisions: int, whole: bool = False) -> Contou
     shares = np.zeros(len(first)) if whole else _crossings(cells, owners, spans)
     at = points[ends[..., 0]] + shares[corners, None] * (points[ends[..., 1]] - points[ends[..., 0]])
     places = cells.places(owners, at.reshape(-1, dim)[first])
-    return Contour(
-        places, corners, cells, rows, at, facet_numbers >= 0, (facet_numbers >= 0) & cells.outer[rows, facet_numbers]
-    )
+    on_a_facet = facet_numbers >= 0
+    return Contour(places, corners, cells, rows, at, on_a_facet, on_a_facet & cells.outer[rows, facet_numbers])
 
 
 def _bisected(points: Floats, cells: Ints, simplices: Ints, table: Table, holds: Holds) -> Surface:
@@ -180,8 +178,6 @@ def marched(points: Floats, cubes: Ints, holds: Holds) -> Surface:
 def clipped(surface: Surface, holds: Holds) -> Surface:
     """Return the part of a surface that lies within a shape."""
     dim = surface.points.shape[1]
-    return (
-        _bisected(surface.points, surface.cells, np.arange(dim)[None], _clips(dim), holds)
-        if len(surface.cells)
-        else surface
-    )
+    if not len(surface.cells):
+        return surface
+    return _bisected(surface.points, surface.cells, np.arange(dim)[None], _clips(dim), holds)

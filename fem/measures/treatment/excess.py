@@ -7,16 +7,12 @@ from fem.measures.measure import RunView
 from meshes.arrays import Floats
 
 
-def _beyond(run: RunView, temperature: Floats, threshold: float, sign: int) -> Floats:
-    return sign * run.excess(temperature, threshold)
-
-
 def excess(run: RunView, treatment: Treatment) -> Floats:
     """Return a stack of smooth fields that are all 0 or more in the zone so far, within its `living` regions."""
     if treatment.below is not None:
-        return _beyond(run, run.ever("min_temperature"), treatment.below, -1)[None]
+        return -run.excess(run.ever("min_temperature"), treatment.below)[None]
     if treatment.above is not None:
-        return _beyond(run, run.ever("max_temperature"), treatment.above, 1)[None]
+        return run.excess(run.ever("max_temperature"), treatment.above)[None]
     return run.formulation.injuries[str(treatment.damage)].excess()
 
 

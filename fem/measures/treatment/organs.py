@@ -24,7 +24,7 @@ ROUNDS = 6  # each of which halves its reach, from one voxel
 
 class SegmentedOrgan:
     def __init__(self, body: ImageBody, name: str) -> None:
-        self._body, self._image, self._label = body, body.image, body.image.names.index(name) + 1
+        self._body, self._image, self._label = body, body.image, body.label_of(name)
         self._box = self._image.boxes[self._label]
         self._first, self._end = np.array([(part.start, part.stop) for part in self._box]).T
 

@@ -60,7 +60,7 @@ def _clear_of(solids: list[Solid], points: Floats) -> Mask:
 
 def segmented_surface(body: ImageBody, name: str, needles: list[str], tissue: GatheredCells) -> SegmentedSurface:
     """Return the surface of what tumors and holes leave of a label, without the walls of the holes named `needles`."""
-    label = body.image.names.index(name) + 1
+    label = body.label_of(name)
     points, cubes = _cubes(body, label)
     smooth = SmoothLabels(body.image, points)
     walled = [solid for _, solid in body.tumors] + [solid for hole, solid in body.holes if hole not in needles]
@@ -74,8 +74,7 @@ def segmented_surface(body: ImageBody, name: str, needles: list[str], tissue: Ga
     # Each part is cut off by the other, which keeps the rim between them sharp.
     outline = clipped(marched(points, cubes, is_labelled), is_left)
     walls = clipped(marched(points, cubes, is_left), is_labelled)
-    whole = Surface(
-        np.vstack([outline.points, walls.points]), np.vstack([outline.cells, walls.cells + len(outline.points)])
-    )
+    cells = np.vstack([outline.cells, walls.cells + len(outline.points)])
+    whole = Surface(np.vstack([outline.points, walls.points]), cells)
     surface = clipped(whole, partial(_clear_of, [solid for hole, solid in body.holes if hole in needles]))
     return SegmentedSurface(surface.points, surface.cells, tissue)

@@ -33,12 +33,8 @@ def cooled_tracks(model: Model) -> list[Rod]:
     damage = next((damage for damage in model.spec.damage if damage.label == treatment.damage), None)
     below = damage.below if isinstance(damage, Cold) else treatment.below
     edge = below if below is not None else COAGULATION if treatment.above is None else treatment.above
-    opposed = {
-        name
-        for boundary in model.spec.boundary
-        if boundary.heats_at(model, edge) == (below is not None)
-        for name in boundary.on
-    }
+    opposing = [boundary for boundary in model.spec.boundary if boundary.heats_at(model, edge) == (below is not None)]
+    opposed = {name for boundary in opposing for name in boundary.on}
     return [track for name, track in model.tracks.items() if opposed & {name, f"{name}_shaft"}]
 
 
