@@ -5,7 +5,7 @@ import tomllib
 import pytest
 from support import REFERENCES, make_case
 
-from fem.adapt.steps import plan
+from fem.adapt.steps import step_schedule
 from fem.case import model_of
 from fem.case.timing.timeline import timeline
 from fem.errors import CaseError
@@ -32,7 +32,7 @@ def notes(case):
 def test_a_treatment_only_sets_the_default(changes, is_plan, is_noted):
     case = model(changes)
     assert case.accuracy.larger_cells == is_plan
-    assert plan(case, timeline(case)).longest(330.0) == pytest.approx(420 / (5 if is_plan else 8))
+    assert step_schedule(case, timeline(case)).longest(330.0) == pytest.approx(420 / (5 if is_plan else 8))
     assert ['mesh.accuracy is "plan"' in note for note in notes(case)] == [True] * is_noted
 
 
