@@ -26,9 +26,8 @@ print(f"{'perfusion [1/s]':>16}{'Gagge':>12}{'Pennes':>12}{'precooled':>12}")
 for perfusion in perfusions:
     case = slab.replace({"tissue.shell.perfusion": f"{perfusion} 1/s"})
     results[perfusion] = models.three_temperatures(case, exchange=exchange)
-    losses = [
-        -result.summary["boundaries"]["surface"]["heat_flow"][0] for result in (bioheat.run(case), results[perfusion])
-    ]
+    runs = bioheat.run(case), results[perfusion]
+    losses = [-run.summary["boundaries"]["surface"]["heat_flow"][0] for run in runs]
     gagge = exact.gagge_conductivity(thickness=THICKNESS, conductivity=CONDUCTIVITY, perfusion=perfusion)
     rows.append([gagge, *(loss * THICKNESS / 10 for loss in losses)])
     print(f"{perfusion:16g}", *(f"{value:11.3f}" for value in rows[-1]))

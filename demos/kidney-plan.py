@@ -34,13 +34,7 @@ def labels(step):
     )
 
     def oval(centre, radii):
-        return (
-            sum(
-                ((coordinate - at) / radius) ** 2
-                for coordinate, at, radius in zip((x, y, z), centre, radii, strict=True)
-            )
-            < 1
-        )
+        return sum(((place - at) / r) ** 2 for place, at, r in zip((x, y, z), centre, radii, strict=True)) < 1
 
     def column(centre, radii):
         return oval((*centre, 0), (*radii, np.inf))

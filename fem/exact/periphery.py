@@ -107,20 +107,13 @@ class Periphery(ABC):
         fall, heated_fall, flux, heated_flux = self._through_deep(1.0)
         reach = self.plexus * decay_rate(k, self.plexus_perfusion, BLOOD_HEAT_CAPACITY)
         # The plexus's conductances: k m / tanh from a face to itself, and k m / sinh to the other.
-        diagonal, across = (
-            np.array([(1 + np.exp(-2 * reach)) / 2, np.exp(-reach)]) * k / self.plexus / mean_decay(2 * reach)
-        )
+        decays = np.array([(1 + np.exp(-2 * reach)) / 2, np.exp(-reach)])
+        near, across = decays * k / self.plexus / mean_decay(2 * reach)
         rows = [
             [self.artery_is_held * self._gradient(0.0, np.array(1.0))[1] / 2, 1, 0, 0, self.blood_temperature],
             [fall + flux * L / k, -1, 1, 0, -Q * (heated_fall + (heated_flux + L / 2) * L / k)],
-            [-flux, 0, diagonal, -across, Q * (heated_flux + L) + (diagonal - across) * Tb],
-            [
-                0,
-                0,
-                -across,
-                diagonal + k / self.outer,
-                (diagonal - across) * Tb + k / self.outer * self.surface_temperature,
-            ],
+            [-flux, 0, near, -across, Q * (heated_flux + L) + (near - across) * Tb],
+            [0, 0, -across, near + k / self.outer, (near - across) * Tb + k / self.outer * self.surface_temperature],
         ]
         system = np.array(rows)
         return tuple(np.linalg.solve(system[:, :4], system[:, 4]).tolist())

@@ -70,18 +70,15 @@ def _refuse_unsuited(model: Model) -> None:
     for number, boundary in enumerate(spec.boundary):
         key = f"boundary.{number}"
         ports |= {f"{key}.temperature", f"{key}.convection.ambient"}
-        for other in (
-            condition for condition in boundary.conditions if not isinstance(condition, Dirichlet | Convective | Flux)
-        ):
+        for other in (kind for kind in boundary.conditions if not isinstance(kind, Dirichlet | Convective | Flux)):
             raise KeyProblem(f"{key}.{other.key}", f"{LINEAR}; use convection instead, with h = 4 ε σ T³ (T in K)")
         if boundary.scheduled and any(condition.drawn_to for condition in boundary.conditions):
             raise KeyProblem(
                 f"{key}.{'during' if boundary.during else 'pulses'}",
                 f"{CONSTANT}, so only a flux or a source can be switched; give a temperature as a table over time",
             )
-    unused = {key for kind in sources.KINDS for key in kind.needs} - {
-        key for source in spec.source for key in source.needs
-    }
+    needed = {key for source in spec.source for key in source.needs}
+    unused = {key for kind in sources.KINDS for key in kind.needs} - needed
     for key, value in model.varying.items():
         if key.startswith("initial.") or key.rpartition(".")[2] in unused:
             continue

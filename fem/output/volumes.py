@@ -63,10 +63,8 @@ def write_volumes(recorder: Recorder, state: State, summary: Tree) -> None:
 
 def _gathered(run: RunView, measures: Sequence[Measure], state: State) -> _Solution | None:
     """Gather the mesh and its fields on the first rank. The others get None."""
-    domain, wanted = (
-        run.domain,
-        [measure for measure in measures if isinstance(measure, Regions | Injuries | TreatedZone)],
-    )
+    domain = run.domain
+    wanted = [measure for measure in measures if isinstance(measure, Regions | Injuries | TreatedZone)]
     fields = {name: values[: domain.owned] for measure in wanted for name, values in measure.fields(state).items()}
     numbers = domain.index_map.local_to_global(np.arange(domain.size, dtype=np.int32))
     local = [domain.points[: domain.owned], numbers[domain.cell_nodes], domain.cell_tags, *fields.values()]

@@ -22,9 +22,7 @@ def voxels_around(frame: Frame, shape: tuple[int, ...], box: Floats) -> tuple[tu
 
 
 def covers(indices: Floats, shape: tuple[int, ...]) -> Mask:
-    return np.all(
-        [(index >= -0.5) & (index <= count - 0.5) for index, count in zip(indices.T, shape, strict=True)], axis=0
-    )
+    return ((indices >= -0.5) & (indices <= np.subtract(shape, 0.5))).all(axis=1)
 
 
 def smoothed(inside: Mask) -> Floats:

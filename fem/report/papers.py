@@ -25,9 +25,8 @@ def _uses(model: Model) -> Iterator[tuple[str, str]]:
         yield "the model of the retina", diller
     if spec.geometry.kind == "eye":
         yield "the shape of the eye", known["Saigre et al. 2024"]
-    for use, paper in filter(
-        None, [*(source.credit for source in spec.source), *(damage.credit for damage in spec.damage)]
-    ):
+    credits = [source.credit for source in spec.source] + [damage.credit for damage in spec.damage]
+    for use, paper in filter(None, credits):
         yield use, known.get(paper, paper)
     for key, paper in known.items():
         if any(key in source for source in model.citations.values()):

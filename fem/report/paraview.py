@@ -20,9 +20,8 @@ def _treatment(view: View) -> dict[str, Any]:
     reach = float(np.ptp(scene.box, axis=0).max())
     needles = []
     for needle in scene.needles:
-        end = needle.joint + (needle.end - needle.joint) * min(
-            1.0, reach / float(np.linalg.norm(needle.end - needle.joint))
-        )
+        shaft = needle.end - needle.joint
+        end = needle.joint + shaft * min(1.0, reach / float(np.linalg.norm(shaft)))
         needles.append((needle.radius, *(padded(point) for point in (needle.tip, needle.joint, end))))
     tag = saved.regions.index(scene.target_name) + 1 if scene.target_name else None
     settings = {"zone_time": saved.frames[-1].time if scene.zone else None, "target": tag, "needles": needles}

@@ -25,17 +25,15 @@ class Saved(Stored):
     def extremes(self) -> tuple[float, float]:
         """The lowest and highest temperature of the whole run."""
         regions = self.summary["regions"].values()
-        return min(region["min_temperature"] for region in regions), max(
-            region["max_temperature"] for region in regions
-        )
+        lowest = min(region["min_temperature"] for region in regions)
+        return lowest, max(region["max_temperature"] for region in regions)
 
     @property
     def frozen_volumes(self) -> Floats:
         """The frozen volume of the whole body at each output time."""
         none = [0.0] * len(self.summary["times"])
-        return np.sum(
-            [none, *(region.get("frozen_volume", none) for region in self.summary.get("regions", {}).values())], 0
-        )
+        regions = self.summary.get("regions", {}).values()
+        return np.sum([none, *(region.get("frozen_volume", none) for region in regions)], 0)
 
     def frozen_volume(self, output: int) -> float:
         """Return the frozen volume at one output, with the sum of the regions' errors if all with ice have one."""

@@ -96,9 +96,8 @@ class Sections:
         colours, isovalues = self._scale([values for frame in pictures.values() for values in frame])
         lethal = [model for model in saved.model.spec.damage if saved.summary["damage"][model.label]["volume"]][:1]
         icy = bool(saved.frozen_volumes.any())
-        keys = [_key(ICE, "edge of the ice")] * icy + [
-            _key(DESTROYED, f"destroyed ({model.label})") for model in lethal
-        ]
+        keys = [_key(ICE, "edge of the ice")] * icy
+        keys += [_key(DESTROYED, f"destroyed ({model.label})") for model in lethal]
         drawn = PanelRow(self.row, "", keys)
         drawn.paint(pictures[self.view.moment.time], colours, "Temperature [°C]")
         passing: list[Any] = []

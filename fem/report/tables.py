@@ -30,9 +30,7 @@ def headlines(saved: Saved) -> Iterator[tuple[str, str, str]]:
     if not saved.regions:
         return
     for caption, key, value in zip(("Highest", "Lowest"), ("max", "min"), saved.extremes[::-1], strict=True):
-        names = [
-            name for name, region in summary["regions"].items() if abs(region[f"{key}_temperature"] - value) < 1e-9
-        ]
+        names = [name for name, row in summary["regions"].items() if abs(row[f"{key}_temperature"] - value) < 1e-9]
         yield f"{caption} temperature", celsius(value), "in " + ", ".join(names[:3]) + ", …" * (len(names) > 3)
     if (frozen := saved.frozen_volumes).any():
         when = f"at {instant(summary['times'][frozen.argmax()])}, the most of any output" if saved.transient else ""
@@ -154,10 +152,7 @@ def tables(saved: Saved) -> dict[str, TextTable | None]:
             },
         ),
     }
-    isotherms = {
-        f"{isotherm['side']} {number(isotherm['temperature'])} °C": isotherm
-        for isotherm in summary.get("isotherms", [])
-    }
+    isotherms = {f"{row['side']} {number(row['temperature'])} °C": row for row in summary.get("isotherms", [])}
     entries = summary | {"isotherms": isotherms, "exposure": summary.get("exposure", {}).get("regions", {})}
     return {key: _table(heading, entries.get(key, {}), readers) for key, (heading, readers) in columns.items()}
 

@@ -183,9 +183,5 @@ class View:
         # One at the very end of the range would trace rounding errors through undisturbed tissue.
         counts = np.arange(np.ceil(low / step + 0.25), high / step - 0.1)
         rounds = [float(f"{isovalue:.12g}") + 0.0 for isovalue in step * counts]
-        return sorted(
-            {
-                *requested,
-                *(isovalue for isovalue in rounds if all(abs(isovalue - kept) > 0.6 * step for kept in requested)),
-            }
-        )
+        clear = [isovalue for isovalue in rounds if all(abs(isovalue - kept) > 0.6 * step for kept in requested)]
+        return sorted({*requested, *clear})

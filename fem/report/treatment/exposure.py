@@ -25,12 +25,8 @@ def samples(saved: Saved, nodal: Floats) -> Iterator[tuple[str, Floats, Floats]]
     weights = shape_functions(barycentric, nodes)
     # A central difference is exact for a quadratic.
     edges = np.eye(dim + 1)[1:] - np.eye(dim + 1)[0]
-    derivatives = np.array(
-        [
-            shape_functions(barycentric + edge / 2, nodes) - shape_functions(barycentric - edge / 2, nodes)
-            for edge in edges
-        ]
-    )
+    ahead, behind = ([shape_functions(barycentric + half * edge, nodes) for edge in edges] for half in (0.5, -0.5))
+    derivatives = np.subtract(ahead, behind)
     for count, name in enumerate(saved.regions):
         cells = grid.cells[grid.regions == count]
         points = grid.points[cells]
@@ -44,6 +40,5 @@ def samples(saved: Saved, nodal: Floats) -> Iterator[tuple[str, Floats, Floats]]
 
 def at_least(values: Floats, volumes: Floats, thresholds: Floats) -> Floats:
     """Return the volume that reaches each of the rising `thresholds`."""
-    return np.bincount(np.searchsorted(thresholds, values, "right"), volumes, len(thresholds) + 1)[::-1].cumsum()[::-1][
-        1:
-    ]
+    between = np.bincount(np.searchsorted(thresholds, values, "right"), volumes, len(thresholds) + 1)
+    return between[::-1].cumsum()[::-1][1:]

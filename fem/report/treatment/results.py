@@ -12,11 +12,9 @@ def condition(saved: Saved) -> str:
     assert treatment
     if treatment.damage:
         return f"destroyed ({treatment.damage})"
-    return (
-        f"above {number(treatment.above or 0.0)} °C"
-        if treatment.below is None
-        else f"below {number(treatment.below)} °C"
-    )
+    if treatment.below is None:
+        return f"above {number(treatment.above or 0.0)} °C"
+    return f"below {number(treatment.below)} °C"
 
 
 def headlines(saved: Saved) -> Iterator[tuple[str, str, str, bool]]:

@@ -67,9 +67,8 @@ class Scene:
             (treatment.target, treatment.spare, treatment.margin) if treatment else (None, [], 0.0)
         )
         self.damage = next((damage for damage in spec.damage if treatment and damage.label == treatment.damage), None)
-        self.threshold = float(
-            treatment.below if treatment and treatment.below is not None else (treatment and treatment.above) or 0.0
-        )  # °C
+        below, above = (treatment.below, treatment.above) if treatment else (None, None)
+        self.threshold = float((above or 0.0) if below is None else below)  # °C
         self.cold = view.cold if self.damage or not treatment else treatment.below is not None
         self.ink = FROZEN if self.cold else BURNT
 
@@ -121,9 +120,8 @@ class Scene:
         size, spared = np.ptp(points, axis=0), self.saved.summary.get("treatment", {}).get("spared", {})
         least, most = SURROUNDINGS
         wanted = [least + (structure["distance"] or 0.0) / size.max() for structure in spared.values()]
-        rim = size * max(
-            [least if self.zone or not self.target else most, *(share for share in wanted if share <= most)]
-        )
+        usual = least if self.zone or not self.target else most
+        rim = size * max([usual, *(share for share in wanted if share <= most)])
         return np.clip([points.min(axis=0) - rim, points.max(axis=0) + rim], *self.bounds)
 
     @cached_property

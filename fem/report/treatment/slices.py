@@ -81,9 +81,8 @@ class Slices:
             keys += [(Patch(fc=NEEDLE, ec="k"), "needle")]
         if scene.needles and scene.solid:
             keys += [(line(NEEDLE), "active part, projected"), (line(NEEDLE, ls=":"), "shaft, projected")]
-        return keys + [
-            (Patch(fc=tint(region)), names[region]) for region in sorted(self._seen) if not self.backdrop.greys
-        ]
+        tinted = [] if self.backdrop.greys else sorted(self._seen)
+        return keys + [(Patch(fc=tint(region)), names[region]) for region in tinted]
 
     def draw(self, axes: Axes, plane: Plane) -> None:
         for artist in [*axes.images, *axes.lines, *axes.collections, *axes.texts]:
@@ -154,13 +153,9 @@ class Slices:
         points, (low, high) = self.saved.grid(self.saved.frames[-1]).points, self.scene.box
         in_view = nodal[((low <= points) & (points <= high)).all(axis=1)]
         isovalues = self.scene.view.isotherms(float(in_view.min()), float(in_view.max())) if len(in_view) else []
-        if values.count() and (
-            isovalues := [isovalue for isovalue in isovalues if values.min() < isovalue < values.max()]
-        ):
+        if values.count() and (isovalues := [T for T in isovalues if values.min() < T < values.max()]):
             lines = axes.contour(*sample.coordinates, values, isovalues, colors=self.scene.ink, linewidths=0.8)
-            for label in axes.clabel(
-                lines, isovalues[::3], fmt=lambda isovalue: f"{number(isovalue)} °C", fontsize=7.5
-            ):
+            for label in axes.clabel(lines, isovalues[::3], fmt=lambda T: f"{number(T)} °C", fontsize=7.5):
                 label.set(color="w", bbox=SHADE, clip_on=True)
 
     def _needle(self, axes: Axes, plane: Plane, needle: Needle, taken: list[Floats]) -> Floats:
