@@ -59,13 +59,15 @@ def main() -> int:
     parser = _parser()
     options = _checked(parser)
     names, keys = set(options.names or ["plans", "problems"]), options.only or KEYS
-    chosen = {group: [name for name in own if {name, group} & names] for group, own in GROUPS.items()}
+    chosen = {group: [name for name in members if {name, group} & names] for group, members in GROUPS.items()}
     problems = chosen["problems"]
     planned = chosen["plans"] if {PRODUCT.key, plans.PEER_KEY} & set(keys) else []
     timed = chosen["devices"] if PRODUCT.key in keys else []
-    contenders = [own for own in CONTENDERS if own.key in keys and set(problems) & set(own.ladders)]
+    contenders = [
+        contender for contender in CONTENDERS if contender.key in keys and set(problems) & set(contender.ladders)
+    ]
     if options.search:
-        if not (peers := [own for own in contenders if own is not PRODUCT]):
+        if not (peers := [peer for peer in contenders if peer is not PRODUCT]):
             parser.error("--search is for the problems' peers; bioheat always runs with its defaults")
         return 0 if comparison.search(problems, peers, options.cap) else 1
     if not (planned or contenders or timed or chosen["placing"] or chosen["scaling"] or {"errors", "loop"} & names):

@@ -60,8 +60,8 @@ def _recorded() -> dict[str, dict[str, Settings]]:
 
 
 def _cheapest(problem: str, contender: Contender, cap: int) -> Entry | None:
-    """The cheapest rung that meets the error; failing that, the most accurate that ended within the cap."""
-    tried: list[Entry] = []
+    """Return the cheapest rung that meets the error; failing that, the most accurate that ended within the cap."""
+    trials: list[Entry] = []
 
     def cost(entry: Entry) -> float:
         return entry.median_of("cpu_seconds")
@@ -76,12 +76,12 @@ def _cheapest(problem: str, contender: Contender, cap: int) -> Entry | None:
                 if isinstance(failure, OverCap):
                     break
                 continue
-            tried.append(entry)
-            if entry.meets or any(other.meets and CLOSE * cost(other) < cost(entry) for other in tried):
+            trials.append(entry)
+            if entry.meets or any(other.meets and CLOSE * cost(other) < cost(entry) for other in trials):
                 break
-    good = [entry for entry in tried if entry.meets]
+    good = [entry for entry in trials if entry.meets]
     if not good:
-        return min(tried, key=lambda entry: entry.error, default=None)
+        return min(trials, key=lambda entry: entry.error, default=None)
     close = [entry for entry in good if cost(entry) <= CLOSE * min(map(cost, good))]
     for entry in close * 2 if len(close) > 1 else []:
         entry.run()
@@ -113,7 +113,7 @@ def _row(entry: Entry, product: Entry | None) -> list[str]:
     ratio = ""
     if product and entry is not product and product.meets:
         rounds = zip(entry.runs, product.runs, strict=True)
-        ratio = bound + figure(median(own.seconds / ours.seconds for own, ours in rounds))
+        ratio = bound + figure(median(theirs.seconds / ours.seconds for theirs, ours in rounds))
     return [
         f"`{entry.problem}`",
         entry.contender.name,

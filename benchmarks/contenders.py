@@ -42,7 +42,7 @@ def ladder(key: str, values: Iterable[Any], **fixed: Any) -> list[Settings]:
 
 
 def _focus_ladders(cells: dict[int, tuple[float, ...]], solver: str) -> list[list[Settings]]:
-    """Tetrahedra of each order, then hexahedra. With one step for each 10 s the error is too large on any mesh."""
+    """Return ladders of tetrahedra of each order, then hexahedra. One step for each 10 s is too few on any mesh."""
     fixed = {"splits": 2, "solver": solver}
     ladders = [ladder("cells", cells[order], order=order, shape="tetrahedra", **fixed) for order in cells]
     return [*ladders, ladder("cells", (4, 5), order=3, shape="grid", **fixed)]

@@ -13,7 +13,7 @@ DEVICES += UNCHECKED
 
 
 def _row(name: str, rounds: int) -> tuple[list[str], bool]:
-    """With whether it ran and was right."""
+    """Time a device's case, and return its row and whether it ran and was right."""
     case = HERE / "cases" / f"{name}.toml"
     try:
         runs = [solve(case) for _ in range(rounds)]

@@ -9,7 +9,7 @@ def note(text: str) -> None:
 
 
 def figure(number: float) -> str:
-    """Three significant digits, with no exponent."""
+    """Format a number to three significant digits, with no exponent."""
     return f"{number:,.0f}" if number >= 100 else f"{number:#.3g}"
 
 

@@ -16,7 +16,7 @@ class Bar(NamedTuple):
 
 
 def _bars(case: Path, summary: dict[str, Any]) -> list[Bar | None]:
-    """One for each reference value; None where the run gives no estimate."""
+    """Return a bar for each reference value, or None where the run gives no estimate."""
     bars: list[Bar | None] = []
     for path, values, tolerances in answers(case):
         try:
@@ -49,7 +49,7 @@ def _row(name: str, bars: list[Bar | None]) -> list[str]:
 
 
 def cases_in(folders: list[Path]) -> list[Path]:
-    """Those of tests/references too. Of two with one name, the later counts."""
+    """Return the cases with answers in tests/references and `folders`. Of two with one name, the later counts."""
     cases = {case.stem: case.absolute() for folder in (REFERENCES, *folders) for case in folder.glob("*.toml")}
     return [case for _, case in sorted(cases.items()) if case.with_suffix(".json").exists()]
 

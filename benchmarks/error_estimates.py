@@ -27,7 +27,7 @@ def row(name):
             whole.append(estimate.max() / true.max())
         largest += [true.max()] * path.endswith("temperature")
     error = f"{max(largest):.1e}" if largest else "–"
-    spans = [f"{min(own):.1f} to {max(own):.1f}" if own else "both negligible" for own in (whole, singly)]
+    spans = [f"{min(ratios):.1f} to {max(ratios):.1f}" if ratios else "both negligible" for ratios in (whole, singly)]
     return f"| `{name}` | {error} | {' | '.join(spans)} |"
 
 

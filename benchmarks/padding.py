@@ -7,7 +7,7 @@ import numpy as np
 
 
 def pad(scan: str, copy: str, times: float) -> None:
-    """The copy has at least `times` the voxels, and grows alike along each axis."""
+    """Write a copy of a scan with at least `times` the voxels, grown alike along each axis."""
     image = nibabel.load(scan)
     margins = np.ceil(np.array(image.shape) * (times ** (1 / 3) - 1) / 2).astype(int)
     labels = np.pad(np.asanyarray(image.dataobj), np.column_stack([margins, margins]))

@@ -9,7 +9,7 @@ from benchmarks.problems import HERE
 from benchmarks.processes import BIOHEAT, Failed, measure
 
 SCAN = "kidney-00148.nii.gz"
-# Each with its case, and what is changed in it.
+# Each start has a case, and changes to its geometry.
 STARTS = {
     "place-one-needle": ("one-needle", {}),
     "place-three-needles": ("plan-three-needles", {"cryoprobe.a.tip.0": "-18 mm", "cryoprobe.a.entry.0": "-30 mm"}),
@@ -19,14 +19,16 @@ STARTS = {
 
 def _row(name: str, scans: Path | None) -> list[str]:
     case, changes = STARTS[name]
-    changes = {key: str((scans or HERE).resolve() / own) if own == SCAN else own for key, own in changes.items()}
-    words = [word for key, own in changes.items() for word in ("--set", f"geometry.{key}={own}")]
+    changes = {
+        key: str((scans or HERE).resolve() / value) if value == SCAN else value for key, value in changes.items()
+    }
+    words = [word for key, value in changes.items() for word in ("--set", f"geometry.{key}={value}")]
     with tempfile.TemporaryDirectory() as folder:
         run = measure([BIOHEAT, "plan", str(HERE / "cases" / f"{case}.toml"), "-o", folder, *words], cores=2)
         record = json.loads(Path(folder, "plan.json").read_text(encoding="utf-8"))
     plans = record["before"], record["after"]
-    margins = " to ".join(f"{1e3 * own['margin']['least']:.2f}" for own in plans)
-    coverages = " to ".join(f"{100 * own['coverage']:.1f}" for own in plans)
+    margins = " to ".join(f"{1e3 * plan['margin']['least']:.2f}" for plan in plans)
+    coverages = " to ".join(f"{100 * plan['coverage']:.1f}" for plan in plans)
     return [f"`{name}`", margins, coverages, str(len(record["tried"])), figure(run.seconds)]
 
 

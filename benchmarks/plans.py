@@ -59,7 +59,7 @@ def _module(name: str, *arguments: object) -> list[str]:
 
 
 def _staged(name: str, folder: Path) -> Path:
-    """A copy of the case and its answer, beside which a scan can be put."""
+    """Copy a case and its answer to a folder where a scan can be put beside them, and return the case's path."""
     folder.mkdir()
     for suffix in (".toml", ".json"):
         shutil.copy(HERE / "cases" / (name + suffix), folder)
@@ -91,7 +91,7 @@ def _spread(values: list[float]) -> str:
 def _row(entry: Entry, product: Entry | None) -> list[str]:
     ratio = ""
     if product and entry is not product and product.error <= 1:
-        ratio = _spread([own.seconds / ours.seconds for own, ours in zip(entry.runs, product.runs, strict=True)])
+        ratio = _spread([theirs.seconds / ours.seconds for theirs, ours in zip(entry.runs, product.runs, strict=True)])
     return [
         entry.solver,
         f"{entry.runs[0].report['unknowns']:,}",
@@ -103,7 +103,7 @@ def _row(entry: Entry, product: Entry | None) -> list[str]:
 
 
 def _timed(name: str, entries: list[Entry], rounds: int) -> tuple[list[list[str]], bool]:
-    """The rows, and whether all ran and the product was right."""
+    """Time the entries, and return their rows and whether all ran and the product was right."""
     product, failed = next((entry for entry in entries if entry.ours), None), []
     # In turns, so that a slow spell of the machine falls on all of them.
     for entry in entries * rounds:
@@ -116,8 +116,10 @@ def _timed(name: str, entries: list[Entry], rounds: int) -> tuple[list[list[str]
             note(f"{name}, {entry.solver}: {failure}")
             failed.append(entry)
     product = None if product in failed else product
-    rows = [[own.solver, "", "failed", "", "", ""] if own in failed else _row(own, product) for own in entries]
-    return [[f"`{name}`", *row] for row in rows], not failed and all(own.error <= 1 for own in entries if own.ours)
+    rows = [[entry.solver, "", "failed", "", "", ""] if entry in failed else _row(entry, product) for entry in entries]
+    return [[f"`{name}`", *row] for row in rows], not failed and all(
+        entry.error <= 1 for entry in entries if entry.ours
+    )
 
 
 def compare(names: list[str], keys: list[str], scans: Path | None, rounds: int) -> bool:
@@ -131,8 +133,8 @@ def compare(names: list[str], keys: list[str], scans: Path | None, rounds: int) 
             skipped.append(f"Skipped `{name}`: {lack}, which is {plan.origin}.\n")
             continue
         with tempfile.TemporaryDirectory() as scratch:
-            own, passed = _timed(name, _entries(name, scan, Path(scratch), keys), rounds)
-        rows, sound = rows + own, sound and passed
+            plan_rows, passed = _timed(name, _entries(name, scan, Path(scratch), keys), rounds)
+        rows, sound = rows + plan_rows, sound and passed
     if rows:
         table(["Plan", "Solver", "Unknowns", "Error", "Process (s)", "Peak (MB)", "Time over ours"], rows)
         print(

@@ -23,7 +23,7 @@ def listed(value: Any) -> list[Any]:
 
 
 def find(tree: Any, path: str) -> Any:
-    """The voxel programs give each result under its whole path."""
+    """Return the result at a dotted path, which the voxel programs use whole as one key."""
     if path in tree:
         return tree[path]
     for key in path.split("."):
@@ -32,14 +32,14 @@ def find(tree: Any, path: str) -> Any:
 
 
 def answers(case: Path) -> Iterator[tuple[str, list[float], list[float]]]:
-    """Each checked result's path, its values, and a tolerance for each."""
+    """Yield each checked result's path, its values, and a tolerance for each."""
     for path, answer in json.loads(case.with_suffix(".json").read_text(encoding="utf-8"))["expect"].items():
         values, tolerances = listed(answer["value"]), listed(answer["tolerance"])
         yield path, values, tolerances * (len(values) // len(tolerances))
 
 
 def worst_error(case: Path, results: dict[str, Any]) -> float:
-    """As a share of its tolerance."""
+    """Return the largest error of any checked result, as a share of its tolerance."""
     shares = [
         math.inf if got is None or not math.isfinite(got) else abs(got - value) / tolerance
         for path, values, tolerances in answers(case)

@@ -30,7 +30,7 @@ class Failed(Exception):
 
 
 class OverCap(Failed):
-    """It used up its processor time."""
+    """A process used up its processor time."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Run:
 
 
 def measure(command: list[str], cores: int = 1, cap: int | None = None, cache: Path = CACHE) -> Run:
-    """`cap` is in seconds of processor time, which depends little on what else is running."""
+    """Run a command and measure it. `cap` is in seconds of processor time, which depends little on other load."""
 
     def confine() -> None:
         if hasattr(os, "sched_setaffinity"):
@@ -88,13 +88,13 @@ def measure(command: list[str], cores: int = 1, cap: int | None = None, cache: P
 
 
 def warm(command: list[str], cores: int = 1, cap: int | None = None) -> Run:
-    """A run that compiled something only warmed the cache, and is repeated."""
+    """Measure a command, and again if it compiled something, as that run only warmed the cache."""
     run = measure(command, cores, cap)
     return measure(command, cores, cap) if run.compiled else run
 
 
 def solve(case: Path, timed: bool = True) -> Run:
-    """`bioheat run` as a user starts it. The report is its summary, with the keys that a peer's has."""
+    """Measure `bioheat run` as a user starts it. The report is its summary, with the keys that a peer's has."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "results")
         command = [BIOHEAT, "run", str(case), "-o", str(folder), "--no-report", "--overwrite"]

@@ -48,25 +48,25 @@ def _command(problem: str, settings: Settings) -> list[str]:
 
 
 def _sized(problem: str, settings: Settings, wanted: list[float]) -> list[tuple[Settings, Run]]:
-    """For each number of unknowns, in rising order, the settings that give at least that many, and their run."""
+    """Return, for each of some rising numbers of unknowns, settings that give at least that many, and their run."""
     found, refine, growth = [], -1.0, 3.0  # growth: doublings of the unknowns for each step of refine
-    tried: list[tuple[int, Settings, Run]] = []
+    trials: list[tuple[int, Settings, Run]] = []
     for target in wanted:
         for _ in range(8):
-            if tried:
+            if trials:
                 # In hops of about ten times at most, so that a poor guess costs little.
-                hop = math.log2(min(math.sqrt(OVERSHOOT) * target / tried[-1][0], 12))
+                hop = math.log2(min(math.sqrt(OVERSHOOT) * target / trials[-1][0], 12))
                 refine = round(max(refine + hop / growth, -5), 3)
             changed = settings | {"mesh.refine": refine}
             run = warm(_command(problem, changed))
             unknowns = run.report["unknowns"]
             note(f"{problem}, mesh.refine {refine}: {unknowns:,} unknowns in {figure(run.seconds)} s")
-            if tried and abs(change := refine - tried[-1][1]["mesh.refine"]) > 0.3:
-                growth = min(max(math.log2(unknowns / tried[-1][0]) / change, 2), 3)
-            tried.append((unknowns, changed, run))
+            if trials and abs(change := refine - trials[-1][1]["mesh.refine"]) > 0.3:
+                growth = min(max(math.log2(unknowns / trials[-1][0]) / change, 2), 3)
+            trials.append((unknowns, changed, run))
             if target <= unknowns and (unknowns <= OVERSHOOT * target or refine == -5):
                 break
-        enough = [trial for trial in tried if trial[0] >= target]
+        enough = [trial for trial in trials if trial[0] >= target]
         if not enough:
             raise Failed(f"no mesh.refine that was tried gives {problem} {target:,.0f} unknowns")
         found.append(min(enough, key=lambda trial: trial[0])[1:])
@@ -141,7 +141,10 @@ def compiles(_: float) -> None:
     rows = []
     for problem, changes in OTHER_NUMBERS.items():
         with tempfile.TemporaryDirectory() as empty:
-            runs = [measure(_command(problem, {"mesh.refine": -1} | own), cache=Path(empty)) for own in ({}, changes)]
+            runs = [
+                measure(_command(problem, {"mesh.refine": -1} | numbers), cache=Path(empty))
+                for numbers in ({}, changes)
+            ]
         rows.append([f"`{problem}`", *(str(run.compiled) for run in runs)])
     table(["Problem", "Forms and loops compiled with an empty cache", "Then, with other numbers"], rows)
 

@@ -14,7 +14,7 @@ def probes(histories: dict[str, Any]) -> Report:
 
 
 def serve(solve: Callable[..., Report]) -> None:
-    """The clock starts after the imports, and runs from building the mesh to the last result."""
+    """Solve the problem in the arguments and print its report, timed from building the mesh to the last result."""
     problem, settings = sys.argv[1], json.loads(sys.argv[2])
     began, cpu_began = perf_counter(), process_time()
     report = solve(problem, **settings)

@@ -43,14 +43,14 @@ def parser() -> argparse.ArgumentParser:
     commands = root.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, handler: str, summary: str, case: bool = True) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        own.set_defaults(handler=handler)
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        subparser.set_defaults(handler=handler)
         if case:
-            own.add_argument("case", type=Path, metavar="CASE", help="the case file")
-            own.add_argument(
+            subparser.add_argument("case", type=Path, metavar="CASE", help="the case file")
+            subparser.add_argument(
                 "--set", type=assignment, action="append", default=[], metavar="KEY=VALUE", help="change a value"
             )
-        return own
+        return subparser
 
     run = command("run", "run:run", "solve a case")
     run.add_argument(

@@ -12,16 +12,16 @@ from fem.errors import CaseError
 
 
 def register(command: Command) -> None:
-    own = command("converge", "converge:converge", "estimate the error of every result")
-    add_output(own)
-    own.add_argument(
+    parser = command("converge", "converge:converge", "estimate the error of every result")
+    add_output(parser)
+    parser.add_argument(
         "--accuracy",
         action="append",
         default=[],
         metavar="LIMIT",
         help='refine until it is met: "0.01 K" for temperatures, or PATH=NUMBER or "PATH=1 %%" for one result',
     )
-    own.add_argument("-n", "--ranks", type=count, default=1, help="the number of MPI processes")
+    parser.add_argument("-n", "--ranks", type=count, default=1, help="the number of MPI processes")
 
 
 def _accuracy(limits: list[str]) -> str | dict[str, str] | None:

@@ -11,7 +11,7 @@ from fem.cli.launch import TERMINAL, rank
 
 
 def table(rows: Sequence[Sequence[object]], indent: str = "", widest: float = math.inf) -> None:
-    """A cell longer than `widest` pushes on the rest of its own row, and pads no other."""
+    """Print rows in columns. A cell longer than `widest` pushes on the rest of its row, and pads no other."""
     cells = [
         [f"{cell:.5g}" if isinstance(cell, float) else "" if cell is None else str(cell) for cell in row]
         for row in rows
@@ -43,7 +43,7 @@ def remarks(notes: Sequence[str], warnings: Sequence[str]) -> None:
 
 @contextmanager
 def progress_of_tasks() -> Iterator[Callable[[str, float | None], None]]:
-    """One bar, which is told each task and the share of it that is done, if that is known."""
+    """Show a progress bar, and yield a function that sets its task and the share done, if that is known."""
     if rank() or not (sys.stderr.isatty() or TERMINAL in os.environ):
         yield lambda task, share: None
         return
@@ -52,13 +52,13 @@ def progress_of_tasks() -> Iterator[Callable[[str, float | None], None]]:
 
     console = Console(stderr=True, force_terminal=True)
     with Progress(*Progress.get_default_columns()[:3], TimeElapsedColumn(), console=console, transient=True) as bar:
-        own = bar.add_task("", total=None)
+        task_id = bar.add_task("", total=None)
 
         def show(task: str, share: float | None) -> None:
             is_new = task != bar.tasks[0].description
             # `update` cannot make a bar pulse again, and at its total a task's clock would stop.
             bar.tasks[0].total = None if share is None else 1.001
-            bar.update(own, description=task, completed=share or 0, refresh=is_new)
+            bar.update(task_id, description=task, completed=share or 0, refresh=is_new)
 
         yield show
 

@@ -47,7 +47,7 @@ def check(options: Namespace) -> None:
 
 
 def _cells(model: Model) -> tuple[list[str], list[str]]:
-    """A row on the mesh, and any warnings, without building it."""
+    """Return a table row that describes the mesh, and any warnings, without building it."""
     if model.body.has_fixed_cells:
         return ["cells", f"{model.body.cell_count:,}"], coarse_places(model)
     sizing = adapt.sizing(model)
@@ -74,8 +74,8 @@ def mesh(options: Namespace) -> None:
     if path.suffix == ".h5" and tagged.dim < 3:
         raise CaseError(f"cannot write {path}: that format is for large 3D meshes; write .msh instead")
     files = export.files(path)
-    if own := {file.resolve() for file in files} & {file.resolve() for file in model.files.values()}:
-        raise CaseError(f"{own.pop()} is an input of this case; choose another name")
+    if inputs_replaced := {file.resolve() for file in files} & {file.resolve() for file in model.files.values()}:
+        raise CaseError(f"{inputs_replaced.pop()} is an input of this case; choose another name")
     refuse_to_replace(files, options.overwrite)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

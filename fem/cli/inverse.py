@@ -25,29 +25,33 @@ def _goal(text: str) -> tuple[str, str]:
 
 
 def register(command: Command) -> None:
-    own = command("threshold", "inverse:threshold", "find the input at which a result reaches a value")
-    own.add_argument("--vary", required=True, metavar="KEY", help="the input, such as boundary.0.flux")
-    own.add_argument(
+    parser = command("threshold", "inverse:threshold", "find the input at which a result reaches a value")
+    parser.add_argument("--vary", required=True, metavar="KEY", help="the input, such as boundary.0.flux")
+    parser.add_argument(
         "--until", required=True, type=_goal, metavar="PATH=NUMBER", help="the result and its target, in SI or °C"
     )
-    add_output(own)
+    add_output(parser)
 
-    own = command("fit", "inverse:fit", "fit inputs to measured probe temperatures")
-    own.add_argument("--data", required=True, type=Path, metavar="FILE", help="a CSV of times and probe temperatures")
-    own.add_argument("--free", required=True, nargs="+", action="extend", metavar="KEY", help="the inputs to fit")
-    add_output(own)
+    parser = command("fit", "inverse:fit", "fit inputs to measured probe temperatures")
+    parser.add_argument(
+        "--data", required=True, type=Path, metavar="FILE", help="a CSV of times and probe temperatures"
+    )
+    parser.add_argument("--free", required=True, nargs="+", action="extend", metavar="KEY", help="the inputs to fit")
+    add_output(parser)
 
-    own = command("pulse-decay", "inverse:pulse_decay", "find conductivity and perfusion from a thermistor", case=False)
-    own.add_argument("data", type=Path, metavar="FILE", help='a CSV headed "time [s],rise [K]"')
+    parser = command(
+        "pulse-decay", "inverse:pulse_decay", "find conductivity and perfusion from a thermistor", case=False
+    )
+    parser.add_argument("data", type=Path, metavar="FILE", help='a CSV headed "time [s],rise [K]"')
     for name, (metavar, text) in PROBE.items():
-        own.add_argument(f"--{name}", required=True, metavar=metavar, help=text)
-    either = own.add_mutually_exclusive_group(required=True)
+        parser.add_argument(f"--{name}", required=True, metavar=metavar, help=text)
+    either = parser.add_mutually_exclusive_group(required=True)
     either.add_argument("--radius", metavar="R", help='of the spherical source; "0 mm" is the point source')
     either.add_argument("--perfusion", metavar="W", help='known, such as "0 kg/m^3/s": calibrate the radius instead')
-    own.add_argument(
+    parser.add_argument(
         "--window", required=True, nargs=2, metavar=("T1", "T2"), help="the times to fit, from the start of the pulse"
     )
-    add_output(own)
+    add_output(parser)
 
 
 def threshold(options: Namespace) -> None:
@@ -81,8 +85,8 @@ def _show(answer: dict[str, Any], output: Path) -> None:
     if rank():
         return
     rows = [
-        [name, own["value"], "unknown" if own["std"] is None else f"{own['std']:.2g}", own["unit"]]
-        for name, own in answer["parameters"].items()
+        [name, fitted["value"], "unknown" if fitted["std"] is None else f"{fitted['std']:.2g}", fitted["unit"]]
+        for name, fitted in answer["parameters"].items()
     ]
     table([["Parameter", "value", "standard error", "unit"], *rows])
     print(

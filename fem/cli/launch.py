@@ -21,13 +21,13 @@ LOOK_EVERY = 0.1  # s after a signal, which is as good as at once
 
 
 def rank() -> int | None:
-    """This process's rank if a launcher started it, known without starting MPI."""
+    """Return this process's rank if a launcher started it, without starting MPI."""
     names = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
     return next((int(os.environ[name]) for name in names if name in os.environ), None)
 
 
 def refuse_copies() -> None:
-    """A launcher of another MPI starts copies of the command that know nothing of each other."""
+    """Raise a `CaseError` if another MPI's launcher started copies of the command that cannot communicate."""
     if launcher.tasks()[0] > 1 and (fault := launcher.mismatch(world_size())):
         raise CaseError(fault)
 
@@ -53,7 +53,7 @@ def _leave(*_: object) -> None:
 
 
 def leave_at_once_on_signals() -> None:
-    """Outside the time loop there is nothing to save, and a library's callbacks could swallow an exception."""
+    """Exit at once on a signal: outside the time loop nothing needs saving, and a library may swallow exceptions."""
     for stop in STOPS:
         signal.signal(stop, _leave)
 

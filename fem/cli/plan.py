@@ -10,9 +10,9 @@ from fem.cli.display import progress_of_tasks, remarks, table
 
 
 def register(command: Command) -> None:
-    own = command("plan", "plan:plan", "move the needles until they treat the target with a margin")
-    add_output(own)
-    add = own.add_argument
+    parser = command("plan", "plan:plan", "move the needles until they treat the target with a margin")
+    add_output(parser)
+    add = parser.add_argument
     add("--needles", type=count, metavar="N", help="start from N copies of the first needle, spread over the target")
     add("--pin", action="append", default=[], metavar="NAME", help="keep this needle's entry point; may be repeated")
     add("--max-angle", default="45 deg", metavar="ANGLE", help='by which a needle may turn (default: "45 deg")')

@@ -47,8 +47,8 @@ def run(options: Namespace) -> None:
         remarks(summary["notes"], [warning for warning in summary["warnings"] if warning not in told])
 
 
-def _given(summary: dict[str, Any], *keys: str | int) -> str | float | None:
-    """With its estimated error, where there is one."""
+def _with_error(summary: dict[str, Any], *keys: str | int) -> str | float | None:
+    """Return a result of the summary, with its estimated error where there is one."""
     value, error = found_at(summary, *keys), found_at(summary, "error", *keys)
     return f"{value:.5g} ± {error:.2g}" if error else value
 
@@ -59,9 +59,11 @@ def _show_exposure(summary: dict[str, Any]) -> None:
     limits = exposure["limits"]
     head = [f"rise [K] (limit {limits['rise']:g})", f"peak [°C] (limit {limits['max_temperature']:g})"]
     rows: list[list[object]] = [["Ultrasound in", *head, "CEM43 [min]", "its limit", ""]]
-    for name, own in exposure["regions"].items():
-        numbers = [_given(summary, "exposure", "regions", name, key) for key in ("rise", "max_temperature", "cem43")]
-        rows.append([name, *numbers, own["cem43_limit"], "within" if own["within_limits"] else "exceeded"])
+    for name, region in exposure["regions"].items():
+        numbers = [
+            _with_error(summary, "exposure", "regions", name, key) for key in ("rise", "max_temperature", "cem43")
+        ]
+        rows.append([name, *numbers, region["cem43_limit"], "within" if region["within_limits"] else "exceeded"])
     table(rows)
     print(exposure["scope"], end="\n\n")
 
@@ -72,7 +74,7 @@ def show(summary: dict[str, Any], model: Model) -> None:
     if summary["title"]:
         print(summary["title"], end="\n\n")
     show_treatment(summary, model)
-    given = partial(_given, summary)
+    given = partial(_with_error, summary)
     for part, heading, history in (("probes", "Probe", "temperature"), ("regions", "Region", "mean_temperature")):
         mean = "mean " * (part == "regions")
         rows = [
@@ -87,17 +89,22 @@ def show(summary: dict[str, Any], model: Model) -> None:
     if injuries := [[name, *(given("damage", name, key) for key in keys)] for name in summary.get("damage", {})]:
         table([["Damage", "greatest", f"destroyed [m^3{per}]", "to a depth of [m]"], *injuries])
         print()
-    frozen = [name for name, own in summary["regions"].items() if any(own["frozen_volume"])]
+    frozen = [name for name, region in summary["regions"].items() if any(region["frozen_volume"])]
     if ice := [[name, given("regions", name, "frozen_volume", -1)] for name in frozen]:
         table([["Ice in", f"volume {when} [m^3{per}]"], *ice])
         print()
     isotherms = enumerate(summary.get("isotherms", []))
     if beyond := [
-        [f"{own['side']} {own['temperature']:g} °C", given("isotherms", n, "volume", -1)] for n, own in isotherms
+        [f"{isotherm['side']} {isotherm['temperature']:g} °C", given("isotherms", n, "volume", -1)]
+        for n, isotherm in isotherms
     ]:
         table([["Tissue", f"volume {when} [m^3{per}]"], *beyond])
         print()
-    if flows := [[name, own["heat_flow"][-1]] for name, own in summary["boundaries"].items() if any(own["heat_flow"])]:
+    if flows := [
+        [name, boundary["heat_flow"][-1]]
+        for name, boundary in summary["boundaries"].items()
+        if any(boundary["heat_flow"])
+    ]:
         table([["Boundary", f"heat in, {when} [W{per}]"], *flows])
         print()
     print(

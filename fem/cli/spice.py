@@ -9,11 +9,13 @@ from fem.errors import CaseError
 
 
 def register(command: Command) -> None:
-    own = command("spice", "spice:spice", "write a linear case as a resistor–capacitor netlist")
-    own.add_argument("-o", "--output", type=Path, metavar="FILE", required=True, help="the netlist, such as skin.cir")
-    own.add_argument("--subcircuit", metavar="NAME", help="write only the subcircuit, for your circuit to include")
-    own.add_argument("--max-nodes", type=count, metavar="N", help="allow a larger network than the default")
-    own.add_argument("--overwrite", action="store_true", help="replace the file")
+    parser = command("spice", "spice:spice", "write a linear case as a resistor–capacitor netlist")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", required=True, help="the netlist, such as skin.cir"
+    )
+    parser.add_argument("--subcircuit", metavar="NAME", help="write only the subcircuit, for your circuit to include")
+    parser.add_argument("--max-nodes", type=count, metavar="N", help="allow a larger network than the default")
+    parser.add_argument("--overwrite", action="store_true", help="replace the file")
 
 
 def spice(options: Namespace) -> None:

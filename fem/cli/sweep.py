@@ -12,21 +12,25 @@ from fem.errors import CaseError
 PRINTED_ROWS = 30  # about a screenful; a longer table is left to the file
 
 
-def _add_inputs(own: ArgumentParser, flag: str, metavar: str, text: str) -> None:
-    own.add_argument(flag, type=assignment, action="append", required=True, metavar=metavar, dest="inputs", help=text)
-    add_output(own)
-    own.add_argument("--resume", action="store_true", help="keep the runs that are done")
-    own.add_argument("--result", action="append", default=[], metavar="PATH", help="a result to keep and draw")
-    own.add_argument("-n", "--processes", type=count, help="runs at a time (default: one for each core)")
+def _add_inputs(parser: ArgumentParser, flag: str, metavar: str, text: str) -> None:
+    parser.add_argument(
+        flag, type=assignment, action="append", required=True, metavar=metavar, dest="inputs", help=text
+    )
+    add_output(parser)
+    parser.add_argument("--resume", action="store_true", help="keep the runs that are done")
+    parser.add_argument("--result", action="append", default=[], metavar="PATH", help="a result to keep and draw")
+    parser.add_argument("-n", "--processes", type=count, help="runs at a time (default: one for each core)")
 
 
 def register(command: Command) -> None:
-    own = command("sweep", "sweep:sweep", "run every combination of some inputs")
-    _add_inputs(own, "--vary", "KEY=V1,V2,...", "values, or ranges: FIRST..LAST:COUNT, with :log for equal ratios")
-    own = command("uncertainty", "sweep:uncertainty", "pass the spread of some inputs on to the results")
-    _add_inputs(own, "--spread", "KEY=SPREAD", 'a standard deviation, as in "10 %%" or "0.5 K", or a range LOW..HIGH')
-    own.add_argument("--samples", type=count, default=128, help="the number of runs (default: 128)")
-    own.add_argument("--seed", type=int, default=0, help="of the samples (default: 0)")
+    parser = command("sweep", "sweep:sweep", "run every combination of some inputs")
+    _add_inputs(parser, "--vary", "KEY=V1,V2,...", "values, or ranges: FIRST..LAST:COUNT, with :log for equal ratios")
+    parser = command("uncertainty", "sweep:uncertainty", "pass the spread of some inputs on to the results")
+    _add_inputs(
+        parser, "--spread", "KEY=SPREAD", 'a standard deviation, as in "10 %%" or "0.5 K", or a range LOW..HIGH'
+    )
+    parser.add_argument("--samples", type=count, default=128, help="the number of runs (default: 128)")
+    parser.add_argument("--seed", type=int, default=0, help="of the samples (default: 0)")
 
 
 def _study(name: str, options: Namespace, **more: Any) -> tuple[Any, Any]:
@@ -37,7 +41,7 @@ def _study(name: str, options: Namespace, **more: Any) -> tuple[Any, Any]:
     for key in (key for key in keys if keys.count(key) > 1):
         raise CaseError(f"{options.case}: {key}: is given twice; give each key once, with all its values")
     case = fem.load(options.case, dict(options.set))
-    more |= {"results": options.result} | {own: getattr(options, own) for own in ("processes", "overwrite", "resume")}
+    more |= {"results": options.result} | {key: getattr(options, key) for key in ("processes", "overwrite", "resume")}
     with progress_bar("Solving") as progress:
         return model_of(case), getattr(fem, name)(case, dict(options.inputs), options.output, progress=progress, **more)
 
@@ -58,8 +62,10 @@ def sweep(options: Namespace) -> None:
         table([[_heading(name, runs.units[name]) for name in columns], *rows])
         print()
     print(f"{len(runs.complete)} of {len(runs.rows)} runs are complete. See {options.output / 'sweep.csv'}.")
-    texts = {verb: [row[own] for row in runs.rows if row[own]] for verb, own in _TROUBLES.items()}
-    remarks(model.notes, [f"{len(own)} of them {verb}, the first: {own[0]}" for verb, own in texts.items() if own])
+    texts = {verb: [row[column] for row in runs.rows if row[column]] for verb, column in _TROUBLES.items()}
+    remarks(
+        model.notes, [f"{len(found)} of them {verb}, the first: {found[0]}" for verb, found in texts.items() if found]
+    )
 
 
 _TROUBLES = {"failed": "reason", "gave warnings": "warnings"}
@@ -71,11 +77,11 @@ def uncertainty(options: Namespace) -> None:
         return
     rows = [
         [
-            _heading(path, own["unit"]),
-            *(own["percentiles"][percent] for percent in ("5", "50", "95")),
-            ", ".join(f"{entry['key']} {entry['share']:.0%}" for entry in own["ranking"][:2]),
+            _heading(path, result["unit"]),
+            *(result["percentiles"][percent] for percent in ("5", "50", "95")),
+            ", ".join(f"{entry['key']} {entry['share']:.0%}" for entry in result["ranking"][:2]),
         ]
-        for path, own in study["results"].items()
+        for path, result in study["results"].items()
     ]
     table([["Result", "5 %", "median", "95 %", "most of the variance is from"], *rows])
     print(f"\n{study['samples']} samples. See {options.output / 'uncertainty.json'}.")

@@ -17,7 +17,7 @@ MORE = [
 
 
 def _in_full(entries: dict[str, library.Entry]) -> list[str]:
-    """Each of these prints its part of the library, and returns the sources that it showed."""
+    """Print entries of the library with all their values, and return the sources that were cited."""
     sources = []
     for name, entry in entries.items():
         items = library.items(entry)

@@ -14,12 +14,12 @@ def _condition(model: Model) -> str:
     assert treatment
     if treatment.damage:
         return f'destroyed by "{treatment.damage}"'
-    side, level = ("above", treatment.above) if treatment.below is None else ("below", treatment.below)
-    return f"at or {side} {level:g} °C"
+    side, threshold = ("above", treatment.above) if treatment.below is None else ("below", treatment.below)
+    return f"at or {side} {threshold:g} °C"
 
 
 def show_treatment(summary: dict[str, Any], model: Model) -> None:
-    """Each with its estimated error, where the summary has one."""
+    """Print a treatment's results, each with its estimated error where the summary has one."""
     treatment, results, volume = model.spec.treatment, summary.get("treatment"), VOLUMES[model.per]
     if not (treatment and results):
         return
@@ -45,12 +45,12 @@ def show_treatment(summary: dict[str, Any], model: Model) -> None:
             share = amount(PERCENT, "margin", "share")
             rows.append([f"Margin of {1e3 * treatment.margin:g} mm", f"on {share} of its surface"])
     if results.get("sleeve", {}).get("volume"):
-        held = f", with {amount(PERCENT, 'sleeve', 'share')} of {treatment.target}" if treatment.target else ""
-        rows.append(["Sleeve", f"{amount(volume, 'sleeve', 'volume')} stays untreated on cooled needles{held}"])
-    for name, own in results.get("spared", {}).items():
-        if own["volume"]:
+        of_target = f", with {amount(PERCENT, 'sleeve', 'share')} of {treatment.target}" if treatment.target else ""
+        rows.append(["Sleeve", f"{amount(volume, 'sleeve', 'volume')} stays untreated on cooled needles{of_target}"])
+    for name, organ in results.get("spared", {}).items():
+        if organ["volume"]:
             rows.append([f"To spare: {name}", f"{amount(volume, 'spared', name, 'volume')} of it is treated"])
-        elif own["distance"] is not None:
+        elif organ["distance"] is not None:
             rows.append([f"To spare: {name}", f"{amount(MILLIMETRES, 'spared', name, 'distance')} from the zone"])
     print(f"Treated zone, {_condition(model)}")
     table(rows, indent="  ")

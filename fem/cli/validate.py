@@ -38,7 +38,7 @@ def validate(options: Namespace) -> None:
 
     chosen = experiments(options.names)
     if options.list:
-        table([[own.name, own.title] for own in chosen])
+        table([[experiment.name, experiment.title] for experiment in chosen])
         return
     if launcher.tasks()[0] > 1:
         raise CaseError("validate starts its own processes; run it without mpiexec or srun, and give it -n")

@@ -13,9 +13,11 @@ HEADINGS = ("quantity", "unit", "reference", "bioheat", "error", "tolerance", ""
 
 
 def register(command: Command) -> None:
-    own = command("verify", "verify:verify", "compare with exact and published values", case=False)
-    own.add_argument("names", nargs="*", metavar="NAME", help="run only the checks with this in their name or source")
-    own.add_argument("--list", action="store_true", help="list the checks, and run none")
+    parser = command("verify", "verify:verify", "compare with exact and published values", case=False)
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help="run only the checks with this in their name or source"
+    )
+    parser.add_argument("--list", action="store_true", help="list the checks, and run none")
 
 
 def _say(line: str = "") -> None:

@@ -59,7 +59,7 @@ class _Journal:
         self._head: dict[str, Any] = {"format": FORMAT, "case": identity(job.model), "results": list(job.paths)}
 
     def read(self) -> dict[str, Outcome]:
-        """The runs that were complete. Those that failed get another try."""
+        """Return the outcomes of the complete runs. Those that failed are left out, to be run again."""
         entries = []
         for line in self.path.read_bytes().splitlines():
             with suppress(ValueError):  # cut short by a kill
@@ -67,13 +67,13 @@ class _Journal:
         head = entries[0] if entries and isinstance(entries[0], dict) else {}
         if head.get("format") != FORMAT:
             raise CaseError(f"cannot resume: {self.path} is not a journal of format {FORMAT}; pass --overwrite instead")
-        then, now = (own["case"] | {"--result": own["results"]} for own in (head, self._head))
+        then, now = (header["case"] | {"--result": header["results"]} for header in (head, self._head))
         for key in (key for key in then | now if then.get(key) != now.get(key)):
             raise CaseError(
                 f"{self._name}: {key}: differs from the study in {self.path.parent}, which cannot be resumed with "
                 "a changed case; undo the change, or start afresh with --overwrite"
             )
-        return {_signature(own["changes"]): own for own in entries[1:] if own["status"] == "complete"}
+        return {_signature(entry["changes"]): entry for entry in entries[1:] if entry["status"] == "complete"}
 
     def start(self, kept: Sequence[Outcome]) -> None:
         write_whole(self.path, "".join(json.dumps(entry) + "\n" for entry in (self._head, *kept)))
@@ -82,8 +82,8 @@ class _Journal:
         append_whole(self.path, json.dumps(entry, default=str) + "\n")
 
 
-def _first_sound(model: Model, runs: Sequence[Changes]) -> Model:
-    """A fault that every run has, such as an unknown key, is bad input rather than a failed run."""
+def _first_valid(model: Model, runs: Sequence[Changes]) -> Model:
+    """Return the first valid run's model. A fault that all have, such as an unknown key, is raised as bad input."""
     faults: list[CaseError] = []
     for changes in runs:
         try:
@@ -94,7 +94,7 @@ def _first_sound(model: Model, runs: Sequence[Changes]) -> Model:
 
 
 def _inputs(model: Model, runs: Sequence[Changes], key: str) -> tuple[list[Any], str]:
-    """A key's column: in SI if its values are numbers of one unit, and otherwise as they were written."""
+    """Return a key's column and unit: in SI if its values are numbers of one unit, and otherwise as written."""
     found: dict[str, tuple[float, str]] = {}
     for changes in runs:
         if (text := str(changes[key])) not in found:
@@ -103,7 +103,7 @@ def _inputs(model: Model, runs: Sequence[Changes], key: str) -> tuple[list[Any],
     units = {unit for _, unit in found.values()}
     if len(units) != 1:
         found, units = {}, {""}
-    column = [found[text][0] if (text := str(own[key])) in found else _shown(own[key]) for own in runs]
+    column = [found[text][0] if (text := str(changes[key])) in found else _shown(changes[key]) for changes in runs]
     return column, "" if units == {"1"} else units.pop()
 
 
@@ -125,25 +125,27 @@ class Batch:
             raise CaseError("--resume needs the output folder of the earlier study, and cannot go with --overwrite")
         if self.processes is not None and self.processes < 1:
             raise CaseError(f"processes: give a whole number of 1 or more, not {self.processes}")
-        sound = _first_sound(self.job.model, self.runs)
+        valid = _first_valid(self.job.model, self.runs)
         resume = resume and from_root(comm, lambda: Path(output or "", self.files[1]).exists())
         folder = claim(output, self.files, overwrite or resume, comm)
         journal = _Journal(folder / self.files[1], self.job) if folder else None
         earlier = from_root(comm, journal.read) if journal and resume else {}
-        done = {n: earlier[_signature(own)] for n, own in enumerate(self.runs) if _signature(own) in earlier}
+        done = {
+            n: earlier[_signature(changes)] for n, changes in enumerate(self.runs) if _signature(changes) in earlier
+        }
         tasks = {number: changes for number, changes in enumerate(self.runs) if number not in done}
         started, fault, stopped, write_fault = False, "", False, ""
         try:
             with closing(outcomes(self.job, tasks, self.processes, comm)) as answers:
                 for number, outcome in answers:
-                    # Under MPI the others are still at work, and must be heard out.
+                    # Under MPI the others are still at work, and their outcomes must still be received.
                     if (fault := fault or outcome.get("fault", "")) and comm.size == 1:
                         break
                     if "fault" in outcome:
                         continue
                     done[number] = outcome
                     try:
-                        if journal and not started:  # only now that the study has proved sound does an earlier one go
+                        if journal and not started:  # an earlier study is replaced only once this one has an outcome
                             journal.start(list(earlier.values()))
                             clear(journal.path.parent, [name for name in self.files if name != journal.path.name])
                             started = True
@@ -160,7 +162,7 @@ class Batch:
             raise CaseError(fault)
         if write_fault := comm.bcast(write_fault):
             raise SolverError(write_fault)
-        table = from_root(comm, lambda: self._table(done, sound))
+        table = from_root(comm, lambda: self._table(done, valid))
         if folder and comm.bcast(started or not stopped):
             on_root(comm, lambda: table.write(folder / self.files[0]))
         if stopped:
@@ -170,16 +172,16 @@ class Batch:
             raise SolverError(f"every run failed, the first because: {table.rows[0]['reason']}")
         return table
 
-    def _table(self, done: dict[int, Outcome], sound: Model) -> Table:
+    def _table(self, done: dict[int, Outcome], valid: Model) -> Table:
         keys, numbers = list(self.runs[0]), sorted(done)
         inputs = {key: _inputs(self.job.model, [self.runs[number] for number in numbers], key) for key in keys}
         # A result may be named like the input that sets it, which then serves for both.
         paths = [p for p in dict.fromkeys(p for number in numbers for p in done[number]["results"]) if p not in keys]
         rows = [
-            own["results"]
+            outcome["results"]
             | {key: column[row] for key, (column, _) in inputs.items()}
-            | {"status": own["status"], "reason": own["reason"], "warnings": "; ".join(own["warnings"])}
-            for row, own in enumerate(done[number] for number in numbers)
+            | {"status": outcome["status"], "reason": outcome["reason"], "warnings": "; ".join(outcome["warnings"])}
+            for row, outcome in enumerate(done[number] for number in numbers)
         ]
-        units = {key: unit for key, (_, unit) in inputs.items()} | {path: unit_of(path, sound) for path in paths}
+        units = {key: unit for key, (_, unit) in inputs.items()} | {path: unit_of(path, valid) for path in paths}
         return Table(rows, units, keys, paths)

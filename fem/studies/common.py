@@ -41,17 +41,17 @@ def _shape(model: Model) -> str:
 
 
 class Runner:
-    """Solves cases in memory, with no error bars. Cases that are much alike share a mesh, so results vary smoothly."""
+    """Solves cases in memory, with no error bars. Similar cases share a mesh, so that results vary smoothly."""
 
     def __init__(self, comm: Comm = MPI.COMM_WORLD) -> None:
         self.comm = comm
         self._meshes: dict[bytes, AnyMesh] = {}
         self._pinned: Model | None = None
-        self._typical: Meshes | None = None  # of the case whose survey others may use
+        self._typical: Meshes | None = None  # of the case whose coarse solve others may use
         self._keeps_typical = False
 
     def centre_on(self, model: Callable[[], Model]) -> None:
-        """Let this case's survey serve wherever it can, so that results do not depend on the order of the runs."""
+        """Use this case's coarse solve wherever it serves, so that results do not depend on the order of runs."""
         if not self._keeps_typical:
             self._typical, self._keeps_typical = Meshes(model()), True
 
@@ -69,18 +69,20 @@ class Runner:
 
     def _meshes_for(self, model: Model) -> Meshes:
         is_pinned = self._pinned is not None and _shape(self._pinned) == _shape(model)
-        own, typical = Meshes(self._pinned if self._pinned and is_pinned else model), self._typical
-        if typical and (typical.model is own.model or (_shape(typical.model) == _shape(model) and typical.serves(own))):
+        meshes, typical = Meshes(self._pinned if self._pinned and is_pinned else model), self._typical
+        if typical and (
+            typical.model is meshes.model or (_shape(typical.model) == _shape(model) and typical.serves(meshes))
+        ):
             return typical
         if not self._keeps_typical:
-            self._typical = own
-        return own
+            self._typical = meshes
+        return meshes
 
     def mesh(self, model: Model) -> AnyMesh:
         if model.body.has_fixed_cells:
             return adapt.mesh(model)
         meshes = self._meshes_for(model)
-        key = _digest(_shape(model), meshes.sizing(0.0), repr([own.on for own in model.spec.boundary]))
+        key = _digest(_shape(model), meshes.sizing(0.0), repr([boundary.on for boundary in model.spec.boundary]))
         self._meshes[key] = self._meshes.pop(key) if key in self._meshes else meshes.at(0.0)
         if len(self._meshes) > KEPT_MESHES:
             del self._meshes[next(iter(self._meshes))]
@@ -88,13 +90,13 @@ class Runner:
 
 
 def result_at(summary: dict[str, Any], path: str) -> float | None:
-    """The number at a PATH, which is None where the summary has null. A list stands for its last entry."""
+    """Return the number at a PATH, or None where the summary has null. A list stands for its last entry."""
     item: Any = summary
     rest = path.strip()
     while rest:
         if not isinstance(item, dict | list):
             raise CaseError(f'{path}: "{rest}" cannot be looked up in a single value; leave it out')
-        known = item if isinstance(item, dict) else {str(number): own for number, own in enumerate(item)}
+        known = item if isinstance(item, dict) else {str(number): entry for number, entry in enumerate(item)}
         # The longest name first: that of an isotherm may hold a dot.
         names = sorted((name for name in known if f"{rest}.".startswith(f"{name}.")), key=len)
         if not names:
@@ -113,7 +115,7 @@ def result_at(summary: dict[str, Any], path: str) -> float | None:
 
 
 def input_at(model: Model, key: str) -> tuple[float, str]:
-    """The value at a KEY in SI, and its unit, which is "1" for a plain number."""
+    """Return the value at a KEY in SI, and its unit, which is "1" for a plain number."""
     item: Any = model.spec
     with faults_of(model.origin):
         # The resolved case holds even a single interval as a list of them.
@@ -124,7 +126,7 @@ def input_at(model: Model, key: str) -> tuple[float, str]:
                 item = {field.alias or name: getattr(item, name) for name, field in type(item).model_fields.items()}
             named = item
             if isinstance(item, list):
-                named = [{"name": own.name} if getattr(own, "name", None) else {} for own in item]
+                named = [{"name": entry.name} if getattr(entry, "name", None) else {} for entry in item]
             elif not isinstance(item, dict):
                 raise KeyProblem(key, f'"{part}" cannot be looked up in a single value, a table or a formula')
             index = slot(named, part, key)
@@ -144,7 +146,7 @@ def input_at(model: Model, key: str) -> tuple[float, str]:
 
 
 def as_written(number: float, unit: str) -> str | float:
-    """An SI number as `Case.replace` takes it."""
+    """Return an SI number in the form in which `Case.replace` takes it."""
     return float(number) if unit == "1" else f"{float(number)!r} {unit}"
 
 
@@ -159,13 +161,13 @@ def claim(output: Output, names: Sequence[str], overwrite: bool, comm: Comm) -> 
 
 
 def figure(width: float = 6.4, height: float = 4.2) -> "Figure":
-    """Made without pyplot, so it needs no display. Pass users' text through `label`."""
+    """Return a figure made without pyplot, so that it needs no display. Pass users' text through `label`."""
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
 def label(text: str, unit: str = "") -> str:
-    """Text that Matplotlib will not read as mathematics."""
+    """Return text with its unit, escaped so that Matplotlib does not read it as mathematics."""
     shown = f"{text} [{unit.replace('degC', '°C')}]" if unit not in ("", "1") else text
     return shown.replace("$", r"\$")

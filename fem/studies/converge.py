@@ -41,26 +41,28 @@ def _numbers(summary: dict[str, Any]) -> dict[Place, Floats]:
         for place, item in results_in(summary)
         if place != ("energy", "imbalance")
         and place[:3] != ("treatment", "margin", "at")  # which jumps between places with nearly the same margin
-        and not any(isinstance(own, str | bool) for own in (item if isinstance(item, list) else [item]))
+        and not any(isinstance(entry, str | bool) for entry in (item if isinstance(item, list) else [item]))
     }
 
 
 def _scales(numbers: dict[Place, Floats], duration: float) -> dict[Place, float]:
-    """The size against which a change is small: the spread of all temperatures, or the largest result of its kind."""
+    """Return each result's scale: the spread of all temperatures, or the largest result of its kind."""
     kinds = {place: measure_of(dotted(place)).rpartition("_")[2] for place in numbers}
     alike: dict[str, list[float]] = defaultdict(list)
     for place, values in numbers.items():
         alike[kinds[place]] += values[np.isfinite(values)].tolist()
-    sizes = {name: float(np.abs(own).max(initial=0)) for name, own in alike.items()}
+    sizes = {name: float(np.abs(magnitudes).max(initial=0)) for name, magnitudes in alike.items()}
     sizes["temperature"] = max(float(np.ptp(alike["temperature"])), LEAST_SCALE)
     sizes["flow"] = max(sizes.get("flow", 0.0), sizes["energy"] / duration)  # they may all be rounding
     # Injury spans decades from one probe to the next, and matters near 1.
-    own = {p: np.nan_to_num(v).max(initial=LEAST_SCALE) for p, v in numbers.items() if kinds[p] in ("damage", "max")}
-    return {place: float(own.get(place, sizes[kinds[place]])) for place in numbers}
+    injury_scales = {
+        p: np.nan_to_num(v).max(initial=LEAST_SCALE) for p, v in numbers.items() if kinds[p] in ("damage", "max")
+    }
+    return {place: float(injury_scales.get(place, sizes[kinds[place]])) for place in numbers}
 
 
 def _tree(leaves: Mapping[Place, Any]) -> dict[str, Any]:
-    """Shaped like the summary, with null for what is not a number."""
+    """Nest values in the shape of the summary, with null for what is not a number."""
 
     def listed(part: Any) -> Any:
         if not isinstance(part, dict):
@@ -90,47 +92,49 @@ class Estimate:
         whole = {JOINT: self.trends["space"]} if space.joint else dict(self.trends)
         if space.joint:
             # The mesh's part is what is left beside the run with the same steps.
-            alone = {p: own - rows["time"][p] + own[0] for p, own in rows["space"].items()}
-            self.trends["space"] = {p: trend(own, space.ratio, scales[p], True) for p, own in alone.items()}
-        self.errors = {p: combined([own[p] for own in whole.values()], scales[p]) + self._ripple(p) for p in scales}
+            alone = {p: values - rows["time"][p] + values[0] for p, values in rows["space"].items()}
+            self.trends["space"] = {p: trend(values, space.ratio, scales[p], True) for p, values in alone.items()}
+        self.errors = {
+            p: combined([trends[p] for trends in whole.values()], scales[p]) + self._ripple(p) for p in scales
+        }
         self.doubts = self._doubts(whole)
 
     def _ripple(self, place: Place) -> float:
-        """No refinement brings back the ripple of a load that acts by its mean."""
+        """Return the ripple that averaging a pulsed load leaves out, which no refinement brings back."""
         is_temperature = measure_of(dotted(place)).endswith("temperature")
         return self.base.summary["solver"].get("ripple", 0.0) if is_temperature else 0.0
 
     def _doubts(self, whole: dict[str, dict[Place, Trend]]) -> dict[str, str]:
-        """Why an estimate cannot be trusted, by PATH."""
-        first, *_, last = (own.facts["cells"] for own in self.series["space"].runs)
+        """Return why each doubtful estimate cannot be trusted, by PATH."""
+        first, *_, last = (run.facts["cells"] for run in self.series["space"].runs)
         if last < LEAST_GROWTH * first:
             return dict.fromkeys(map(dotted, self.values), "the mesh hardly changes with mesh.refine")
         return {
-            dotted(place): self._doubt(name, own)
+            dotted(place): self._doubt(name, observed)
             for name, trends in whole.items()
-            for place, own in trends.items()
-            if not (own.trusted or np.max(own.remainder) < MINOR * np.max(self.errors[place]))
+            for place, observed in trends.items()
+            if not (observed.trusted or np.max(observed.remainder) < MINOR * np.max(self.errors[place]))
         }
 
     def _rows(self, series: Series) -> dict[Place, Floats]:
-        """Each result in each run, and not a number where a run has none."""
-        runs = [_numbers(own.summary) for own in series.runs]
-        return {p: np.array([own.get(p, value * np.nan) for own in runs]) for p, value in self.values.items()}
+        """Return each result in each run, with NaN where a run has none."""
+        runs = [_numbers(run.summary) for run in series.runs]
+        return {p: np.array([numbers.get(p, value * np.nan) for numbers in runs]) for p, value in self.values.items()}
 
     @staticmethod
-    def _doubt(name: str, own: Trend) -> str:
-        if np.isnan(own.change + own.remainder).any():
+    def _doubt(name: str, observed: Trend) -> str:
+        if np.isnan(observed.change + observed.remainder).any():
             return f"it has no value in some of the runs that refine {name}"
-        if own.order is None:
+        if observed.order is None:
             return f"it changes only in the last refinement in {name}"
-        return f"its observed order in {name} is {own.order:.2f}, below {SLOWEST}"
+        return f"its observed order in {name} is {observed.order:.2f}, below {SLOWEST}"
 
     def part(self, name: str) -> dict[str, Any]:
         trends = self.trends[name]
         return {
-            "runs": [own.facts for own in self.series[name].runs],
-            "error": _tree({place: own.error for place, own in trends.items()}),
-            "order": _tree({place: own.order for place, own in trends.items()}),
+            "runs": [run.facts for run in self.series[name].runs],
+            "error": _tree({place: observed.error for place, observed in trends.items()}),
+            "order": _tree({place: observed.order for place, observed in trends.items()}),
         }
 
 
@@ -141,7 +145,7 @@ class AllowedError:
     relative: bool = False
 
     def share(self, errors: dict[str, Any], summary: dict[str, Any]) -> float:
-        """The error over what is allowed. A history must be accurate throughout."""
+        """Return the error over what is allowed. A history must be accurate throughout."""
         if (error := _largest(errors, self.path)) is None:
             return np.inf
         allowed = self.allowed * ((_largest(summary, self.path) or 0) if self.relative else 1)
@@ -151,11 +155,11 @@ class AllowedError:
 def _largest(tree: dict[str, Any], path: str) -> float | None:
     whole = next((item for place, item in results_in(tree) if dotted(place) == path), None)
     entries = whole if isinstance(whole, list) else [result_at(tree, path)]
-    return max((abs(own) for own in entries if own is not None), default=None)
+    return max((abs(entry) for entry in entries if entry is not None), default=None)
 
 
 def _limits(accuracy: Accuracy) -> list[AllowedError]:
-    """An empty path stands for the temperatures."""
+    """Parse `accuracy` into allowed errors, in which an empty path stands for the temperatures."""
     try:
         if isinstance(accuracy, Mapping):
             given = {path.strip(): split(str(limit)) for path, limit in accuracy.items()}
@@ -183,7 +187,7 @@ def _targets(limits: list[AllowedError], summary: dict[str, Any]) -> list[Allowe
 
 
 def _refined(refinement: Refinement, estimate: Estimate, targets: list[AllowedError]) -> tuple[Estimate, str]:
-    """The estimate that meets the targets; or the last one, and why it does not."""
+    """Refine until the targets are met. Return the last estimate, and why it misses them if it does."""
     for rounds in range(MOST_ROUNDS + 1):
         summary, errors = estimate.base.summary, _tree(estimate.errors)
         doubted = {t for t in targets if any(f"{t.path}.".startswith(f"{path}.") for path in estimate.doubts)}
@@ -214,7 +218,7 @@ def converge(
     comm: Comm = MPI.COMM_WORLD,
     progress: Callable[[dict[str, Any]], None] = lambda _: None,
 ) -> dict[str, Any]:
-    """The summary of a case, with `error`, shaped like its results, and `convergence`.
+    """Return the summary of a case, with `error`, shaped like its results, and `convergence`.
 
     With an `accuracy`, the case is refined until it is met: either a temperature difference such as "0.01 K", or a
     mapping from PATHs to errors in SI or to shares such as "1 %". `progress` is told the size of each finished run.
@@ -246,7 +250,7 @@ def converge(
         on_root(comm, lambda: write_json(folder / "summary.json", summary))
         on_root(comm, lambda: present(folder, best, report=True))
         series = {
-            JOINT if series.joint else name: [own.summary for own in series.runs]
+            JOINT if series.joint else name: [run.summary for run in series.runs]
             for name, series in estimate.series.items()
         }
         on_root(comm, lambda: plots.convergence(series).savefig(folder / "converge.png"))

@@ -22,7 +22,7 @@ from fem.studies.records import Record, named, read_sheet, record, restarts
 from fem.studies.unknowns import Unknown, spoken, unknown
 from meshes.arrays import Floats
 
-# Of an input's size. So wide a difference keeps a change in the adaptive steps from passing for a derivative.
+# The finite difference, as a share of an input's size. It is wide, to drown the noise of adaptive steps.
 DIFFERENCE = 0.01
 PRECISION = 3e-3  # of those derivatives
 NO_EFFECT = 1e-7  # K, far below what a thermometer reads: an input that moves the probes less has no effect
@@ -32,7 +32,7 @@ MOST_STEPS = 60  # of the optimiser, each of which costs a run and one more for 
 
 
 def _records(model: Model, data: str | PathLike[str]) -> tuple[list[Record], list[str]]:
-    """With warnings about what was left out."""
+    """Read the measured series of the case's probes, and return them with warnings about what was left out."""
     spec, (times, columns) = model.spec, read_sheet(data)
     probes, records, strays = list(spec.probes), [], []
     if not probes:
@@ -48,20 +48,20 @@ def _records(model: Model, data: str | PathLike[str]) -> tuple[list[Record], lis
         raise CaseError(f'{data}: {strays[0]}. Head a column "{probes[0]} [degC]" or "{probes[0]} rise [K]"')
     warnings = [f"left out: {stray}" for stray in strays] + restarts(data, times)
     if spec.time is None:
-        if any(own.is_rise for own in records):
+        if any(series.is_rise for series in records):
             raise CaseError(f"{data}: a steady case has no initial temperature to rise from; give temperatures")
         return records, warnings
-    inside = [own.within(0.0, spec.time.end) for own in records]
-    if lost := sum(len(own.times) for own in records) - sum(len(own.times) for own in inside):
+    inside = [series.within(0.0, spec.time.end) for series in records]
+    if lost := sum(len(series.times) for series in records) - sum(len(series.times) for series in inside):
         warnings.append(f"left out: {lost} values that lie outside the run, which is from 0 to {spec.time.end:g} s")
-    return [own for own in inside if len(own.times)], warnings
+    return [series for series in inside if len(series.times)], warnings
 
 
 def _landing_on(model: Model, records: Sequence[Record]) -> Model:
-    """The case with the data's times as its outputs, so that the mesh resolves them and steps end on them."""
+    """Return the case with the data's times as outputs, so that the mesh resolves them and steps end on them."""
     if model.spec.time is None:
         return model
-    times = np.unique([float(f"{time:.12g}") for own in records for time in own.times if time > 0])
+    times = np.unique([float(f"{time:.12g}") for series in records for time in series.times if time > 0])
     if not len(times):
         return model
     times = times[np.unique(np.linspace(0, len(times) - 1, LANDINGS).round().astype(int))]
@@ -75,57 +75,67 @@ class _LeastSquares:
     def __init__(self, model: Model, unknowns: list[Unknown], records: list[Record], tracer: Tracer) -> None:
         self.model, self.unknowns, self.records, self.tracer = model, unknowns, records, tracer
         self.solved: dict[tuple[float, ...], tuple[Floats, list[str]]] = {}
-        self.lowest = [-np.inf if own.positive else 1 + (own.low - own.start) / own.scale for own in unknowns]
+        self.lowest = [
+            -np.inf if varied.positive else 1 + (varied.low - varied.start) / varied.scale for varied in unknowns
+        ]
 
     def values(self, point: Floats) -> list[float]:
         return [
-            own.start * math.exp(at - 1) if own.positive else max(own.start + own.scale * (at - 1), own.low)
-            for own, at in zip(self.unknowns, point.tolist(), strict=True)
+            varied.start * math.exp(at - 1)
+            if varied.positive
+            else max(varied.start + varied.scale * (at - 1), varied.low)
+            for varied, at in zip(self.unknowns, point.tolist(), strict=True)
         ]
 
-    def slopes(self, point: Floats) -> Floats:
-        """Of the values over the coordinates."""
+    def derivatives(self, point: Floats) -> Floats:
+        """Return the derivative of each input's value by its coordinate."""
         pairs = zip(self.unknowns, self.values(point), strict=True)
-        return np.array([value if own.positive else own.scale for own, value in pairs])
+        return np.array([value if varied.positive else varied.scale for varied, value in pairs])
 
     def sizes(self, point: Floats) -> Floats:
         pairs = zip(self.unknowns, self.values(point), strict=True)
-        return np.array([v if own.positive else max(own.size(v), own.scale / 10) for own, v in pairs])
+        return np.array([v if varied.positive else max(varied.size(v), varied.scale / 10) for varied, v in pairs])
 
     def model_at(self, point: Floats) -> Model:
         pairs = zip(self.unknowns, self.values(point), strict=True)
-        return changed(self.model, {own.key: as_written(value, own.unit) for own, value in pairs})
+        return changed(self.model, {varied.key: as_written(value, varied.unit) for varied, value in pairs})
 
     def solve(self, point: Floats) -> tuple[Floats, list[str]]:
         if tuple(point) not in self.solved:
             trace = self.tracer.trace(self.model_at(point), every_output=False)
             misses = [
-                trace.at(own.probe, own.times) - own.is_rise * trace.at(own.probe, np.zeros(1)) - own.values
-                for own in self.records
+                trace.at(series.probe, series.times)
+                - series.is_rise * trace.at(series.probe, np.zeros(1))
+                - series.values
+                for series in self.records
             ]
             self.solved[tuple(point)] = np.concatenate(misses), trace.summary["warnings"]
         return self.solved[tuple(point)]
 
     def residuals(self, point: Floats) -> Floats:
-        """Infinite where the case cannot be solved, which makes the optimiser take a shorter step."""
+        """Return the residuals: infinite where the case cannot be solved, so that the optimiser shortens its step."""
         try:
             if (point >= self.lowest).all():
                 return self.solve(point)[0]
         except (CaseError, SolverError, OverflowError):
             pass
-        return np.full(sum(len(own.times) for own in self.records), np.inf)
+        return np.full(sum(len(series.times) for series in self.records), np.inf)
 
     def jacobian(self, point: Floats, central: bool = False) -> Floats:
         columns = []
-        for own, step in zip(self.unknowns, np.diag(DIFFERENCE * self.sizes(point) / self.slopes(point)), strict=True):
+        for varied, step in zip(
+            self.unknowns, np.diag(DIFFERENCE * self.sizes(point) / self.derivatives(point)), strict=True
+        ):
             differences = []
-            for way in (1, -1):
-                if np.isfinite(moved := self.residuals(point + way * step)).all():
-                    differences.append(way * (moved - self.residuals(point)) / step.sum())
+            for sign in (1, -1):
+                if np.isfinite(moved := self.residuals(point + sign * step)).all():
+                    differences.append(sign * (moved - self.residuals(point)) / step.sum())
                 if differences and not central:
                     break
             if not differences:
-                raise CaseError(f"{self.model.origin}: {own.key}: cannot be changed alone, either way; do not fit it")
+                raise CaseError(
+                    f"{self.model.origin}: {varied.key}: cannot be changed alone, either way; do not fit it"
+                )
             columns.append(np.mean(differences, axis=0))
         return np.column_stack(columns)
 
@@ -145,7 +155,7 @@ class _LeastSquares:
         )
         if not found.success:
             pairs = zip(self.unknowns, self.values(found.x), strict=True)
-            reached = ", ".join(f"{own.key} = {spoken(value, own.unit)}" for own, value in pairs)
+            reached = ", ".join(f"{varied.key} = {spoken(value, varied.unit)}" for varied, value in pairs)
             raise SolverError(
                 f"the fit had not settled after {MOST_STEPS} steps, at {reached}; start closer, or free fewer inputs"
             )
@@ -172,7 +182,7 @@ def fit(
         raise CaseError(f"{model.origin}: name at least one input to fit, such as tissue.NAME.perfusion")
     unknowns = [unknown(model, key) for key in keys]
     records, warnings = _records(model, data)
-    counts = [len(own.times) for own in records]
+    counts = [len(series.times) for series in records]
     if sum(counts) <= len(keys):
         raise CaseError(
             f"{data}: has {sum(counts)} values within the time of the run, and a fit of {len(keys)} "
@@ -184,16 +194,18 @@ def fit(
     if np.abs(point - 1).max() > math.log(2):
         # An input has doubled, halved or the like, so the mesh was chosen for values far from these.
         pairs = zip(unknowns, problem.values(point), problem.sizes(point).tolist(), strict=True)
-        moved = [replace(own, start=value, scale=size) for own, value, size in pairs]
+        moved = [replace(varied, start=value, scale=size) for varied, value, size in pairs]
         runs, problem = len(problem.solved), _LeastSquares(problem.model, moved, records, problem.tracer)
         point = problem.minimum()
     misses, remarks = problem.solve(point)
     residuals = np.split(misses, np.cumsum(counts)[:-1])
     parameters = [
-        estimates.Parameter(own.key, value, own.unit, size, not own.positive and value - own.low < AT_LIMIT * size)
-        for own, value, size in zip(unknowns, problem.values(point), problem.sizes(point), strict=True)
+        estimates.Parameter(
+            varied.key, value, varied.unit, size, not varied.positive and value - varied.low < AT_LIMIT * size
+        )
+        for varied, value, size in zip(unknowns, problem.values(point), problem.sizes(point), strict=True)
     ]
-    jacobian = problem.jacobian(point, central=True) / problem.slopes(point)
+    jacobian = problem.jacobian(point, central=True) / problem.derivatives(point)
     answer = estimates.estimate(parameters, jacobian, residuals, PRECISION, NO_EFFECT)
     answer |= {"runs": runs + len(problem.solved), "warnings": warnings + answer["warnings"] + remarks}
     if folder:

@@ -27,7 +27,7 @@ class Trace:
     polynomials: Floats  # by step, power of the step's share, and probe
 
     def at(self, probe: str, times: Floats) -> Floats:
-        """At a switch, the value just before it. A steady state lasts for ever."""
+        """Return a probe's temperatures, with the value just before a switch. A steady state lasts for ever."""
         number = self.probes.index(probe)
         if len(self.edges) == 1:
             return np.full(len(times), self.initial[number])
@@ -51,7 +51,7 @@ class Tracer(Runner):
     _last: tuple[Simulation, Tree] | None = None
 
     def trace(self, model: Model, every_output: bool = True) -> Trace:
-        """Without `every_output`, steps still land on the output times, but the summary holds only the last."""
+        """Solve a case. Without `every_output`, steps still land on all outputs, but only the last is summarised."""
         self._last = None  # which frees its memory
         simulation = self.prepare(model)
         if simulation.timeline and not every_output:
@@ -64,12 +64,12 @@ class Tracer(Runner):
         summary = Pass(simulation).finish().summary
         self._last = simulation, summary
         polynomials = np.zeros((len(kept.polynomials), max(map(len, kept.polynomials), default=1), len(kept.initial)))
-        for padded, own in zip(polynomials, kept.polynomials, strict=True):
-            padded[: len(own)] = own
+        for padded, coefficients in zip(polynomials, kept.polynomials, strict=True):
+            padded[: len(coefficients)] = coefficients
         return Trace(summary, linear, simulation.view.probes.names, kept.initial, np.array(kept.edges), polynomials)
 
     def errors(self, model: Model) -> Tree:
-        """The error bars that `fem.run` would give; empty if it would give none. The last trace serves if it can."""
+        """Return the error bars that `fem.run` would give, if any. The last trace is reused if it is of this case."""
         if not self._last or self._last[0].model.data != model.data:
             self.trace(model)
         assert self._last

@@ -31,7 +31,7 @@ class Record:
 
 
 def named(column: Column, probes: list[str]) -> tuple[str, bool]:
-    """The probe that a column names, and whether it holds rises."""
+    """Return the probe that a column names, and whether it holds rises."""
     if column.name in probes:
         return column.name, False
     name, _, word = column.name.rpartition(" ")
@@ -39,7 +39,7 @@ def named(column: Column, probes: list[str]) -> tuple[str, bool]:
 
 
 def _may_be_a_probe(column: Column) -> bool:
-    """A column with no unit, or an unknown one, is kept so that it is not lost in silence."""
+    """Return whether a column may hold temperatures. One with no known unit may, lest it be lost in silence."""
     if column.unit is None:
         return column.holds_numbers and not column.counts_rows
     return column.fits(RISE) or not is_known(column.unit)
@@ -61,7 +61,7 @@ def _timed(columns: list[Column]) -> tuple[Floats, list[Column]]:
 
 
 def read_sheet(data: str | PathLike[str]) -> tuple[Floats, list[Column]]:
-    """The times in seconds, and the columns that may hold temperatures."""
+    """Return the times in seconds, and the columns that may hold temperatures."""
     try:
         columns = read_columns(Path(data))
     except ValueError as error:
@@ -73,7 +73,7 @@ def read_sheet(data: str | PathLike[str]) -> tuple[Floats, list[Column]]:
 
 
 def record(data: str | PathLike[str], times: Floats, column: Column, probe: str, is_rise: bool) -> Record:
-    """A column without its empty cells, in the order of time."""
+    """Return a column as a record, without its empty cells, in the order of time."""
     where = f'{data}: column "{column.name}"'
     try:
         values = column.conversion(RISE if is_rise else TEMPERATURE)(column.numbers)

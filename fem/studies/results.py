@@ -15,13 +15,15 @@ TREATMENT_HEADLINE = ("treatment.volume", "treatment.coverage", "treatment.margi
 
 
 def results_in(tree: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
-    """Each number, word, null or list over the output times, with the keys that lead to it."""
+    """Yield each number, word, null or list over the output times, with the keys that lead to it."""
     if isinstance(tree, dict):
         for key, item in tree.items():
             label = (key == "tag" and not isinstance(item, dict)) or (place[:1] == ("isotherms",) and key in LABELS)
             if not (label or (not place and key in NOT_RESULTS)):
                 yield from results_in(item, (*place, key))
-    elif isinstance(tree, list) and (place[-1] in NOT_HISTORIES or any(isinstance(own, dict | list) for own in tree)):
+    elif isinstance(tree, list) and (
+        place[-1] in NOT_HISTORIES or any(isinstance(entry, dict | list) for entry in tree)
+    ):
         for number, item in enumerate(tree):
             yield from results_in(item, (*place, number))
     else:
@@ -33,7 +35,7 @@ def dotted(place: Place) -> str:
 
 
 def measure_of(path: str) -> str:
-    """What a PATH measures, without the names of probes, regions and the like."""
+    """Return what a PATH measures, without the names of probes, regions and the like."""
     group, *rest = path.split(".")
     if group == "treatment" and rest:
         return OF_A_TREATMENT.get(rest[-1], "length")
@@ -41,7 +43,7 @@ def measure_of(path: str) -> str:
 
 
 def unit_of(path: str, model: Model) -> str:
-    """Empty for a plain number, and for a result whose unit depends on more than its name."""
+    """Return a result's unit, which is empty for a plain number and where the name alone does not tell."""
     measure, per = measure_of(path), model.per
     if measure.endswith("temperature"):
         return "degC"
@@ -49,7 +51,7 @@ def unit_of(path: str, model: Model) -> str:
         return {"": "m^3", "/m": "m^2", "/m^2": "m"}[per]
     if (measure, path.split(".")[0]) in (("damage", "probes"), ("max", "damage")):
         name = path.split(".")[3 if measure == "damage" else 1]
-        return next((own.unit for own in model.spec.damage if own.label == name), "")
+        return next((damage.unit for damage in model.spec.damage if damage.label == name), "")
     return {
         "area": {"": "m^2", "/m": "m", "/m^2": ""}[per],
         "heat_flow": f"W{per}",
@@ -65,7 +67,7 @@ def unit_of(path: str, model: Model) -> str:
 
 
 def headline(paths: list[str], model: Model) -> list[str]:
-    """The few results to show where the user named none: a treatment's, and the probes' or else the regions'."""
+    """Choose the results to show if the user named none: a treatment's, and the probes' or else the regions'."""
     cold = any(tissue.freezing for tissue in model.spec.tissue.values())
     extreme = "min_temperature" if cold else "max_temperature"
     wanted = [extreme, "damage"] if model.spec.time else ["temperature", "mean_temperature"]

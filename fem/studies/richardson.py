@@ -35,14 +35,14 @@ class Trend:
 
 
 def trend(values: Floats, ratio: float, scale: float, jittery: bool = False) -> Trend:
-    """`values` has a row for each run. Over the last three, sizes shrink by `ratio` from one to the next.
+    """Estimate a result's trend from a row of `values` for each run. Over the last three, sizes shrink by `ratio`.
 
     A `jittery` result jumps by a share of a cell as the mesh changes, as that of a sharp front does.
     """
     changes = np.diff(values[-3:], axis=0)
     first, second = np.abs(changes)
     # A history has one order, from its largest changes: single entries pass through zero by chance.
-    before, after = (float(np.nan_to_num(own).max(initial=0)) for own in (first, second))
+    before, after = (float(np.nan_to_num(change).max(initial=0)) for change in (first, second))
     order = math.log(before / after, ratio) if min(before, after) > ROUNDING * scale else None
     settled = after <= NOISE * scale
     relied_on = min(max(FASTEST if order is None else order, 1.0 if settled else SLOWEST), FASTEST)
@@ -56,6 +56,6 @@ def trend(values: Floats, ratio: float, scale: float, jittery: bool = False) -> 
 
 
 def combined(trends: list[Trend], scale: float) -> Floats:
-    """Changes in space and in time add with their signs, as the errors do; the remainders' signs are not known."""
-    change, remainder = (np.sum([getattr(own, part) for own in trends], axis=0) for part in ("change", "remainder"))
+    """Return the error from several trends. Their changes add with their signs, and their remainders in size."""
+    change, remainder = (np.sum([getattr(each, part) for each in trends], axis=0) for part in ("change", "remainder"))
     return Trend(change, remainder, None, True).error + ROUNDING * scale

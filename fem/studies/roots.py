@@ -11,10 +11,10 @@ from fem.errors import CaseError, SolverError
 from fem.studies.unknowns import Unknown
 
 REACH = 1e6  # the greatest factor between the start and a value tried
-STRIDE = 10.0  # the same for one step
+STEP_FACTOR = 10.0  # the same for one step
 HOTTEST = 1000.0  # °C, beyond which no tissue is left to model
 FLAT = 1e-3  # of the miss: a smaller change in it may be the solver's own error
-MOST_TRIALS = 80  # ends a walk that creeps; one of full strides spans the reach in a dozen
+MOST_TRIALS = 80  # ends a walk that creeps; one of full steps spans the reach in a dozen
 MOST_FAILURES = 3  # of the solver, whose failed runs are slow and tell little
 STEPS_BACK = 4  # against the slope, in case the result turns back
 
@@ -24,7 +24,10 @@ class _Found(Exception):
 
 
 class Search:
-    """`miss` gives NaN where there is no result. A root misses by less than `near`, and is good to `tolerance`."""
+    """A search for a root of `miss`, which is NaN where there is no result.
+
+    A root misses by less than `near`, and is good to the relative `tolerance`.
+    """
 
     def __init__(self, unknown: Unknown, miss: Callable[[float], float], tolerance: float, near: float) -> None:
         self.unknown, self._miss, self.tolerance, self.near = unknown, miss, tolerance, near
@@ -68,7 +71,7 @@ class Search:
         return min(pairs, key=lambda pair: min(abs(end - self.unknown.start) for end in pair), default=None)
 
     def root(self) -> float | None:
-        """None if no change of sign was found. Where the function jumps across zero, the value just past the jump."""
+        """Return the root, or None if the sign never changes. At a jump across zero, return the value just past it."""
         for _ in range(MOST_TRIALS):
             if self._settled():
                 return self.best
@@ -103,25 +106,31 @@ class Search:
             # Once the promising way is closed, a few steps the other way find a result that turns back.
             first = 1 if abs(high) < abs(low) else -1
             behind = sum((value - self.unknown.start) * first < 0 for value in self.misses | self.walls)
-            ways = [first, -first] if behind < STEPS_BACK else [first]
+            directions = [first, -first] if behind < STEPS_BACK else [first]
         else:
             # With no slope to follow, try each way in turn; first the one that suits a rising function.
             first = (1 if low <= 0 else -1) * (1 if len(self.misses | self.walls) % 2 else -1)
-            ways = [first, -first]
-        return next((value for way in ways if (value := self._beyond(values[::way], way)) is not None), None)
+            directions = [first, -first]
+        return next((value for sign in directions if (value := self._beyond(values[::sign], sign)) is not None), None)
 
-    def _beyond(self, values: list[float], way: int) -> float | None:
-        """A step on from the last of some values, or None if that way is closed."""
-        own, last = self.unknown, values[-1]
-        forth, back = (math.log, math.exp) if own.positive else (float, float)
-        step = math.log(STRIDE) if own.positive else STRIDE * max(own.scale / 3, abs(last - own.start) / 2)
+    def _beyond(self, values: list[float], sign: int) -> float | None:
+        """Return the next value beyond the last of `values`, or None if that direction is closed."""
+        unknown, last = self.unknown, values[-1]
+        forward, inverse = (math.log, math.exp) if unknown.positive else (float, float)
+        step = (
+            math.log(STEP_FACTOR)
+            if unknown.positive
+            else STEP_FACTOR * max(unknown.scale / 3, abs(last - unknown.start) / 2)
+        )
         if len(values) == 1:
             step /= 6  # a short first step, which only has to find the slope
         elif self.misses and (gain := self.misses[values[-2]] - self.misses[last]) * self.misses[last] > 0:
-            secant = self.misses[last] / gain * abs(forth(last) - forth(values[-2]))
+            secant = self.misses[last] / gain * abs(forward(last) - forward(values[-2]))
             step = min(step, secant)
-        value = min(max(back(forth(last) + way * step), self.limits[0]), self.limits[1])
-        if self.misses and (walls := [wall for wall in self.walls if 0 < (wall - last) * way <= (value - last) * way]):
+        value = min(max(inverse(forward(last) + sign * step), self.limits[0]), self.limits[1])
+        if self.misses and (
+            walls := [wall for wall in self.walls if 0 < (wall - last) * sign <= (value - last) * sign]
+        ):
             wall = min(walls, key=lambda wall: abs(wall - last))
-            return (wall + last) / 2 if abs(wall - last) > self.tolerance * own.size(last) else None
-        return value if (value - last) * way > 0 else None
+            return (wall + last) / 2 if abs(wall - last) > self.tolerance * unknown.size(last) else None
+        return value if (value - last) * sign > 0 else None

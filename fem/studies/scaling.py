@@ -18,23 +18,25 @@ PIECES = 16  # of each step, over which the temperature counts as straight; dama
 
 
 def _uniform_rest(idle: Model) -> float | None:
-    """The temperature that the whole body keeps, if nothing disturbs it."""
+    """Return the temperature that the whole body keeps, if nothing disturbs it."""
     low, high = envelope(idle)
     return low if low == high else None
 
 
 def _stays_steady(idle: Model) -> bool:
-    """Whether it starts steady, and all that is switched later has no strength."""
+    """Return whether the case starts steady, and every load that is switched later has no strength."""
     switched = [load for load in idle.loads.values() if load.scheduled]
-    exchanges = any(own.drawn_to for load in idle.spec.boundary if load.scheduled for own in load.conditions)
+    exchanges = any(
+        condition.drawn_to for load in idle.spec.boundary if load.scheduled for condition in load.conditions
+    )
     timed = any("t" in value.variables for value in idle.varying.values())
-    return idle.starts_steady and not (exchanges or timed) and not any(any(own.heat_range(idle)) for own in switched)
+    return idle.starts_steady and not (exchanges or timed) and not any(any(load.heat_range(idle)) for load in switched)
 
 
 def predictor(
     model: Model, varied: Unknown, path: str, first: Trace, solve: Callable[[float], Trace]
 ) -> Callable[[float], float] | None:
-    """The result as a function of the input, or None if it cannot be had by scaling the `first` solution.
+    """Return the result as a function of the input, or None if scaling the `first` solution cannot give it.
 
     The baseline is solved for only where it is not known already.
     """
@@ -71,7 +73,7 @@ def predictor(
         scaled = base + share(value) * (history - base)
         if parts[2] != "damage":
             return float(scaled.min() if parts[2] == "min_temperature" else scaled.max())
-        branches = next(own for own in model.spec.damage if own.label == parts[3]).branches
+        branches = next(damage for damage in model.spec.damage if damage.label == parts[3]).branches
         return float(accrued(branches, scaled[:-1], scaled[1:]) @ np.diff(times))
 
     return predicted

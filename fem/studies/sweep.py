@@ -29,7 +29,7 @@ RANGE = re.compile(r"\s*([-+−]?\.?\d[^:]*?)\.\.([^:]*)((?::[^:]*)*)")
 
 
 def ends(model: Model, key: str, low: str, high: str, logarithmic: bool) -> tuple[float, float, str]:
-    """The two ends of a range in SI, and their unit."""
+    """Return the two ends of a range in SI, and their unit."""
     (first, unit), (last, other) = (input_at(changed(model, {key: end.strip()}), key) for end in (low, high))
     if unit != other:
         raise CaseError(f"{model.origin}: {key}: the range mixes {unit} with {other}; use one of them")
@@ -49,12 +49,13 @@ def _spaced(model: Model, key: str, text: str) -> list[Any]:
         )
     first, last, unit = ends(model, key, match[1], match[2], bool(options[2]))
     numbers = [
-        float(f"{own:.14g}") for own in (np.geomspace if options[2] else np.linspace)(first, last, int(options[1]))
+        float(f"{number:.14g}")
+        for number in (np.geomspace if options[2] else np.linspace)(first, last, int(options[1]))
     ]
-    return [int(own) if unit == "1" and own.is_integer() else as_written(own, unit) for own in numbers]
+    return [int(number) if unit == "1" and number.is_integer() else as_written(number, unit) for number in numbers]
 
 
-def _listed(text: str) -> list[str]:
+def _split_at_commas(text: str) -> list[str]:
     """Split at the commas that lie outside brackets and quotes."""
     parts, depth = [""], 0
     for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text, re.DOTALL):
@@ -68,7 +69,7 @@ def _listed(text: str) -> list[str]:
 
 def _values(model: Model, key: str, given: Any) -> list[Any]:
     if isinstance(given, str):
-        values = [value for part in _listed(given) for value in _spaced(model, key, part)]
+        values = [value for part in _split_at_commas(given) for value in _spaced(model, key, part)]
     else:
         many = isinstance(given, Iterable) and not isinstance(given, Mapping)
         values = [_copied(value) for value in given] if many else []
@@ -78,7 +79,7 @@ def _values(model: Model, key: str, given: Any) -> list[Any]:
 
 
 def shown(table: Table, results: Sequence[str], model: Model) -> list[str]:
-    """The numbers to draw and print."""
+    """Return the paths of the results to draw and print."""
     paths = [path for path in table.paths if any(isinstance(row.get(path), float) for row in table.rows)]
     return paths[:MOST_DRAWN] if results else headline(paths, model)
 
@@ -108,7 +109,7 @@ def sweep(
     if (count := math.prod(map(len, values.values()))) > MOST_RUNS:
         raise CaseError(f"--vary: makes {count:,} runs, above the limit of {MOST_RUNS:,}; split the sweep")
     runs = [dict(zip(values, combination, strict=True)) for combination in product(*values.values())]
-    middle = {key: own[len(own) // 2] for key, own in values.items()}
+    middle = {key: listed[len(listed) // 2] for key, listed in values.items()}
     job = Job(model, [results] if isinstance(results, str) else list(results), middle)
     table = Batch(job, runs, FILES, processes, comm).solve(output, overwrite, resume, progress)
     if output is not None and (paths := shown(table, results, model)):

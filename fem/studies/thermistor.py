@@ -124,11 +124,11 @@ def pulse_decay(
         return spherical_source(radius=size, **shared) if size > 1e-12 else point_source(**shared)
 
     # From a typical conductivity, and a little inside the bound of the second coordinate.
-    start, level = np.array([math.log(0.5), 0.05]), float(measured.values.mean())
+    start, mean_rise = np.array([math.log(0.5), 0.05]), float(measured.values.mean())
     # A rise goes nearly as the conductivity to the power −3/2.
-    start[0] += np.clip(math.log(max(float(rises(start).mean()), 1e-300) / level) / 1.5, -10, 10)
+    start[0] += np.clip(math.log(max(float(rises(start).mean()), 1e-300) / mean_rise) / 1.5, -10, 10)
     found = least_squares(
-        lambda point: (rises(point) - measured.values) / level,
+        lambda point: (rises(point) - measured.values) / mean_rise,
         start,
         "3-point",
         ([-30, 0], [30, np.inf]),  # which only keep the exponential finite
@@ -138,14 +138,14 @@ def pulse_decay(
     )
     if not found.success:
         raise SolverError(f"{data}: the fit did not settle; check the options and their units, or widen --window")
-    (conductivity, second), residuals = values(found.x), [found.fun * level]
-    slopes = [conductivity, typical / (2 * math.sqrt(max(found.x[1], 1e-12))) if calibrating else typical]
+    (conductivity, second), residuals = values(found.x), [found.fun * mean_rise]
+    derivatives = [conductivity, typical / (2 * math.sqrt(max(found.x[1], 1e-12))) if calibrating else typical]
     name, unit = ("radius", "m") if calibrating else ("perfusion", "kg/m^3/s")
     parameters = [
         estimates.Parameter("conductivity", conductivity, "W/m/K", conductivity),
         estimates.Parameter(name, second, unit, max(second, typical / 100), bool(found.x[1] < 1e-6)),
     ]
-    answer = estimates.estimate(parameters, found.jac * level / slopes, residuals, PRECISION)
+    answer = estimates.estimate(parameters, found.jac * mean_rise / derivatives, residuals, PRECISION)
     if not PLAUSIBLE[0] < conductivity < PLAUSIBLE[1]:
         answer["warnings"].insert(0, f"no tissue conducts {conductivity:.3g} W/m/K; check the options and their units")
     if folder:

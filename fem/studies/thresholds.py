@@ -56,26 +56,29 @@ def _target(model: Model, path: str, target: object) -> float:
 def _unreachable(
     model: Model, search: Search, path: str, target: float, results: dict[float, float | None]
 ) -> CaseError:
-    own, found = search.unknown, [result for result in results.values() if result is not None]
-    tried = f"from {spoken(min(results), own.unit)} to {spoken(max(results), own.unit)}"
+    varied, found = search.unknown, [result for result in results.values() if result is not None]
+    tried = f"from {spoken(min(results), varied.unit)} to {spoken(max(results), varied.unit)}"
     seen = "is null"
     if found:
         low, high = f"{min(found):.5g}", f"{max(found):.5g}"
         seen = f"stays at {low}" if low == high else f"stays between {low} and {high}"
-    text = f"{model.origin}: {path} does not reach {target:g}: it {seen} for the values of {own.key} tried, {tried}"
+    text = f"{model.origin}: {path} does not reach {target:g}: it {seen} for the values of {varied.key} tried, {tried}"
     if found and search.walls:
         wall = min(search.walls, key=lambda value: abs(value - search.best))
-        text += f". At {spoken(wall, own.unit)}: {search.walls[wall].removeprefix(f'{model.origin}: ')}"
-    longer = ", lengthen time.end" * (own.unit == "s" and own.key.lower() != "time.end")
+        text += f". At {spoken(wall, varied.unit)}: {search.walls[wall].removeprefix(f'{model.origin}: ')}"
+    longer = ", lengthen time.end" * (varied.unit == "s" and varied.key.lower() != "time.end")
     return CaseError(f"{text}. Choose another target or key{longer}, or start from another value with --set")
 
 
 def _still_accruing(model: Model, path: str, trace: Trace) -> list[str]:
-    """Tissue goes on being injured as it cools, so a run that ends early puts the threshold too high."""
+    """Warn if the run ends while cooling tissue is still being injured, which puts the threshold too high."""
     parts, end = path.split("."), trace.edges[-1:]
     if parts[0] != "probes" or not _is_damage(path) or not any(load.scheduled for load in model.loads.values()):
         return []
-    last, branches = trace.at(parts[1], end), next(own for own in model.spec.damage if own.label == parts[3]).branches
+    last, branches = (
+        trace.at(parts[1], end),
+        next(damage for damage in model.spec.damage if damage.label == parts[3]).branches,
+    )
     if (accrued(branches, last, last) * end)[0] <= UNFINISHED * (result_at(trace.summary, path) or 0.0):
         return []
     return [f"damage is still accruing when the run ends, at {last[0]:.4g} °C; lengthen time.end to count all of it"]
@@ -126,11 +129,11 @@ def threshold(
         scaled = Search(varied, lambda value: miss(predicted(value)), PREDICTED_TOLERANCE, near)
         scaled.attempt(varied.start)
         guess = scaled.root()
-    for tried in [*traces, *([] if guess is None else [guess])]:
-        search.attempt(tried)
+    for trial in [*traces, *([] if guess is None else [guess])]:
+        search.attempt(trial)
     value = search.root()
     if value is None:
-        raise _unreachable(model, search, path, target, {tried: result(tried) for tried in traces})
+        raise _unreachable(model, search, path, target, {trial: result(trial) for trial in traces})
     errors = tracer.errors(changed(model, varied.change(value)))
     jumps = _doubts(model, search, value, path, result)
     warnings = jumps + _still_accruing(model, path, traces[value])
@@ -149,7 +152,7 @@ def threshold(
         "target": target,
         "reached": result(value),
         "method": "scaling" if value == guess else "search",
-        "runs": [{"value": tried, "unit": varied.unit, "result": result(tried)} for tried in traces],
+        "runs": [{"value": trial, "unit": varied.unit, "result": result(trial)} for trial in traces],
         "warnings": warnings + traces[value].summary["warnings"],
     }
     if folder:
@@ -166,26 +169,26 @@ def _error_of_miss(errors: dict[str, Any], path: str, reached: float | None) -> 
 
 
 def _error_of_value(value: float, misses: dict[float, float], error: float | None) -> float | None:
-    """How far the input must move for the miss to change by its `error`, and by what the search left of it."""
-    changes = {other: abs(own - misses[value]) for other, own in misses.items() if own != misses[value]}
+    """Return how far the input must move for the miss to change by its `error`, plus what the search left of it."""
+    changes = {other: abs(miss - misses[value]) for other, miss in misses.items() if miss != misses[value]}
     if error is None or not changes:
         return None
     # Between values that differ by less than the error, the slope may be that of the error itself.
     clear = [other for other, change in changes.items() if change > error]
-    other = min(clear, key=lambda own: abs(own - value)) if clear else max(changes, key=changes.__getitem__)
+    other = min(clear, key=lambda candidate: abs(candidate - value)) if clear else max(changes, key=changes.__getitem__)
     return (error + abs(misses[value])) * abs(other - value) / changes[other]
 
 
 def _doubts(
     model: Model, search: Search, value: float, path: str, result: Callable[[float], float | None]
 ) -> list[str]:
-    own = search.unknown
+    varied = search.unknown
     if search.misses[value] == 0:
-        for way in (-1, 1):
-            search.attempt(beside := value + way * BESIDE * own.size(value))
+        for sign in (-1, 1):
+            search.attempt(beside := value + sign * BESIDE * varied.size(value))
             if search.misses.get(beside) == 0:
                 raise CaseError(
-                    f"{model.origin}: {path} stays at {result(value):g} over a range of {own.key}; "
+                    f"{model.origin}: {path} stays at {result(value):g} over a range of {varied.key}; "
                     "to find where that ends, give a target just beyond it"
                 )
     if abs(search.misses[value]) > search.near and (bracket := search.bracket()):
@@ -202,7 +205,7 @@ def _write(folder: Path, answer: dict[str, Any], varied: Unknown, predicted: Cal
     if predicted:
         margin = 0.2 * varied.size(value)
         values = np.linspace(min(runs[0, 0], value - margin), max(runs[-1, 0], value + margin), 200)
-        axes.plot(values, [predicted(own) for own in values], color="C0", label="scaled solution")
+        axes.plot(values, [predicted(x) for x in values], color="C0", label="scaled solution")
     axes.plot(*runs.T, "o" if predicted else "o:", color="C0", label="runs")
     axes.axhline(target, color="0.4", linestyle="--", linewidth=1, label=f"target, {target:g}")
     axes.plot(value, answer["reached"], "*", color="C3", markersize=14, label=spoken(value, varied.unit))

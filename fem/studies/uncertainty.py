@@ -52,7 +52,7 @@ class Spread:
         return as_written(self.sign * math.exp(number) if self.logarithmic else number, self.unit)
 
     def square(self, z: Floats) -> Floats:
-        """The second of the orthonormal polynomials in z: Hermite's or Legendre's."""
+        """Return the orthonormal polynomial of degree 2 in z: Hermite's or Legendre's."""
         return (z**2 - 1) / math.sqrt(2 if self.normal else 0.8)  # the variance of z²
 
     @property
@@ -76,8 +76,13 @@ def _spread(model: Model, key: str, text: str) -> Spread:
         if match or number <= 0:
             raise ValueError(f'"{text}" is not a spread; {forms}')
         if written_unit != "%":
-            own = "K" if unit == "degC" else unit
-            return Spread(mean, quantity(text, kind("a standard deviation", f"0.1 {own}", own))[0], unit, True)
+            deviation_unit = "K" if unit == "degC" else unit
+            return Spread(
+                mean,
+                quantity(text, kind("a standard deviation", f"0.1 {deviation_unit}", deviation_unit))[0],
+                unit,
+                True,
+            )
         if unit == "degC" or mean == 0:
             raise ValueError("a share of a temperature, or of 0, has no meaning; give the deviation with its unit")
     except ValueError as error:
@@ -87,14 +92,14 @@ def _spread(model: Model, key: str, text: str) -> Spread:
 
 
 def _ranking(spreads: dict[str, Spread], z: Floats, values: Floats) -> tuple[list[dict[str, Any]], float | None]:
-    """Sobol's total indices from a polynomial chaos of degree 2 or 1, and the share of variance it explains."""
-    count, own = len(spreads), list(spreads.values())
+    """Return Sobol's total indices from a polynomial chaos of degree 2 or 1, and the share of variance explained."""
+    count, distributions = len(spreads), list(spreads.values())
     terms: list[tuple[int, ...]] = [(number,) for number in range(count)]
     if len(values) >= SAMPLES_PER_TERM * math.comb(count + 2, 2):
         terms += combinations_with_replacement(range(count), 2)
     if len(values) < 2 * (count + 1) or np.ptp(values) <= 1e-9 * np.abs(values).max():
         return [], None
-    columns = [own[t[0]].square(z[:, t[0]]) if t[1:] == t[:1] else z[:, list(t)].prod(axis=1) for t in terms]
+    columns = [distributions[t[0]].square(z[:, t[0]]) if t[1:] == t[:1] else z[:, list(t)].prod(axis=1) for t in terms]
     basis = np.column_stack([*columns, np.ones(len(values))])
     weights = np.linalg.lstsq(basis, values)[0]
     left = float(np.sum((values - basis @ weights) ** 2) / (len(values) - len(weights)))
@@ -130,11 +135,13 @@ def _warnings(table: Table, statistics: dict[str, Any]) -> list[str]:
     warnings = [f"{len(failed)} runs failed, which biases the results; the first because: {r}" for r in failed[:1]]
     if warned := [row["warnings"] for row in table.rows if row["warnings"]]:
         warnings.append(f"{len(warned)} runs gave warnings, the first: {warned[0]}")
-    for path, own in statistics.items():
-        if own["samples"] < len(table.complete):
-            warnings.append(f"{path} has a value in only {own['samples']} runs, to which its percentiles apply")
-        if own["explained"] is not None and own["explained"] < EXPLAINED:
-            warnings.append(f"the ranking for {path} explains only {own['explained']:.0%} of its variance, so is rough")
+    for path, result in statistics.items():
+        if result["samples"] < len(table.complete):
+            warnings.append(f"{path} has a value in only {result['samples']} runs, to which its percentiles apply")
+        if result["explained"] is not None and result["explained"] < EXPLAINED:
+            warnings.append(
+                f"the ranking for {path} explains only {result['explained']:.0%} of its variance, so is rough"
+            )
     return warnings
 
 
@@ -153,7 +160,7 @@ def uncertainty(
     comm: Comm = MPI.COMM_WORLD,
     progress: Callable[[float], None] = lambda _: None,
 ) -> dict[str, Any]:
-    """Percentiles of the results, and a ranking of the inputs, as in uncertainty.json.
+    """Return percentiles of the results, and a ranking of the inputs, as in uncertainty.json.
 
     Each key of `spread` has a standard deviation about the case's value ("0.5 K" is normal, "10 %" lognormal) or a
     range ("1 mm..2 mm" is uniform, "1 mm..9 mm:log" uniform in the logarithm). The inputs are independent.
@@ -168,8 +175,12 @@ def uncertainty(
         raise CaseError(f"--seed: give a whole number of 0 or more, not {seed}")
     # Clipped, as the normal quantile of 0 is infinite.
     points = Sobol(len(spreads), seed=seed).random_base2(math.ceil(math.log2(samples)))[:samples].clip(1e-10)
-    z = np.column_stack([own.standard(column) for own, column in zip(spreads.values(), points.T, strict=True)])
-    runs = [{key: own.value(at) for (key, own), at in zip(spreads.items(), row, strict=True)} for row in z]
+    z = np.column_stack(
+        [distribution.standard(column) for distribution, column in zip(spreads.values(), points.T, strict=True)]
+    )
+    runs = [
+        {key: distribution.value(at) for (key, distribution), at in zip(spreads.items(), row, strict=True)} for row in z
+    ]
     job = Job(model, [results] if isinstance(results, str) else list(results))
     table = Batch(job, runs, FILES, processes, comm).solve(output, overwrite, resume, progress)
     if not (paths := shown(table, results, model)):

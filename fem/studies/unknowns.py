@@ -30,7 +30,7 @@ class Unknown:
         return {self.key: as_written(number, self.unit)}
 
     def size(self, number: float) -> float:
-        """What a tolerance or a difference is a share of. The zero of a temperature means nothing."""
+        """Return the size to which tolerances are relative. It is fixed for a temperature, whose zero is arbitrary."""
         return self.scale if self.unit == "degC" or not self.start else max(abs(number), 1e-9 * self.scale)
 
 

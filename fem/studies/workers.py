@@ -29,7 +29,7 @@ Changes = dict[str, Any]
 Outcome = dict[str, Any]  # status, reason, warnings and results
 Outcomes = Generator[tuple[int, Outcome]]
 AnyJob = Callable[[Runner, Any], Outcome]  # which does one task
-PATIENCE = 0.1  # s, between looks at the signals
+POLL_INTERVAL = 0.1  # s, between looks at the signals
 
 
 def _failed(reason: str) -> Outcome:
@@ -53,7 +53,8 @@ class Job:
             return _failed(f"{type(error).__name__}: {error}")
         try:
             results = {path: result_at(summary, path) for path in self.paths} or {
-                dotted(place): own[-1] if isinstance(own, list) and own else own for place, own in results_in(summary)
+                dotted(place): item[-1] if isinstance(item, list) and item else item
+                for place, item in results_in(summary)
             }
         except CaseError as error:
             return {"fault": f"--result {error}"}
@@ -61,7 +62,7 @@ class Job:
 
 
 def _outlive_closed_pipes() -> None:
-    """As Python does until PETSc takes the signal over, and aborts on it."""
+    """Ignore SIGPIPE, as Python does until PETSc takes the signal over and aborts on it."""
     with suppress(ValueError):  # off the main thread
         signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
@@ -128,7 +129,7 @@ class Crew:
     """Workers that stay for as many rounds of tasks as their job has."""
 
     def __init__(self, job: AnyJob, processes: int, signals: list[int]) -> None:
-        """It stops once the list holds any `signals`."""
+        """Start workers as they are needed, and stop once the list `signals` holds any."""
         self._job, self._processes, self._signals = job, processes, signals
         self._idle: list[_Worker] = []
         self._busy: dict[Any, _Worker] = {}
@@ -151,7 +152,7 @@ class Crew:
         waiting = list(tasks.items())[::-1]
         while (waiting or self._busy) and not self._signals:
             self._hand_out(waiting)
-            for connection in wait(list(self._busy), PATIENCE):
+            for connection in wait(list(self._busy), POLL_INTERVAL):
                 worker = self._busy[connection]
                 answer = worker.number, worker.answer()
                 del self._busy[connection]
@@ -183,7 +184,7 @@ def _here(job: Job, tasks: Iterator[tuple[int, Changes]]) -> Outcomes:
 
 
 def _on_ranks(job: Job, tasks: dict[int, Changes], comm: Comm) -> Outcomes:
-    """Each rank solves its share alone, and sends the outcomes to the first, which is the only one to yield them."""
+    """Solve a share of the tasks on each rank. The first rank receives all outcomes, and alone yields them."""
     # Shuffled, or a rank could be dealt every costly value of one key.
     share = sorted(Random(0).sample(list(tasks), len(tasks))[comm.rank :: comm.size])
     channel, others, stopped = comm.Dup(), comm.size - 1, False
@@ -211,7 +212,7 @@ def _on_ranks(job: Job, tasks: dict[int, Changes], comm: Comm) -> Outcomes:
             MPI.Request.waitall([*sent, channel.isend(None, 0)])
         while comm.rank == 0 and others:
             yield from arrived()
-            time.sleep(PATIENCE / 10)
+            time.sleep(POLL_INTERVAL / 10)
         stopped = any(channel.allgather(stopped))
     channel.Free()
     if stopped:
@@ -223,7 +224,7 @@ def cores() -> int:
 
 
 def outcomes(job: Job, tasks: dict[int, Changes], processes: int | None, comm: Comm) -> Outcomes:
-    """In the order in which they finish."""
+    """Yield each task's number and outcome, in the order in which they finish."""
     if comm.size > 1:
         return _on_ranks(job, tasks, comm)
     processes = min(processes or cores(), len(tasks))

@@ -98,16 +98,16 @@ class Experiment(_Table):
         return next(run for run in self.run if run.label == label)
 
     def changes(self, run: Run, end: End | None = None) -> Changes:
-        """Those of a run, with typical properties or with all of them at one end of their ranges."""
+        """Return a run's changes to the case, with typical properties or with all at one end of their ranges."""
         changes = dict(run.changes)
-        for own in self.uncertain:
-            if end and (own.runs is None or run.label in own.runs):
-                changes |= getattr(own, end)
+        for uncertain in self.uncertain:
+            if end and (uncertain.runs is None or run.label in uncertain.runs):
+                changes |= getattr(uncertain, end)
         return changes
 
 
 def experiments(names: Sequence[str] = ()) -> list[Experiment]:
-    """Those of these names, or all."""
+    """Load the experiments of these names, or all of them."""
     known = {file.stem: file for file in sorted((FOLDER / "experiments").glob("*.toml"))}
     for name in names:
         if name.casefold() not in known:

@@ -25,20 +25,20 @@ def _name(point: Tree, names_run: bool) -> str:
 
 def _panel(axes: Axes, entry: Tree, quantity: str) -> None:
     about, unit = entry["quantities"][quantity], size(entry, quantity)
-    points = [own for own in entry["points"] if own["quantity"] == quantity]
-    names_run = len({own["run"] for own in entry["points"]}) > 1
-    measurements = {_name(own, names_run): own for own in points}
-    for place, own in enumerate(measurements.values()):
-        axes.bar(place, 2 * own["margin"] / unit, SLOT, (own["measured"] - own["margin"]) / unit, color=MARGINS)
-        axes.hlines(own["measured"] / unit, place - SLOT / 2, place + SLOT / 2, color="black", linewidth=1.3)
-    models = [model for model in entry["models"] if any(own["model"] == model for own in points)]
-    for own in (own for own in points if own["predicted"] is not None):
-        number = models.index(own["model"])
-        x = list(measurements).index(_name(own, names_run)) + SLOT * ((number + 0.5) / len(models) - 0.5)
-        colour, value = COLOURS[number], own["predicted"] / unit
-        axes.plot([x, x], [end / unit for end in own["spread"]], color=colour, linewidth=1.5)
-        axes.plot(x, value, "o", color=colour, markersize=4.5, mfc="white" if own["calibrated"] else colour)
-        if own["verdict"] == MISS:
+    points = [point for point in entry["points"] if point["quantity"] == quantity]
+    names_run = len({point["run"] for point in entry["points"]}) > 1
+    measurements = {_name(point, names_run): point for point in points}
+    for place, point in enumerate(measurements.values()):
+        axes.bar(place, 2 * point["margin"] / unit, SLOT, (point["measured"] - point["margin"]) / unit, color=MARGINS)
+        axes.hlines(point["measured"] / unit, place - SLOT / 2, place + SLOT / 2, color="black", linewidth=1.3)
+    models = [model for model in entry["models"] if any(point["model"] == model for point in points)]
+    for point in (point for point in points if point["predicted"] is not None):
+        number = models.index(point["model"])
+        x = list(measurements).index(_name(point, names_run)) + SLOT * ((number + 0.5) / len(models) - 0.5)
+        colour, value = COLOURS[number], point["predicted"] / unit
+        axes.plot([x, x], [end / unit for end in point["spread"]], color=colour, linewidth=1.5)
+        axes.plot(x, value, "o", color=colour, markersize=4.5, mfc="white" if point["calibrated"] else colour)
+        if point["verdict"] == MISS:
             axes.plot(x, value, "s", color=MISSED, markersize=8.5, mfc="none", markeredgewidth=0.9)
     if len(models) > 1:
         keys = [Line2D([], [], color=colour, marker="o", linestyle="", markersize=4.5) for colour in COLOURS]

@@ -32,7 +32,7 @@ class Readings:
 
 
 def _burn_thresholds(model: Model, key: str) -> Readings:
-    """The load at which each injury model gives Ω = 1 at the basal layer. One solution, scaled, serves them all."""
+    """Find the load at which each injury model gives Ω = 1 at the basal layer, by scaling one solution."""
     load, tracer = unknown(model, key), Tracer(MPI.COMM_SELF)
 
     @cache
@@ -49,7 +49,7 @@ def _burn_thresholds(model: Model, key: str) -> Readings:
             raise SolverError(f"no value of {key} gives a burn by the model {name}")
         return value
 
-    values = {own.label: {"threshold": threshold(own.label)} for own in model.spec.damage}
+    values = {damage.label: {"threshold": threshold(damage.label)} for damage in model.spec.damage}
     return Readings(values, solve(load.start).summary["warnings"])
 
 
@@ -73,25 +73,27 @@ def _sampled(temperature: Any, points: Floats, in_holes: float) -> Floats:
     return values
 
 
-def equivalent_diameter(across: Floats, temperatures: Floats, level: float) -> float:
-    """Of the circle with the area that is colder than `level`, on a square grid whose edge is warmer."""
-    outlines: Any = contour_generator(across, across, temperatures, line_type="Separate").lines(level)
+def equivalent_diameter(across: Floats, temperatures: Floats, isovalue: float) -> float:
+    """Return the diameter of a circle with the area colder than `isovalue`, on a square grid with a warmer edge."""
+    outlines: Any = contour_generator(across, across, temperatures, line_type="Separate").lines(isovalue)
     area = sum(x[:-1] @ y[1:] - x[1:] @ y[:-1] for x, y in (outline.T for outline in outlines)) / 2
     return 2 * math.sqrt(abs(area) / math.pi)
 
 
 def ice(model: Model) -> Readings:
-    """The case's two isotherms at its end, in the section square to the probes amid their active parts."""
+    """Return the final diameters of the two isotherms, in the section across the middle of the active parts."""
     result = Runner(MPI.COMM_SELF).run(model)
     shape: Any = model.spec.geometry
     depth = shape.needle[0].tip[-1] - shape.needle[0].active_length / 2
     across = np.linspace(-shape.width / 3, shape.width / 3, SECTION_POINTS)
-    x, y = (own.ravel() for own in np.meshgrid(across, across))
+    x, y = (grid.ravel() for grid in np.meshgrid(across, across))
     z = np.full_like(x, depth)
     points = np.column_stack([x, y, z] if len(model.body.axes) == 3 else [np.hypot(x, y), z, 0 * z])
     probes = float(result.temperature.x.array.min())
     section = _sampled(result.temperature, points, probes).reshape(SECTION_POINTS, SECTION_POINTS)
-    lethal, frozen = (equivalent_diameter(across, section, own["temperature"]) for own in result.summary["isotherms"])
+    lethal, frozen = (
+        equivalent_diameter(across, section, isotherm["temperature"]) for isotherm in result.summary["isotherms"]
+    )
     return Readings({"agar": {"lethal": lethal, "frozen": frozen}}, result.summary["warnings"])
 
 

@@ -16,7 +16,7 @@ type Tree = dict[str, Any]
 
 
 def verdict(measured: float, margin: float, predicted: float, spread: Sequence[float], calibrated: bool) -> str:
-    """A calibrated point never agrees, but it can miss."""
+    """Judge a prediction against its measurement. A calibrated point never agrees, but it can miss."""
     if not spread[0] - margin <= measured <= spread[1] + margin:
         return MISS
     if calibrated:
@@ -25,9 +25,9 @@ def verdict(measured: float, margin: float, predicted: float, spread: Sequence[f
 
 
 def _is_calibrated(experiment: Experiment, run: Run, model: str) -> bool:
-    """All that a model reads from the run of its calibration counts, and not only the value that was aimed at."""
-    own = experiment.calibration
-    return model in experiment.fitted or (own is not None and (own.run, own.model) == (run.label, model))
+    """Return whether a model was fitted to a run. All its readings of that run count, not only the one aimed at."""
+    fit = experiment.calibration
+    return model in experiment.fitted or (fit is not None and (fit.run, fit.model) == (run.label, model))
 
 
 def _points(solved: Solved, run: Run, measured: Measured) -> Iterator[Tree]:
@@ -50,7 +50,7 @@ def _points(solved: Solved, run: Run, measured: Measured) -> Iterator[Tree]:
     if not all("readings" in outcome for outcome in outcomes):
         yield point | {"model": "", "predicted": None, "spread": None, "calibrated": False, "verdict": FAILED}
         return
-    for model in (own for own in experiment.models if reading in outcomes[0]["readings"].values[own]):
+    for model in (name for name in experiment.models if reading in outcomes[0]["readings"].values[name]):
         found = [float(outcome["readings"].values[model][reading]) for outcome in outcomes]
         spread, calibrated = [min(found), max(found)], _is_calibrated(experiment, run, model)
         judged = verdict(value, margin, found[0], spread, calibrated)
@@ -64,18 +64,19 @@ def _points(solved: Solved, run: Run, measured: Measured) -> Iterator[Tree]:
 
 
 def _entry(solved: Solved) -> Tree:
-    experiment, own = solved.experiment, solved.experiment.calibration
+    experiment, calibration = solved.experiment, solved.experiment.calibration
     done = [(run, outcome["readings"]) for (run, _), outcome in solved.outcomes.items() if "readings" in outcome]
+    failed = {f"{run}: {outcome['reason']}" for (run, _), outcome in solved.outcomes.items() if "reason" in outcome}
     points = [point for run in experiment.run for measured in run.measured for point in _points(solved, run, measured)]
     return experiment.model_dump(include={"name", "title", "source", "seen", "assumptions", "cause", "fitted"}) | {
-        "calibration": own.model_dump() | solved.calibration if own and solved.calibration else None,
-        "uncertain": [own.model_dump() for own in experiment.uncertain],
+        "calibration": calibration.model_dump() | solved.calibration if calibration and solved.calibration else None,
+        "uncertain": [uncertain.model_dump() for uncertain in experiment.uncertain],
         "models": experiment.models,
         "quantities": {name: quantity.model_dump() for name, quantity in experiment.quantity.items()},
         "points": points,
         "counts": _counts(points),
         "warnings": sorted({f"{run}: {warning}" for run, readings in done for warning in readings.warnings}),
-        "failures": sorted({f"{run}: {own['reason']}" for (run, _), own in solved.outcomes.items() if "reason" in own}),
+        "failures": sorted(failed),
     }
 
 
@@ -84,6 +85,6 @@ def _counts(points: Sequence[Tree]) -> dict[str, int]:
 
 
 def record(solved: Sequence[Solved]) -> Tree:
-    entries = [_entry(own) for own in solved]
+    entries = list(map(_entry, solved))
     counts = _counts([point for entry in entries for point in entry["points"]])
     return {"format": FORMAT, "version": version("bioheat-fem"), "counts": counts, "experiments": entries}

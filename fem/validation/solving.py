@@ -30,8 +30,8 @@ class Task:
 
     @property
     def calibrates(self) -> bool:
-        own = self.experiment.calibration
-        return own is not None and own.run == self.run.label and self.end is None
+        calibration = self.experiment.calibration
+        return calibration is not None and calibration.run == self.run.label and self.end is None
 
     def __str__(self) -> str:
         how = "calibration" if self.calibrates else f"{self.end} ends" if self.end else "typical"
@@ -47,30 +47,30 @@ class Solved:
 
     @property
     def calibration(self) -> dict[str, Any] | None:
-        own = self.experiment.calibration
-        return self.outcomes[own.run, None].get("calibration") if own else None
+        calibration = self.experiment.calibration
+        return self.outcomes[calibration.run, None].get("calibration") if calibration else None
 
 
-def _calibrate(task: Task, own: Calibration, model: Model) -> Outcome:
-    measured, varied = task.run.measured[0], unknown(model, own.key)
+def _calibrate(task: Task, calibration: Calibration, model: Model) -> Outcome:
+    measured, varied = task.run.measured[0], unknown(model, calibration.key)
     target, trials = task.experiment.quantity[measured.quantity].in_si(measured.value), dict[float, Readings]()
 
     def miss(value: float) -> float:
         trials[value] = READERS[task.experiment.reader](changed(model, varied.change(value)))
-        share = trials[value].values[own.model][measured.reading or measured.quantity] / target - 1
+        share = trials[value].values[calibration.model][measured.reading or measured.quantity] / target - 1
         return share if abs(share) > HIT else 0.0
 
     search = Search(varied, miss, JUMP, HIT)
     search.attempt(varied.start)
     value = search.root()
     if value is None or search.misses[value]:
-        raise SolverError("; ".join([f"no value of {own.key} gives the measured one", *set(search.walls.values())]))
+        raise SolverError("; ".join([f"no value of {varied.key} gives the measured one", *set(search.walls.values())]))
     found = {"value": value, "unit": varied.unit, "start": varied.start, "solves": len(trials)}
     return {"readings": trials[value], "calibration": found, "change": varied.change(value)}
 
 
 def work(_: object, task: Task) -> Outcome:
-    """A worker's own runner is left aside: it shares meshes, so results would depend on the order of the tasks."""
+    """Solve a task. The worker's runner is not used, as its shared meshes would make results depend on the order."""
     experiment = task.experiment
     try:
         model = model_of(load(experiment.case_file, experiment.changes(task.run, task.end) | task.calibrated))
@@ -99,8 +99,8 @@ def _tasks(experiment: Experiment) -> list[Task]:
 
 
 def solve(experiments: Sequence[Experiment], processes: int, progress: Progress) -> list[Solved]:
-    solved = {own.name: Solved(own) for own in experiments}
-    tasks = [task for own in experiments for task in _tasks(own)]
+    solved = {experiment.name: Solved(experiment) for experiment in experiments}
+    tasks = [task for experiment in experiments for task in _tasks(experiment)]
     # Calibrations lead, as they are long and others wait for them.
     first = [task for task in tasks if task.calibrates] + [task for task in tasks if not task.experiment.calibration]
 
@@ -108,7 +108,7 @@ def solve(experiments: Sequence[Experiment], processes: int, progress: Progress)
         for number, outcome in outcomes(dict(enumerate(chosen))):
             task = chosen[number]
             solved[task.experiment.name].outcomes[task.run.label, task.end] = outcome
-            progress(str(task), sum(len(own.outcomes) for own in solved.values()) / len(tasks))
+            progress(str(task), sum(len(each.outcomes) for each in solved.values()) / len(tasks))
 
     with _solver(processes) as outcomes:
         do(first)

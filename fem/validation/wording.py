@@ -16,7 +16,7 @@ KEY = (
 
 
 def size(entry: Tree, quantity: str) -> float:
-    """Of the unit in which a quantity is shown."""
+    """Return the size, in SI, of the unit in which a quantity is shown."""
     return UNITS[entry["quantities"][quantity]["unit"]][1]
 
 
@@ -43,14 +43,16 @@ def _row(entry: Tree, point: Tree) -> list[str]:
 
 def rows(entry: Tree) -> list[list[str]]:
     order = list(entry["quantities"])
-    return [_row(entry, point) for point in sorted(entry["points"], key=lambda own: order.index(own["quantity"]))]
+    return [_row(entry, point) for point in sorted(entry["points"], key=lambda point: order.index(point["quantity"]))]
 
 
 def calibration(entry: Tree) -> str:
     said = [f"The constants of {model} were fitted to these data by their authors." for model in entry["fitted"]]
-    if own := entry["calibration"]:
-        value = spoken(float(f"{own['value']:.3g}"), own["unit"]).replace("^2", "²")
-        return " ".join([f'Calibrated on the {own["aim"]} of "{own["run"]}" alone: {own["what"]} is {value}.', *said])
+    if found := entry["calibration"]:
+        value = spoken(float(f"{found['value']:.3g}"), found["unit"]).replace("^2", "²")
+        return " ".join(
+            [f'Calibrated on the {found["aim"]} of "{found["run"]}" alone: {found["what"]} is {value}.', *said]
+        )
     return " ".join(["Nothing was calibrated here.", *said])
 
 

@@ -177,7 +177,7 @@ def test_mesh_reads_back(coordinates, dim, suffix):
     mesh = meshio.read(words[-1])
     tags = mesh.cell_data["gmsh:physical" if suffix == ".msh" else "region"]
     for tag, share in ((1, 0.4), (2, 0.6)):
-        blocks = [own.data[mine == tag] for own, mine in zip(mesh.cells, tags, strict=True) if own.dim == dim]
+        blocks = [block.data[mine == tag] for block, mine in zip(mesh.cells, tags, strict=True) if block.dim == dim]
         assert total_size(mesh.points, np.concatenate(blocks), dim) == pytest.approx(share * 0.01**dim)
     if suffix == ".msh":
         assert {"body", "fat", "surface", "core"} <= set(mesh.field_data)

@@ -35,7 +35,7 @@ def save(header, *columns):
 
 
 def numbers(answer, part="value"):
-    return [own[part] for own in answer["parameters"].values()]
+    return [parameter[part] for parameter in answer["parameters"].values()]
 
 
 def test_point_source_is_the_limit_of_a_sphere_and_of_a_steady_state():

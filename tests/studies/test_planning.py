@@ -143,7 +143,7 @@ def test_needles_keep_from_each_other_from_vessels_and_from_the_skin():
     }
     rules, random = rules_of(crowded, angle=0.0), np.random.default_rng(0)
     for shift in ([[4, 0, 0], [-4, 0, 0]], [[0, 0, 0], [10, 0, 0]], [[0, 0, 35], [0, 0, -36]]):
-        ways = rules.freedom._ways[0].reshape(rules.freedom.count, -1)
+        ways = rules.freedom._basis[0].reshape(rules.freedom.count, -1)
         wanted = ways @ np.ravel(shift) / 1e-3
         assert not rules.allow(wanted)
         tips = 1e3 * rules.freedom.needles(nearest_allowed(rules, wanted, random)).tips
@@ -182,8 +182,8 @@ def test_copies_are_spread_and_driven_as_the_first_needle_is():
     # The centroid of half a ball lies 3/8 of its radius from the middle.
     assert np.linalg.norm(needles.centres - [0, 0, 0.035], axis=1) == pytest.approx([3.75e-3] * 2, abs=4e-4)
     spec = copies.with_copies(model, needles, needles.entries(model.body)).spec
-    assert [own.on for own in spec.boundary] == [["a", "a_2", "a_shaft", "a_2_shaft", "core"]]
-    assert [list(own.voltages) for own in spec.source] == [["a", "a_2", "core"]]
+    assert [boundary.on for boundary in spec.boundary] == [["a", "a_2", "a_shaft", "a_2_shaft", "core"]]
+    assert [list(source.voltages) for source in spec.source] == [["a", "a_2", "core"]]
 
 
 def trial(margin, outside=1.0, spared=0.0, coverage=1.0, crossed=()):

@@ -148,9 +148,9 @@ def search(function, start=1.0, positive=True):
             raise fem.CaseError("too large")
         return function(value)
 
-    own = Search(Unknown("x", "1", start, abs(start), 0.0 if positive else -np.inf, positive), miss, 1e-4, 0.01)
-    own.attempt(start)
-    return own.root()
+    search = Search(Unknown("x", "1", start, abs(start), 0.0 if positive else -np.inf, positive), miss, 1e-4, 0.01)
+    search.attempt(start)
+    return search.root()
 
 
 @pytest.mark.parametrize("positive", [True, False])

@@ -108,14 +108,14 @@ def test_names(capsys):
     assert len(capsys.readouterr().out.splitlines()) == len(experiments())
 
 
-@pytest.mark.parametrize("own", experiments(), ids=lambda own: own.name)
-def test_every_run_is_a_valid_case(own):
-    labels = {run.label for run in own.run}
-    assert own.reader in readers.READERS and len(labels) == len(own.run)
-    assert all(set(uncertain.runs or []) <= labels for uncertain in own.uncertain)
-    for run in own.run:
-        assert {measured.quantity for measured in run.measured} <= set(own.quantity)
-        assert not any(model_of(fem.load(own.case_file, own.changes(run, end))).warnings for end in ENDS)
+@pytest.mark.parametrize("experiment", experiments(), ids=lambda experiment: experiment.name)
+def test_every_run_is_a_valid_case(experiment):
+    labels = {run.label for run in experiment.run}
+    assert experiment.reader in readers.READERS and len(labels) == len(experiment.run)
+    assert all(set(uncertain.runs or []) <= labels for uncertain in experiment.uncertain)
+    for run in experiment.run:
+        assert {measured.quantity for measured in run.measured} <= set(experiment.quantity)
+        assert not any(model_of(fem.load(experiment.case_file, experiment.changes(run, end))).warnings for end in ENDS)
 
 
 @pytest.mark.parametrize(
@@ -142,8 +142,8 @@ def test_the_diameter_of_ice_counts_every_part_and_no_hole():
 
 
 def case_of(name, changes):
-    (own,) = (own for own in experiments() if own.name == name)
-    return model_of(fem.load(own.case_file, changes))
+    (experiment,) = (known for known in experiments() if known.name == name)
+    return model_of(fem.load(experiment.case_file, changes))
 
 
 @pytest.mark.parametrize("coordinates", ["axisymmetric", pytest.param("3d", marks=pytest.mark.long)])

@@ -64,7 +64,9 @@ def _pins(model: Model, names: Sequence[str]) -> dict[int, Floats]:
     needles, given = Needles.of(model), list(model.spec.geometry.needles.values())
     known("--pin", list(names), "needle", list(needles.names))
     entries = needles.entries(model.layered)
-    return {n: np.array(own.entry or entries[n], dtype=float) for n, own in enumerate(given) if own.name in names}
+    return {
+        n: np.array(needle.entry or entries[n], dtype=float) for n, needle in enumerate(given) if needle.name in names
+    }
 
 
 def _spread_copies(
@@ -78,7 +80,7 @@ def _spread_copies(
     if (variables := nearest_allowed(rules, np.zeros(freedom.count), np.random.default_rng(seed))) is None:
         raise KeyProblem("--needles", f"no room was found for {count}; raise --max-angle, or ask for fewer")
     needles = freedom.needles(variables)
-    entries = [freedom.pins.get(number, own) for number, own in enumerate(needles.entries(model.layered))]
+    entries = [freedom.pins.get(number, entry) for number, entry in enumerate(needles.entries(model.layered))]
     return copies.with_copies(model, needles, entries)
 
 

@@ -16,13 +16,13 @@ CLUSTERED = 20_000  # points of the target
 
 
 def spread(model: Model, target: Shape, count: int, seed: int) -> Needles:
-    """Side by side, each through the middle of its share of the target."""
+    """Return parallel copies of the first needle, each through the middle of its part of the target."""
     given, points = Needles.of(model), target.points()
     random, back = np.random.default_rng(seed), given.backs[0]
     points = random.permutation(points)[:CLUSTERED]
     seen_along = points - np.outer(points @ back, back)
-    shares = scipy.cluster.vq.kmeans2(seen_along, count, iter=30, minit="++", seed=random)[1]
-    centres = np.array([points[shares == own].mean(axis=0) for own in range(count)])
+    clusters = scipy.cluster.vq.kmeans2(seen_along, count, iter=30, minit="++", seed=random)[1]
+    centres = np.array([points[clusters == cluster].mean(axis=0) for cluster in range(count)])
     taken, names = {*model.body.boundaries, *model.body.regions} - set(given.names), [given.names[0]]
     names += [name for number in range(2, count + len(taken) + 2) if (name := f"{names[0]}_{number}") not in taken]
     backs = np.tile(back, (count, 1))
@@ -56,7 +56,7 @@ def _sources(tables: list[Table], becomes: dict[str, list[str]], first: str) -> 
 
 
 def with_copies(model: Model, needles: Needles, entries: Sequence[Floats]) -> Model:
-    """The other needles go, and so does whatever drove only them."""
+    """Return the case with copies of its first needle, without the others and whatever drove only them."""
     geometry, (first, *others) = at(model.data, "geometry"), Needles.of(model).names
     word = next(iter(model.spec.geometry.needles)).partition(".")[0]
     copies = [

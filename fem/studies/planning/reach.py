@@ -1,7 +1,7 @@
 """A cheap model of the treated zone, fitted to the zones that the full solver found. It knows no kind of device.
 
 Each needle is a row of point sources whose fields fade as exp(−d / λ) / d, as heat does in perfused tissue. A source
-weakens where other needles' fields are strong. The zone is where their sum passes a level.
+weakens where other needles' fields are strong. The zone is where their sum passes a threshold.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from meshes.arrays import Floats
 SOURCES = 9  # in a row: then a few millimetres apart, which a zone's edge does not show
 FITTED_POINTS = 300  # of each zone's edge
 OUTLIER = 0.5 * MM  # beyond which a misfit, as beside a vessel, counts for less
-DOUBT = 2.0  # what the first guess weighs against the zones: as much as four of their points
+PRIOR_WEIGHT = 2.0  # what the first guess weighs against the zones: as much as four of their points
 BLUR = 1.5 * MM  # over which what the model misses is spread, about the spacing of an edge's points
 OTHER_ZONES = 0.1  # what those of worse plans weigh in that: enough to tell of a vessel that the best zone is far from
 FADING = 0.05  # of the weight of one such point, below which that correction fades out
@@ -25,7 +25,7 @@ Zone = tuple[Needles, Floats]  # and points of its edge
 
 
 def _squares(first: Floats, second: Floats) -> Floats:
-    """Of the distances between all pairs."""
+    """Return the squared distances between all pairs of points."""
     return scipy.spatial.distance.cdist(first, second, "sqeuclidean")
 
 
@@ -41,7 +41,7 @@ class Reach:
         return np.exp(-distances / self.decay) / distances
 
     def field(self, needles: Needles, points: Floats) -> Floats:
-        """The logarithm of the sum: positive in the zone, and about linear in the distance to its edge."""
+        """Return the logarithm of the sum: positive in the zone, and about linear in the distance to its edge."""
         count = len(needles.names)
         sources = needles.along(needles.lengths[:, None] * np.linspace(*self.span, SOURCES)).reshape(
             count * SOURCES, -1
@@ -49,23 +49,23 @@ class Reach:
         blunt = (np.maximum(needles.radii, needles.lengths / SOURCES / 2) ** 2).repeat(SOURCES)
         strengths = np.exp(self.strengths).repeat(SOURCES) * MM
         mutual = self._kernel(_squares(sources, sources) + blunt) * strengths
-        own = (mutual * np.eye(count).repeat(SOURCES, 0).repeat(SOURCES, 1)).sum(axis=1)
-        strengths = strengths / (1 + self.shielding * (mutual.sum(axis=1) / own - 1))
+        same_needle = (mutual * np.eye(count).repeat(SOURCES, 0).repeat(SOURCES, 1)).sum(axis=1)
+        strengths = strengths / (1 + self.shielding * (mutual.sum(axis=1) / same_needle - 1))
         return np.log(self._kernel(_squares(points, sources) + blunt) @ strengths + 1e-300)
 
-    def slopes(self, needles: Needles, points: Floats) -> Floats:
+    def gradient_norms(self, needles: Needles, points: Floats) -> Floats:
         step = 0.01 * MM
-        here, *beside = (self.field(needles, points + way) for way in step * np.eye(points.shape[1] + 1)[:, 1:])
+        here, *beside = (self.field(needles, points + offset) for offset in step * np.eye(points.shape[1] + 1)[:, 1:])
         return np.linalg.norm(np.array(beside) - here, axis=0) / step + 1e-3 / MM  # not quite 0, at a saddle
 
     def missed(self, zones: Sequence[Zone], points: Floats) -> Floats:
-        """What must be added to the field at some points for the zones to have their edges, the first above all."""
+        """Return the correction to the field at some points that gives the zones their edges, the first above all."""
         sums, weights = np.zeros(len(points)), np.full(len(points), FADING)
         for number, (needles, edge) in enumerate(zones):
             edge = edge[thinned(edge, FITTED_POINTS)[0]] if number else edge
-            own = np.exp(-_squares(points, edge) / (2 * (BLUR * (2 if number else 1)) ** 2))
-            own *= OTHER_ZONES if number else 1.0
-            sums, weights = sums - own @ self.field(needles, edge), weights + own.sum(axis=1)
+            nearness = np.exp(-_squares(points, edge) / (2 * (BLUR * (2 if number else 1)) ** 2))
+            nearness *= OTHER_ZONES if number else 1.0
+            sums, weights = sums - nearness @ self.field(needles, edge), weights + nearness.sum(axis=1)
         return sums / weights
 
 
@@ -78,11 +78,11 @@ def fitted(zones: Sequence[Zone]) -> Reach:
     count = len(zones[0][0].names)
     guess = np.array([np.log(12.0), 0.0, 1.0, 0.5, 0.0, *np.zeros(count)])  # with a usual depth of perfusion, in mm
     guess[4] = -np.median(_from_numbers(guess).field(*zones[0]))
-    trust = DOUBT * np.array([0.5, 0.5, 0.5, 3.0, 0.0, *np.full(count, 5.0)])  # needles are mostly alike
+    trust = PRIOR_WEIGHT * np.array([0.5, 0.5, 0.5, 3.0, 0.0, *np.full(count, 5.0)])  # needles are mostly alike
 
     def misfits(numbers: Floats) -> Floats:
         reach = _from_numbers(numbers)
-        gaps = [reach.field(needles, edge) / reach.slopes(needles, edge) for needles, edge in zones]
+        gaps = [reach.field(needles, edge) / reach.gradient_norms(needles, edge) for needles, edge in zones]
         return np.concatenate([np.concatenate(gaps) / OUTLIER, trust * (numbers - guess)])
 
     low, high = np.full(len(guess), -np.inf), np.full(len(guess), np.inf)

@@ -30,13 +30,13 @@ SCHEMA = (
 def _ends(model: Model) -> dict[str, dict[str, list[float]]]:
     needles, given = Needles.of(model), model.spec.geometry.needles.values()
     return {
-        own.name: {"tip": tip.tolist(), "entry": [*map(float, own.entry or entry)]}
-        for own, tip, entry in zip(given, needles.tips, needles.entries(model.layered), strict=True)
+        needle.name: {"tip": tip.tolist(), "entry": [*map(float, needle.entry or entry)]}
+        for needle, tip, entry in zip(given, needles.tips, needles.entries(model.layered), strict=True)
     }
 
 
 def _markups(model: Model) -> dict[str, Any]:
-    """A line for each needle, from its entry to its tip."""
+    """Return 3D Slicer's markups, with a line for each needle, from its entry to its tip."""
 
     def position(point: list[float]) -> Floats:
         return np.round(np.array(point if len(point) == 3 else [0.0, *point]) / MM, 6)
@@ -72,9 +72,9 @@ def _warnings(search: Search, best: Trial) -> list[str]:
             f"no plan was found with a margin of {wanted / MM:g} mm: the best is {short / MM:.2f} mm short, at "
             f"{place} mm; {remedy}"
         )
-    for name, own in best.treatment.get("spared", {}).items():
-        if own["volume"]:
-            warnings.append(f'the zone takes {1e6 * own["volume"]:.2g} ml of "{name}", which is to be spared')
+    for name, organ in best.treatment.get("spared", {}).items():
+        if organ["volume"]:
+            warnings.append(f'the zone takes {1e6 * organ["volume"]:.2g} ml of "{name}", which is to be spared')
     if any(load.hold or load.until for load in search.model.loads.values()):
         warnings.append("probes stay where they are as the needles move, even those that `hold` or `until` watches")
     if search.failures:
@@ -82,13 +82,17 @@ def _warnings(search: Search, best: Trial) -> list[str]:
     return warnings + best.summary["warnings"]
 
 
-def _tried(trial: Trial) -> dict[str, Any]:
-    own = trial.treatment
-    return {"margin": own["margin"]["least"], "coverage": own["coverage"], "volume_outside": own["volume_outside"]}
+def _trial_entry(trial: Trial) -> dict[str, Any]:
+    treatment = trial.treatment
+    return {
+        "margin": treatment["margin"]["least"],
+        "coverage": treatment["coverage"],
+        "volume_outside": treatment["volume_outside"],
+    }
 
 
 def write(folder: Path, search: Search, status: str, settings: dict[str, Any]) -> dict[str, Any]:
-    """Gives what `plan.json` holds."""
+    """Write the plan's files, and return what `plan.json` holds."""
     from fem.report.treatment.comparison import comparison
 
     chosen = dict(zip(RUNS, (search.trials[0], search.best), strict=True))
@@ -103,7 +107,7 @@ def write(folder: Path, search: Search, status: str, settings: dict[str, Any]) -
         "met": best.margin >= wanted,
         "needles": {run: _ends(model) for run, model in models.items()},
         "settings": settings,
-        "tried": [_tried(trial) for trial in search.trials],
+        "tried": [_trial_entry(trial) for trial in search.trials],
         "warnings": _warnings(search, best),
     }
     results.clear(folder, FILES)

@@ -34,7 +34,7 @@ class Search:
         self.trials: list[Trial] = []  # in the order of their numbers, so the start is first
         self.failures: list[str] = []
         self._wanted, self._random = model.spec.treatment.margin, np.random.default_rng(seed)
-        self._tried: list[Floats] = []
+        self._submitted: list[Floats] = []
         self._edges: dict[int, tuple[Needles, Floats]] = {}
 
     @property
@@ -56,33 +56,33 @@ class Search:
 
     def _solve(self, crew: Crew, plans: list[Floats]) -> None:
         freedom, tasks = self.rules.freedom, {}
-        for number, variables in enumerate(plans, len(self._tried)):
+        for number, variables in enumerate(plans, len(self._submitted)):
             tasks[number] = number, as_changes(self.model, freedom.needles(variables), freedom.pins) if number else {}
-        self._tried += plans
+        self._submitted += plans
         for number, outcome in crew.outcomes(tasks):
             if outcome["status"] != "complete":
                 if number == 0:
                     raise SolverError(f"the plan at the start could not be solved: {outcome['reason']}")
                 self.failures.append(outcome["reason"])
                 continue
-            variables, needles = self._tried[number], freedom.needles(self._tried[number])
+            variables, needles = self._submitted[number], freedom.needles(self._submitted[number])
             self.trials.append(
                 Trial(number, variables, tasks[number][1], outcome["summary"], self.rules.crossed(needles))
             )
-            self.trials.sort(key=lambda own: own.number)
+            self.trials.sort(key=lambda trial: trial.number)
             if len(edge := edge_of(self._surfaces(number).zone, needles, self.rules)) >= FEWEST_POINTS:
                 self._edges[number] = needles, edge
 
     def _new(self, plans: list[Floats]) -> list[Floats]:
-        """The first two that keep the rules, and are unlike all before them."""
+        """Return the first two plans that keep the rules, and are unlike all before them."""
         new: list[Floats] = []
-        for own in plans:
-            if all(np.abs(own - other).max() > ALIKE for other in self._tried + new) and self.rules.allow(own):
-                new.append(own)
+        for plan in plans:
+            if all(np.abs(plan - other).max() > ALIKE for other in self._submitted + new) and self.rules.allow(plan):
+                new.append(plan)
         return new[:2]
 
     def _opening(self) -> list[Floats]:
-        """The start, and beside it the same needles moved as one onto the target."""
+        """Return the first round's plans: the start, and the same needles moved as one onto the target."""
         freedom = self.rules.freedom
         shift = freedom.towards(self._target.points().mean(axis=0) - freedom.start.centres.mean(axis=0))
         centred, start = nearest_allowed(self.rules, shift, self._random), np.zeros(freedom.count)
@@ -96,7 +96,11 @@ class Search:
                 f"{self.model.origin}: treatment: the zone is {size}, so there is no edge to move; check its "
                 "condition, and what drives the needles"
             )
-        others = [self._edges[own.number] for own in self.trials[::-1] if own is not best and own.number in self._edges]
+        others = [
+            self._edges[trial.number]
+            for trial in self.trials[::-1]
+            if trial is not best and trial.number in self._edges
+        ]
         edges = [self._edges[best.number], *others][:LEARNT_FROM]
         surface = self._surfaces(best.number).target
         assert surface
@@ -110,7 +114,7 @@ class Search:
             others = [forecast.improved(start, FIRST_RADIUS) for start in starts]
             plans[1:1] = sorted(others, key=forecast.merit, reverse=True)
         least = -np.inf if best.crossed else forecast.merit(best.variables) + LEAST_GAIN
-        return self._new([own for own in plans if forecast.merit(own) > least])
+        return self._new([plan for plan in plans if forecast.merit(plan) > least])
 
     def run(self, crew: Crew, rounds: int, announce: Callable[[float], None]) -> None:
         announce(0.0)

@@ -15,7 +15,7 @@ from meshes.bodies.solids import Rod
 
 CLEARANCE = 1 * MM  # between a needle's wall and an organ, a vessel or the skin, as lattices are about that fine
 PROBE_CLEARANCE = 0.2 * MM  # which keeps a probe in the tissue
-STRIDE = 1.5 * MM  # between the points of a track that are held to that
+TRACK_SPACING = 1.5 * MM  # between the points of a track at which clearances are checked
 STRETCHES = 6  # of a track, each with a limit of its own, as an optimiser is misled by one that jumps about
 BEYOND_THE_SKIN = 1.3  # times a track's length at the start, over which needles keep apart
 SURROUNDINGS = 40 * MM  # around the target and the active parts, where the body's surface is looked for
@@ -24,7 +24,7 @@ NARROW = 0.1  # rad: a smaller greatest angle has its rounding cut in proportion
 
 
 def between_tracks(needles: Needles, reaches: Floats, first: int, second: int) -> float:
-    """The least distance between two axes."""
+    """Return the least distance between two needles' axes."""
     (u, v), offset = needles.backs[[first, second]], needles.tips[first] - needles.tips[second]
     cosine, along_u, along_v = u @ v, offset @ u, offset @ v
     s = np.clip((cosine * along_v - along_u) / max(1 - cosine**2, 1e-12), 0, reaches[first])
@@ -35,26 +35,28 @@ def between_tracks(needles: Needles, reaches: Floats, first: int, second: int) -
 
 class Rules:
     def __init__(self, model: Model, freedom: Freedom, target: shapes.Shape, start_is_given: bool) -> None:
-        """If the `start_is_given` by the user, needles may stay as near to each other, to the skin and to probes."""
+        """Set up the rules. If the `start_is_given` by the user, its gaps to needles, skin and probes are allowed."""
         assert model.spec.treatment
         self.freedom, self._body, start = freedom, model.layered, freedom.start
         body = self._body
         self.organs = {name: shapes.region(body, name) for name in model.spec.treatment.spare}
         self.outside = shapes.outside(body, [target.points(), start.tips, start.centres], SURROUNDINGS)
-        tubes = {own.name for own in model.spec.geometry.vessel}
-        self.vessels: list[Callable[[Floats], Floats]] = [own.distance for name, own in body.holes if name in tubes]
+        tubes = {vessel.name for vessel in model.spec.geometry.vessel}
+        self.vessels: list[Callable[[Floats], Floats]] = [hole.distance for name, hole in body.holes if name in tubes]
         if scan := model.scan:
             self.vessels += [shapes.region(scan.filled, name).distance for name in scan.lumens]
         self._probes = np.reshape(list(model.spec.probes.values()), (-1, body.dim)).astype(float)
         self._reaches = BEYOND_THE_SKIN * np.linalg.norm(start.entries(body) - start.tips, axis=1)
         for number, pin in freedom.pins.items():
             self._reaches[number] = min(self._reaches[number], np.linalg.norm(pin - start.tips[number]))
-        self._track = np.linspace(0, body.size * math.sqrt(body.dim), STRETCHES * math.ceil(body.size / STRIDE / 3))
+        self._track = np.linspace(
+            0, body.size * math.sqrt(body.dim), STRETCHES * math.ceil(body.size / TRACK_SPACING / 3)
+        )
         self._tolerated = np.minimum(self._room(start), 0.0) * start_is_given
         self._rounding = ROUNDING * min(freedom.max_angle / NARROW or 1, 1)
 
     def _room(self, needles: Needles) -> Floats:
-        """Between the needles, within the body, and from probes."""
+        """Return the spare room between the needles, to the body's surface, and to the probes."""
         radii = needles.radii
         # A gap as wide as the thicker needle leaves room for cells, and for a hand's error.
         pairs = [
@@ -66,7 +68,7 @@ class Rules:
         return np.concatenate([pairs, within.ravel(), needles.gaps(self._probes).ravel() - PROBE_CLEARANCE])
 
     def slack(self, variables: Floats) -> Floats:
-        """In millimetres, and none of it negative where the needles keep every rule."""
+        """Return the constraints' slack in millimetres, which is nowhere negative if the needles keep every rule."""
         freedom, needles = self.freedom, self.freedom.needles(variables)
         parts, track = [self._room(needles) - self._tolerated], needles.along(self._track)
         for distance in [*self.vessels, *(organ.distance for organ in self.organs.values())]:
@@ -78,7 +80,7 @@ class Rules:
         return np.concatenate(parts) / MM
 
     def crossed(self, needles: Needles) -> list[tuple[str, str]]:
-        """Each needle with a spared organ that it crosses, by the body itself and not by a lattice."""
+        """Return the pairs of a needle and a spared organ that it crosses, by the body itself and not by a lattice."""
         body, found = self._body.without_holes(), []
         for name, tip, entry, radius in zip(
             needles.names, needles.tips, needles.entries(body), needles.radii, strict=True

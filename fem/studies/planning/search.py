@@ -15,7 +15,7 @@ from fem.studies.planning.trials import Aim, Trial
 from meshes.arrays import Floats
 from meshes.cells.surface import Surface
 
-# Of points that the cheap model looks at.
+# The numbers of points at which the cheap model is evaluated.
 ON_THE_TARGET, IN_THE_TARGET, ON_AN_ORGAN, ON_AN_EDGE, FOR_A_VOLUME = 1200, 1200, 400, 2000, 6000
 # In millimetres, as all below. The least of many margins is rounded off by these in turn: to get near, then to aim.
 SOFTNESS = (1.0, 0.12)
@@ -30,16 +30,16 @@ ITERATIONS = 60
 
 
 def _outward(surface: Surface, count: int) -> tuple[Floats, Floats]:
-    """Points spread over a surface, and its mean normal around each."""
+    """Return points spread over a surface, and its mean normal around each."""
     edges, centres = np.diff(surface.corners, axis=1), surface.corners.mean(axis=1)
     areas = np.cross(edges[:, 0], edges[:, 1]) if edges.shape[2] == 3 else edges[:, 0, ::-1] * [1, -1]
-    chosen, own = thinned(centres, count)
-    normals = np.column_stack([np.bincount(own, part) for part in areas.T])
+    chosen, groups = thinned(centres, count)
+    normals = np.column_stack([np.bincount(groups, part) for part in areas.T])
     return centres[chosen], normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
 
 
 def edge_of(zone: Surface, needles: Needles, rules: Rules) -> Floats:
-    """Points of its outer edge. A needle's tunnel, and the sleeve that a cooled one spares, move with the needle."""
+    """Return points of a zone's outer edge, without needles' tunnels and spared sleeves, which move with them."""
     if not len(zone.cells):
         return zone.points
     points, normals = _outward(zone, 2 * ON_AN_EDGE)
@@ -51,7 +51,7 @@ def edge_of(zone: Surface, needles: Needles, rules: Rules) -> Floats:
 
 
 def _softly_below(value: float, limit: float) -> float:
-    """The lesser of two, with the corner rounded."""
+    """Return the lesser of two numbers, with the corner rounded."""
     return float(-SOFTNESS[-1] * np.logaddexp(-value / SOFTNESS[-1], -limit / SOFTNESS[-1]))
 
 
@@ -65,7 +65,7 @@ def solved(rules: Rules, merit: Callable[[Floats], float], first: Floats, bounds
 
 
 def nearest_allowed(rules: Rules, variables: Floats, random: np.random.Generator) -> Floats | None:
-    """Within an organ, the way out may not be downhill, so other starts are tried too."""
+    """Return the nearest allowed plan, or None. Several starts are tried, as one may be trapped within an organ."""
     for scatter in (0.0, 2.0, 2.0, 5.0, 5.0, 5.0, 10.0, 10.0, 10.0):
         first = variables + scatter * random.standard_normal(len(variables))
         found = first if rules.allow(first) else solved(rules, lambda x: -0.1 * math.dist(x, variables) ** 2, first)
@@ -86,14 +86,14 @@ class Forecast:
         surface: Surface,
         edges: Sequence[reach.Zone],
     ) -> None:
-        """`edges` are those of the zones to learn from, and that of the best plan is the first."""
+        """Fit the cheap model to the `edges` of solved zones, of which the best plan's is the first."""
         self._rules, self._aim, self._best, self._reach = rules, aim, best, reach.fitted(edges)
         self._zones, self._edge = edges, edges[0][1]
-        self._slope = float(np.median(self._reach.slopes(*edges[0]))) * MM
+        self._gradient = float(np.median(self._reach.gradient_norms(*edges[0]))) * MM
         self._surface, inside = _outward(surface, ON_THE_TARGET), target.points()
-        own = thinned(inside, IN_THE_TARGET)[1]
-        counts = np.bincount(own)
-        self._inside = np.column_stack([np.bincount(own, part) / counts for part in inside.T])
+        groups = thinned(inside, IN_THE_TARGET)[1]
+        counts = np.bincount(groups)
+        self._inside = np.column_stack([np.bincount(groups, part) / counts for part in inside.T])
         self._volumes = counts * (self._inside[:, 0] if inside.shape[1] == 2 else 1)
         self._filling = self._corrected(self._inside)
         self._depths = -target.distance(self._inside)
@@ -116,7 +116,7 @@ class Forecast:
         return np.concatenate(found)
 
     def _around_the_zone(self) -> tuple[Floats, Floats]:
-        """Points, and the volume that each stands for."""
+        """Return points around the zone, and the relative volume that each stands for."""
         low, high = self._edge.min(axis=0) - 5 * MM, self._edge.max(axis=0) + 5 * MM
         is_round = len(low) == 2
         low[0] *= not is_round
@@ -125,7 +125,7 @@ class Forecast:
         return points, points[:, 0] if is_round else np.ones(len(points))
 
     def judge_at(self, margin: float) -> None:
-        """Margins are judged by the field at this distance from the target, and so are exact if they equal it."""
+        """Judge margins by the field at this distance from the target, which is exact for a margin equal to it."""
         deepest = min(DEEPEST, 0.5 * float(self._depths.max()) / MM)
         self._offset = float(np.clip(margin, -deepest, self._aim.wanted / MM))
         points = self._surface[0] + self._offset * MM * self._surface[1]
@@ -133,14 +133,14 @@ class Forecast:
         self._judged = self._corrected(points[self._rules.outside.distance(points) > -self._rules.outside.spacing])
 
     def _depths_in_zone(self, variables: Floats, at: tuple[Floats, Floats]) -> Floats:
-        return (self._reach.field(self._rules.freedom.needles(variables), at[0]) + at[1]) / self._slope
+        return (self._reach.field(self._rules.freedom.needles(variables), at[0]) + at[1]) / self._gradient
 
     def _margin(self, variables: Floats, softness: float) -> float:
         depths = self._depths_in_zone(variables, self._judged)
         return self._offset + self._bias - softness * float(scipy.special.logsumexp(-depths / softness))
 
     def merit(self, variables: Floats, softness: float = SOFTNESS[-1]) -> float:
-        """As `Aim` ranks plans, but smooth."""
+        """Return a smooth merit that ranks plans as `Aim` does."""
         aim, freedom, margin = self._aim, self._rules.freedom, self._margin(variables, softness)
         floor, wanted = (aim.floor if self._lattice is None else aim.wanted) / MM + BUFFER, aim.wanted / MM + BUFFER
         merit = trials.COVERING * _softly_below(margin, floor) + _softly_below(margin, wanted) + trials.SURPLUS * margin
@@ -157,7 +157,7 @@ class Forecast:
         return float(merit - STEADINESS * (freedom.angles(freedom.needles(variables)) ** 2).sum())
 
     def improved(self, first: Floats, radius: float) -> Floats:
-        """The best plan within a radius of another, in millimetres along each variable."""
+        """Return the best plan within a radius of another, in millimetres along each variable."""
         bounds, variables = first[:, None] + [-radius, radius], first
         for softness in SOFTNESS[radius < SOFTNESS[0] or self._lattice is not None :]:
             variables = solved(self._rules, partial(self.merit, softness=softness), variables, bounds)

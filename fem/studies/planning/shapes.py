@@ -15,7 +15,7 @@ AROUND = 6e-3  # m, of lattice around a shape: more than any clearance that is a
 
 class Shape:
     def __init__(self, holds: Callable[[Floats], Mask], low: Floats, high: Floats, surrounds: bool = False) -> None:
-        """One that `surrounds` the box holds all that is beyond it."""
+        """Sample `holds` on a lattice over a box. A shape that `surrounds` the box also holds all beyond it."""
         self._beyond = -1.0 if surrounds else 1.0
         self.spacing = max(float(np.prod(high - low) / MOST_POINTS) ** (1 / len(low)), FINEST)
         self._low, counts = low, np.ceil((high - low) / self.spacing).astype(int) + 1
@@ -29,19 +29,19 @@ class Shape:
             self._distances = self.spacing * np.where(inside, 0.5 - inward, outward - 0.5)
 
     def distance(self, points: Floats) -> Floats:
-        """Negative within."""
+        """Return the signed distance to the shape's surface, which is negative within."""
         nearest = points.clip(self._low, self._high)
         indices = np.moveaxis((nearest - self._low) / self.spacing, -1, 0)
         within = scipy.ndimage.map_coordinates(self._distances, indices, order=1, mode="nearest")
         return within + self._beyond * np.linalg.norm(points - nearest, axis=-1)
 
     def points(self, deepest: float = np.inf) -> Floats:
-        """Those of the lattice within it, down to some depth."""
+        """Return the lattice's points within the shape, down to some depth."""
         return self._low + self.spacing * np.argwhere(self._inside & (self._distances > -deepest))
 
 
 def _clipped(body: Body, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """A box with room around it, but not far beyond the body or across an axis of symmetry."""
+    """Return a box widened by some room, but not far beyond the body or across an axis of symmetry."""
     first, last = body.bounds()
     low, high = np.maximum(low, first) - AROUND, np.minimum(high, last) + AROUND
     return np.where([axis == "r" for axis in body.axes], low.clip(0), low), high
@@ -54,18 +54,18 @@ def region(body: Body, name: str) -> Shape:
 
 
 def outside(body: Body, around: Sequence[Floats], reach: float) -> Shape:
-    """All that is no tissue, near some points."""
+    """Return the shape of all that is not tissue, within `reach` of some points."""
     whole, points = body.without_holes(), np.concatenate(around)
     box = _clipped(body, points.min(axis=0) - reach, points.max(axis=0) + reach)
     return Shape(lambda points: whole.region_at(points) < 0, *box, surrounds=True)
 
 
 def thinned(points: Floats, count: int) -> tuple[Ints, Ints]:
-    """About `count` of some points, evenly spread; and for every point, which of those stands for it."""
+    """Return the indices of about `count` evenly spread points, and for every point which of those stands for it."""
     size = float(np.ptp(points, axis=0).max()) / count + FINEST / 100
     while True:
         boxes = np.floor((points - points.min(axis=0)) / size).astype(np.int64)
-        _, chosen, own = np.unique(np.ravel_multi_index(boxes.T, boxes.max(axis=0) + 1), True, True)
+        _, chosen, groups = np.unique(np.ravel_multi_index(boxes.T, boxes.max(axis=0) + 1), True, True)
         if len(chosen) <= count:
-            return chosen, own
+            return chosen, groups
         size *= max((len(chosen) / count) ** (1 / points.shape[1]), 1.1)

@@ -59,12 +59,12 @@ class Trial:
 
     @property
     def coverage(self) -> float:
-        """It counts the sleeves in, or a plan would gain by keeping its cooled needles out of the target."""
+        """The covered share of the target, with sleeves, or a plan would gain by keeping cooled needles out of it."""
         return enclosed_share(self.treatment)
 
     @property
     def intrusion(self) -> float:
-        volume = sum(own["volume"] for own in self.treatment.get("spared", {}).values())
+        volume = sum(organ["volume"] for organ in self.treatment.get("spared", {}).values())
         return math.sqrt(volume / (math.pi * ZONE_RADIUS))
 
 
@@ -96,4 +96,4 @@ class Aim:
         return trial.margin < min(start.margin, self.wanted) or (self.is_met(start) and treats_more)
 
     def best(self, trials: list[Trial]) -> Trial:
-        return max((own for own in trials if not self._is_worse_than_start(own)), key=self._merit)
+        return max((trial for trial in trials if not self._is_worse_than_start(trial)), key=self._merit)
