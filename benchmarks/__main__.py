@@ -63,9 +63,7 @@ def main() -> int:
     problems = chosen["problems"]
     planned = chosen["plans"] if {PRODUCT.key, plans.PEER_KEY} & set(keys) else []
     timed = chosen["devices"] if PRODUCT.key in keys else []
-    contenders = [
-        contender for contender in CONTENDERS if contender.key in keys and set(problems) & set(contender.ladders)
-    ]
+    contenders = [solver for solver in CONTENDERS if solver.key in keys and set(problems) & set(solver.ladders)]
     if options.search:
         if not (peers := [peer for peer in contenders if peer is not PRODUCT]):
             parser.error("--search is for the problems' peers; bioheat always runs with its defaults")

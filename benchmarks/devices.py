@@ -1,8 +1,6 @@
 """Devices: `bioheat run` with its defaults. They have no peer."""
 
-from statistics import median
-
-from benchmarks.display import figure, note, table
+from benchmarks.display import note, spread, table
 from benchmarks.problems import HERE, worst_error
 from benchmarks.processes import Failed, solve
 
@@ -21,12 +19,11 @@ def _row(name: str, rounds: int) -> tuple[list[str], bool]:
         note(f"{name}: {failure}")
         return [f"`{name}`", "", "failed", "", ""], False
     error = 0.0 if name in UNCHECKED else max(worst_error(case, run.report) for run in runs)
-    seconds = [run.seconds for run in runs]
     return [
         f"`{name}`",
         f"{runs[0].report['unknowns']:,}",
         "" if name in UNCHECKED else f"{error:.0%}" + ", wrong" * (error > 1),
-        figure(median(seconds)) + f" ({figure(min(seconds))} to {figure(max(seconds))})" * (rounds > 1),
+        spread([run.seconds for run in runs]),
         f"{max(run.peak_bytes for run in runs) / 1e6:,.0f}",
     ], error <= 1
 

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from statistics import median
 
 
 def note(text: str) -> None:
@@ -11,6 +12,11 @@ def note(text: str) -> None:
 def figure(number: float) -> str:
     """Format a number to three significant digits, with no exponent."""
     return f"{number:,.0f}" if number >= 100 else f"{number:#.3g}"
+
+
+def spread(values: Sequence[float]) -> str:
+    """Format the median of some values, with their range if there are several."""
+    return figure(median(values)) + f" ({figure(min(values))} to {figure(max(values))})" * (len(values) > 1)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

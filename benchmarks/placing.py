@@ -19,9 +19,7 @@ STARTS = {
 
 def _row(name: str, scans: Path | None) -> list[str]:
     case, changes = STARTS[name]
-    changes = {
-        key: str((scans or HERE).resolve() / value) if value == SCAN else value for key, value in changes.items()
-    }
+    changes = {key: (scans or HERE).resolve() / SCAN if value == SCAN else value for key, value in changes.items()}
     words = [word for key, value in changes.items() for word in ("--set", f"geometry.{key}={value}")]
     with tempfile.TemporaryDirectory() as folder:
         run = measure([BIOHEAT, "plan", str(HERE / "cases" / f"{case}.toml"), "-o", folder, *words], cores=2)

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from statistics import median
 
-from benchmarks.display import figure, note, table
+from benchmarks.display import figure, note, spread, table
 from benchmarks.problems import HERE, worst_error
 from benchmarks.processes import Failed, Run, measure, solve, warm
 
@@ -84,19 +83,15 @@ def _entries(name: str, scan: Path | None, scratch: Path, keys: list[str]) -> li
     return entries
 
 
-def _spread(values: list[float]) -> str:
-    return figure(median(values)) + f" ({figure(min(values))} to {figure(max(values))})" * (len(values) > 1)
-
-
 def _row(entry: Entry, product: Entry | None) -> list[str]:
     ratio = ""
     if product and entry is not product and product.error <= 1:
-        ratio = _spread([theirs.seconds / ours.seconds for theirs, ours in zip(entry.runs, product.runs, strict=True)])
+        ratio = spread([theirs.seconds / ours.seconds for theirs, ours in zip(entry.runs, product.runs, strict=True)])
     return [
         entry.solver,
         f"{entry.runs[0].report['unknowns']:,}",
         f"{entry.error:.0%}" + ", wrong" * (entry.error > 1),
-        _spread([run.seconds for run in entry.runs]),
+        spread([run.seconds for run in entry.runs]),
         f"{max(run.peak_bytes for run in entry.runs) / 1e6:,.0f}",
         ratio,
     ]
@@ -117,9 +112,8 @@ def _timed(name: str, entries: list[Entry], rounds: int) -> tuple[list[list[str]
             failed.append(entry)
     product = None if product in failed else product
     rows = [[entry.solver, "", "failed", "", "", ""] if entry in failed else _row(entry, product) for entry in entries]
-    return [[f"`{name}`", *row] for row in rows], not failed and all(
-        entry.error <= 1 for entry in entries if entry.ours
-    )
+    is_sound = not failed and all(entry.error <= 1 for entry in entries if entry.ours)
+    return [[f"`{name}`", *row] for row in rows], is_sound
 
 
 def compare(names: list[str], keys: list[str], scans: Path | None, rounds: int) -> bool:

@@ -40,9 +40,8 @@ def answers(case: Path) -> Iterator[tuple[str, list[float], list[float]]]:
 
 def worst_error(case: Path, results: dict[str, Any]) -> float:
     """Return the largest error of any checked result, as a share of its tolerance."""
-    shares = [
+    return max(
         math.inf if got is None or not math.isfinite(got) else abs(got - value) / tolerance
         for path, values, tolerances in answers(case)
         for got, value, tolerance in zip(listed(find(results, path)), values, tolerances, strict=True)
-    ]
-    return max(shares)
+    )

@@ -141,10 +141,8 @@ def compiles(_: float) -> None:
     rows = []
     for problem, changes in OTHER_NUMBERS.items():
         with tempfile.TemporaryDirectory() as empty:
-            runs = [
-                measure(_command(problem, {"mesh.refine": -1} | numbers), cache=Path(empty))
-                for numbers in ({}, changes)
-            ]
+            coarse = {"mesh.refine": -1}
+            runs = [measure(_command(problem, settings), cache=Path(empty)) for settings in (coarse, coarse | changes)]
         rows.append([f"`{problem}`", *(str(run.compiled) for run in runs)])
     table(["Problem", "Forms and loops compiled with an empty cache", "Then, with other numbers"], rows)
 

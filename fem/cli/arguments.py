@@ -52,37 +52,27 @@ def parser() -> argparse.ArgumentParser:
             )
         return subparser
 
-    run = command("run", "run:run", "solve a case")
-    run.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="the folder for the results (default: CASE-results)"
-    )
-    run.add_argument("-n", "--ranks", type=count, default=1, help="the number of MPI processes")
-    run.add_argument("--no-report", action="store_true", help="write no report.html")
-    run.add_argument("--overwrite", action="store_true", help="replace an earlier result")
-    run.add_argument("--resume", action="store_true", help="continue a run that was stopped")
+    add = command("run", "run:run", "solve a case").add_argument
+    add("-o", "--output", type=Path, metavar="DIR", help="the folder for the results (default: CASE-results)")
+    add("-n", "--ranks", type=count, default=1, help="the number of MPI processes")
+    add("--no-report", action="store_true", help="write no report.html")
+    add("--overwrite", action="store_true", help="replace an earlier result")
+    add("--resume", action="store_true", help="continue a run that was stopped")
 
     command("check", "inspect:check", "validate a case and print it in SI")
 
-    mesh = command("mesh", "inspect:mesh", "write a case's tagged mesh")
-    mesh.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE",
-        required=True,
-        help="a .msh, .xdmf or .vtu file; or .h5, for a cluster",
-    )
-    mesh.add_argument("--overwrite", action="store_true", help="replace the file")
+    add = command("mesh", "inspect:mesh", "write a case's tagged mesh").add_argument
+    formats = "a .msh, .xdmf or .vtu file; or .h5, for a cluster"
+    add("-o", "--output", type=Path, metavar="FILE", required=True, help=formats)
+    add("--overwrite", action="store_true", help="replace the file")
 
     for study in STUDIES:
         import_module(f"fem.cli.{study}").register(command)
 
-    new = command("new", "catalogue:new", "list the demos, or copy one here", case=False)
-    new.add_argument("demo", nargs="?", metavar="DEMO")
+    add = command("new", "catalogue:new", "list the demos, or copy one here", case=False).add_argument
+    add("demo", nargs="?", metavar="DEMO")
 
-    tissues = command("tissues", "tissues:show", "show the tissue library with its sources", case=False)
-    tissues.add_argument(
-        "name", nargs="?", metavar="NAME", help="an entry, or itis, dielectric, freezing or evaporation"
-    )
+    add = command("tissues", "tissues:show", "show the tissue library with its sources", case=False).add_argument
+    add("name", nargs="?", metavar="NAME", help="an entry, or itis, dielectric, freezing or evaporation")
     command("schema", "schema:show", "print the JSON Schema of case files, for editors", case=False)
     return root

@@ -14,11 +14,9 @@ from fem.gallery import demos
 
 def _title(path: Path) -> str:
     text = path.read_text(encoding="utf-8")
-    return (
-        tomllib.loads(text)["title"]
-        if path.suffix == ".toml"
-        else (ast.get_docstring(ast.parse(text)) or "").split("\n")[0]
-    )
+    if path.suffix == ".toml":
+        return str(tomllib.loads(text)["title"])
+    return (ast.get_docstring(ast.parse(text)) or "").split("\n")[0]
 
 
 def new(options: Namespace) -> None:

@@ -27,18 +27,14 @@ def check(options: Namespace) -> None:
     with faults_of(model.origin):
         cells, warnings = _cells(model)
     table([[key, text, f"({source})" if source else ""] for key, text, source in inputs(model)], widest=WIDEST)
+    extents = zip(body.axes, *body.bounds(), strict=True)
+    time = f"{len(instants.outputs)} outputs, resolved down to {instants.shortest:.3g} s" if instants else "steady"
     rows: list[list[Any]] = [
         ["regions", ", ".join(body.regions)],
         ["boundaries", ", ".join(body.boundaries)],
-        *(
-            [f"extent in {axis}", f"{low:g} to {high:g} m"]
-            for axis, low, high in zip(body.axes, *body.bounds(), strict=True)
-        ),
+        *([f"extent in {axis}", f"{low:g} to {high:g} m"] for axis, low, high in extents),
         cells,
-        [
-            "time",
-            f"{len(instants.outputs)} outputs, resolved down to {instants.shortest:.3g} s" if instants else "steady",
-        ],
+        ["time", time],
     ]
     print()
     table(rows)

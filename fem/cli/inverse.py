@@ -25,33 +25,31 @@ def _goal(text: str) -> tuple[str, str]:
 
 
 def register(command: Command) -> None:
-    parser = command("threshold", "inverse:threshold", "find the input at which a result reaches a value")
-    parser.add_argument("--vary", required=True, metavar="KEY", help="the input, such as boundary.0.flux")
-    parser.add_argument(
+    study = command("threshold", "inverse:threshold", "find the input at which a result reaches a value")
+    study.add_argument("--vary", required=True, metavar="KEY", help="the input, such as boundary.0.flux")
+    study.add_argument(
         "--until", required=True, type=_goal, metavar="PATH=NUMBER", help="the result and its target, in SI or °C"
     )
-    add_output(parser)
+    add_output(study)
 
-    parser = command("fit", "inverse:fit", "fit inputs to measured probe temperatures")
-    parser.add_argument(
-        "--data", required=True, type=Path, metavar="FILE", help="a CSV of times and probe temperatures"
-    )
-    parser.add_argument("--free", required=True, nargs="+", action="extend", metavar="KEY", help="the inputs to fit")
-    add_output(parser)
+    study = command("fit", "inverse:fit", "fit inputs to measured probe temperatures")
+    study.add_argument("--data", required=True, type=Path, metavar="FILE", help="a CSV of times and probe temperatures")
+    study.add_argument("--free", required=True, nargs="+", action="extend", metavar="KEY", help="the inputs to fit")
+    add_output(study)
 
-    parser = command(
+    study = command(
         "pulse-decay", "inverse:pulse_decay", "find conductivity and perfusion from a thermistor", case=False
     )
-    parser.add_argument("data", type=Path, metavar="FILE", help='a CSV headed "time [s],rise [K]"')
+    study.add_argument("data", type=Path, metavar="FILE", help='a CSV headed "time [s],rise [K]"')
     for name, (metavar, text) in PROBE.items():
-        parser.add_argument(f"--{name}", required=True, metavar=metavar, help=text)
-    either = parser.add_mutually_exclusive_group(required=True)
+        study.add_argument(f"--{name}", required=True, metavar=metavar, help=text)
+    either = study.add_mutually_exclusive_group(required=True)
     either.add_argument("--radius", metavar="R", help='of the spherical source; "0 mm" is the point source')
     either.add_argument("--perfusion", metavar="W", help='known, such as "0 kg/m^3/s": calibrate the radius instead')
-    parser.add_argument(
+    study.add_argument(
         "--window", required=True, nargs=2, metavar=("T1", "T2"), help="the times to fit, from the start of the pulse"
     )
-    add_output(parser)
+    add_output(study)
 
 
 def threshold(options: Namespace) -> None:

@@ -31,9 +31,8 @@ def plan(options: Namespace) -> None:
 
         def progress(share: float, margin: float | None) -> None:
             task = "Solving the start" if margin is None else "Searching"
-            task += (
-                f"; the least margin is {1e3 * margin:.2f} mm" if margin is not None and math.isfinite(margin) else ""
-            )
+            if margin is not None and math.isfinite(margin):
+                task += f"; the least margin is {1e3 * margin:.2f} mm"
             show(task, share)
             if not sys.stderr.isatty():  # where there is no bar, as in a log
                 print(task, file=sys.stderr, flush=True)

@@ -1,6 +1,7 @@
 """`bioheat run`."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from shlex import quote
@@ -53,6 +54,13 @@ def _with_error(summary: dict[str, Any], *keys: str | int) -> str | float | None
     return f"{value:.5g} ± {error:.2g}" if error else value
 
 
+def _section(headings: list[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print a table and a blank line, unless it has no rows."""
+    if rows:
+        table([headings, *rows])
+        print()
+
+
 def _show_exposure(summary: dict[str, Any]) -> None:
     if not (exposure := summary.get("exposure")):
         return
@@ -60,9 +68,8 @@ def _show_exposure(summary: dict[str, Any]) -> None:
     head = [f"rise [K] (limit {limits['rise']:g})", f"peak [°C] (limit {limits['max_temperature']:g})"]
     rows: list[list[object]] = [["Ultrasound in", *head, "CEM43 [min]", "its limit", ""]]
     for name, region in exposure["regions"].items():
-        numbers = [
-            _with_error(summary, "exposure", "regions", name, key) for key in ("rise", "max_temperature", "cem43")
-        ]
+        given = partial(_with_error, summary, "exposure", "regions", name)
+        numbers = map(given, ("rise", "max_temperature", "cem43"))
         rows.append([name, *numbers, region["cem43_limit"], "within" if region["within_limits"] else "exceeded"])
     table(rows)
     print(exposure["scope"], end="\n\n")
@@ -81,32 +88,21 @@ def show(summary: dict[str, Any], model: Model) -> None:
             [name, given(part, name, history, -1), *(given(part, name, f"{end}_temperature") for end in ("min", "max"))]
             for name in summary[part]
         ]
-        if rows:
-            table([[heading, f"{mean}{when} [°C]", "min [°C]", "max [°C]"], *rows])
-            print()
+        _section([heading, f"{mean}{when} [°C]", "min [°C]", "max [°C]"], rows)
     _show_exposure(summary)
     keys = ("max", "volume", "depth")
-    if injuries := [[name, *(given("damage", name, key) for key in keys)] for name in summary.get("damage", {})]:
-        table([["Damage", "greatest", f"destroyed [m^3{per}]", "to a depth of [m]"], *injuries])
-        print()
+    injuries = [[name, *(given("damage", name, key) for key in keys)] for name in summary.get("damage", {})]
+    _section(["Damage", "greatest", f"destroyed [m^3{per}]", "to a depth of [m]"], injuries)
     frozen = [name for name, region in summary["regions"].items() if any(region["frozen_volume"])]
-    if ice := [[name, given("regions", name, "frozen_volume", -1)] for name in frozen]:
-        table([["Ice in", f"volume {when} [m^3{per}]"], *ice])
-        print()
-    isotherms = enumerate(summary.get("isotherms", []))
-    if beyond := [
+    volume = f"volume {when} [m^3{per}]"
+    _section(["Ice in", volume], [[name, given("regions", name, "frozen_volume", -1)] for name in frozen])
+    beyond = [
         [f"{isotherm['side']} {isotherm['temperature']:g} °C", given("isotherms", n, "volume", -1)]
-        for n, isotherm in isotherms
-    ]:
-        table([["Tissue", f"volume {when} [m^3{per}]"], *beyond])
-        print()
-    if flows := [
-        [name, boundary["heat_flow"][-1]]
-        for name, boundary in summary["boundaries"].items()
-        if any(boundary["heat_flow"])
-    ]:
-        table([["Boundary", f"heat in, {when} [W{per}]"], *flows])
-        print()
+        for n, isotherm in enumerate(summary.get("isotherms", []))
+    ]
+    _section(["Tissue", volume], beyond)
+    flows = {name: boundary["heat_flow"] for name, boundary in summary["boundaries"].items()}
+    _section(["Boundary", f"heat in, {when} [W{per}]"], [[name, flow[-1]] for name, flow in flows.items() if any(flow)])
     print(
         f"{solver['dofs']:,} unknowns, {solver['steps']} steps, {sum(solver['seconds'].values()):.1f} s. "
         f"Energy imbalance {summary['energy']['imbalance']:.1g}."

@@ -9,13 +9,11 @@ from fem.errors import CaseError
 
 
 def register(command: Command) -> None:
-    parser = command("spice", "spice:spice", "write a linear case as a resistor–capacitor netlist")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", required=True, help="the netlist, such as skin.cir"
-    )
-    parser.add_argument("--subcircuit", metavar="NAME", help="write only the subcircuit, for your circuit to include")
-    parser.add_argument("--max-nodes", type=count, metavar="N", help="allow a larger network than the default")
-    parser.add_argument("--overwrite", action="store_true", help="replace the file")
+    add = command("spice", "spice:spice", "write a linear case as a resistor–capacitor netlist").add_argument
+    add("-o", "--output", type=Path, metavar="FILE", required=True, help="the netlist, such as skin.cir")
+    add("--subcircuit", metavar="NAME", help="write only the subcircuit, for your circuit to include")
+    add("--max-nodes", type=count, metavar="N", help="allow a larger network than the default")
+    add("--overwrite", action="store_true", help="replace the file")
 
 
 def spice(options: Namespace) -> None:

@@ -12,25 +12,21 @@ from fem.errors import CaseError
 PRINTED_ROWS = 30  # about a screenful; a longer table is left to the file
 
 
-def _add_inputs(parser: ArgumentParser, flag: str, metavar: str, text: str) -> None:
-    parser.add_argument(
-        flag, type=assignment, action="append", required=True, metavar=metavar, dest="inputs", help=text
-    )
-    add_output(parser)
-    parser.add_argument("--resume", action="store_true", help="keep the runs that are done")
-    parser.add_argument("--result", action="append", default=[], metavar="PATH", help="a result to keep and draw")
-    parser.add_argument("-n", "--processes", type=count, help="runs at a time (default: one for each core)")
+def _add_inputs(study: ArgumentParser, flag: str, metavar: str, text: str) -> None:
+    study.add_argument(flag, type=assignment, action="append", required=True, metavar=metavar, dest="inputs", help=text)
+    add_output(study)
+    study.add_argument("--resume", action="store_true", help="keep the runs that are done")
+    study.add_argument("--result", action="append", default=[], metavar="PATH", help="a result to keep and draw")
+    study.add_argument("-n", "--processes", type=count, help="runs at a time (default: one for each core)")
 
 
 def register(command: Command) -> None:
-    parser = command("sweep", "sweep:sweep", "run every combination of some inputs")
-    _add_inputs(parser, "--vary", "KEY=V1,V2,...", "values, or ranges: FIRST..LAST:COUNT, with :log for equal ratios")
-    parser = command("uncertainty", "sweep:uncertainty", "pass the spread of some inputs on to the results")
-    _add_inputs(
-        parser, "--spread", "KEY=SPREAD", 'a standard deviation, as in "10 %%" or "0.5 K", or a range LOW..HIGH'
-    )
-    parser.add_argument("--samples", type=count, default=128, help="the number of runs (default: 128)")
-    parser.add_argument("--seed", type=int, default=0, help="of the samples (default: 0)")
+    study = command("sweep", "sweep:sweep", "run every combination of some inputs")
+    _add_inputs(study, "--vary", "KEY=V1,V2,...", "values, or ranges: FIRST..LAST:COUNT, with :log for equal ratios")
+    study = command("uncertainty", "sweep:uncertainty", "pass the spread of some inputs on to the results")
+    _add_inputs(study, "--spread", "KEY=SPREAD", 'a standard deviation, as in "10 %%" or "0.5 K", or a range LOW..HIGH')
+    study.add_argument("--samples", type=count, default=128, help="the number of runs (default: 128)")
+    study.add_argument("--seed", type=int, default=0, help="of the samples (default: 0)")
 
 
 def _study(name: str, options: Namespace, **more: Any) -> tuple[Any, Any]:
@@ -62,13 +58,11 @@ def sweep(options: Namespace) -> None:
         table([[_heading(name, runs.units[name]) for name in columns], *rows])
         print()
     print(f"{len(runs.complete)} of {len(runs.rows)} runs are complete. See {options.output / 'sweep.csv'}.")
-    texts = {verb: [row[column] for row in runs.rows if row[column]] for verb, column in _TROUBLES.items()}
-    remarks(
-        model.notes, [f"{len(found)} of them {verb}, the first: {found[0]}" for verb, found in texts.items() if found]
-    )
-
-
-_TROUBLES = {"failed": "reason", "gave warnings": "warnings"}
+    warnings = []
+    for verb, column in (("failed", "reason"), ("gave warnings", "warnings")):
+        if texts := [row[column] for row in runs.rows if row[column]]:
+            warnings.append(f"{len(texts)} of them {verb}, the first: {texts[0]}")
+    remarks(model.notes, warnings)
 
 
 def uncertainty(options: Namespace) -> None:

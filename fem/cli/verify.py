@@ -13,11 +13,9 @@ HEADINGS = ("quantity", "unit", "reference", "bioheat", "error", "tolerance", ""
 
 
 def register(command: Command) -> None:
-    parser = command("verify", "verify:verify", "compare with exact and published values", case=False)
-    parser.add_argument(
-        "names", nargs="*", metavar="NAME", help="run only the checks with this in their name or source"
-    )
-    parser.add_argument("--list", action="store_true", help="list the checks, and run none")
+    add = command("verify", "verify:verify", "compare with exact and published values", case=False).add_argument
+    add("names", nargs="*", metavar="NAME", help="run only the checks with this in their name or source")
+    add("--list", action="store_true", help="list the checks, and run none")
 
 
 def _say(line: str = "") -> None:

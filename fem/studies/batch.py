@@ -130,9 +130,7 @@ class Batch:
         folder = claim(output, self.files, overwrite or resume, comm)
         journal = _Journal(folder / self.files[1], self.job) if folder else None
         earlier = from_root(comm, journal.read) if journal and resume else {}
-        done = {
-            n: earlier[_signature(changes)] for n, changes in enumerate(self.runs) if _signature(changes) in earlier
-        }
+        done = {number: earlier[key] for number, key in enumerate(map(_signature, self.runs)) if key in earlier}
         tasks = {number: changes for number, changes in enumerate(self.runs) if number not in done}
         started, fault, stopped, write_fault = False, "", False, ""
         try:

@@ -61,18 +61,15 @@ class Runner:
 
     def prepare(self, model: Model) -> Simulation:
         with faults_of(model.origin):
-            simulation = Simulation(model, on_root(self.comm, lambda: self.mesh(model)), self.comm)
-        return simulation
+            return Simulation(model, on_root(self.comm, lambda: self.mesh(model)), self.comm)
 
     def run(self, model: Model) -> Result:
         return Pass(self.prepare(model)).finish()
 
     def _meshes_for(self, model: Model) -> Meshes:
-        is_pinned = self._pinned is not None and _shape(self._pinned) == _shape(model)
-        meshes, typical = Meshes(self._pinned if self._pinned and is_pinned else model), self._typical
-        if typical and (
-            typical.model is meshes.model or (_shape(typical.model) == _shape(model) and typical.serves(meshes))
-        ):
+        shape, typical = _shape(model), self._typical
+        meshes = Meshes(self._pinned if self._pinned and _shape(self._pinned) == shape else model)
+        if typical and (typical.model is meshes.model or (_shape(typical.model) == shape and typical.serves(meshes))):
             return typical
         if not self._keeps_typical:
             self._typical = meshes

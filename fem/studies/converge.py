@@ -55,10 +55,8 @@ def _scales(numbers: dict[Place, Floats], duration: float) -> dict[Place, float]
     sizes["temperature"] = max(float(np.ptp(alike["temperature"])), LEAST_SCALE)
     sizes["flow"] = max(sizes.get("flow", 0.0), sizes["energy"] / duration)  # they may all be rounding
     # Injury spans decades from one probe to the next, and matters near 1.
-    injury_scales = {
-        p: np.nan_to_num(v).max(initial=LEAST_SCALE) for p, v in numbers.items() if kinds[p] in ("damage", "max")
-    }
-    return {place: float(injury_scales.get(place, sizes[kinds[place]])) for place in numbers}
+    injury = {p: np.nan_to_num(v).max(initial=LEAST_SCALE) for p, v in numbers.items() if kinds[p] in ("damage", "max")}
+    return {place: float(injury.get(place, sizes[kinds[place]])) for place in numbers}
 
 
 def _tree(leaves: Mapping[Place, Any]) -> dict[str, Any]:
@@ -94,9 +92,7 @@ class Estimate:
             # The mesh's part is what is left beside the run with the same steps.
             alone = {p: values - rows["time"][p] + values[0] for p, values in rows["space"].items()}
             self.trends["space"] = {p: trend(values, space.ratio, scales[p], True) for p, values in alone.items()}
-        self.errors = {
-            p: combined([trends[p] for trends in whole.values()], scales[p]) + self._ripple(p) for p in scales
-        }
+        self.errors = {p: combined([part[p] for part in whole.values()], scales[p]) + self._ripple(p) for p in scales}
         self.doubts = self._doubts(whole)
 
     def _ripple(self, place: Place) -> float:

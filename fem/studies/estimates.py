@@ -81,15 +81,11 @@ def estimate(
             f"{_listed(group)} cannot be told apart by these data: a change in one is made up for by the rest; "
             "fix one of them, or add data from other places or times"
         )
-    for parameter, unsure in zip(parameters, vague & ~idle & ~entangled, strict=True):
+    for name, parameter, unsure in zip(names, parameters, vague & ~idle & ~entangled, strict=True):
         if parameter.at_limit:
-            warnings.append(
-                f"{parameter.name} ended at the limit of its range, where a standard error is only a rough guide"
-            )
+            warnings.append(f"{name} ended at the limit of its range, where a standard error is only a rough guide")
         elif unsure:
-            warnings.append(
-                f"{parameter.name} is poorly determined: its standard error is over {VAGUE:.0%} of its size"
-            )
+            warnings.append(f"{name} is poorly determined: its standard error is over {VAGUE:.0%} of its size")
     if pattern := _patterned(residuals):
         warnings.append(
             f"the residuals, {noise:.2g} K, follow a pattern (neighbours correlate by {pattern:.2f}): the model "
@@ -119,9 +115,8 @@ def write(folder: Path, answer: dict[str, Any], records: Sequence[Record], resid
         top.plot(record.times, record.values, **dots)
         lines += top.plot(record.times, record.values + misses, color=f"C{number}", linewidth=1.2)
         bottom.plot(record.times, -misses, **dots)
-    top.legend(
-        lines, [label((record.probe or "probe") + " (rise)" * (record.is_rise and not rises)) for record in records]
-    )
+    names = [(record.probe or "probe") + " (rise)" * (record.is_rise and not rises) for record in records]
+    top.legend(lines, list(map(label, names)))
     top.set(ylabel="rise [K]" if rises else "temperature [°C]", title="Data (dots) and fit (lines)")
     bottom.axhline(0, color="0.4", linewidth=0.8)
     bottom.set(xlabel="time [s]", ylabel="data − fit [K]")

@@ -1,7 +1,7 @@
 """`fit`: least squares of a case's inputs against measured probe temperatures."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -69,45 +69,39 @@ def _landing_on(model: Model, records: Sequence[Record]) -> Model:
     return changed(model, {"output.every": None, "output.times": outputs, "output.isotherms": None})
 
 
+def _size(varied: Unknown, value: float) -> float:
+    return value if varied.positive else max(varied.size(value), varied.scale / 10)
+
+
 class _LeastSquares:
     """Residuals as a function of coordinates that are 1 at the start, and logarithmic where an input is positive."""
 
     def __init__(self, model: Model, unknowns: list[Unknown], records: list[Record], tracer: Tracer) -> None:
         self.model, self.unknowns, self.records, self.tracer = model, unknowns, records, tracer
         self.solved: dict[tuple[float, ...], tuple[Floats, list[str]]] = {}
-        self.lowest = [
-            -np.inf if varied.positive else 1 + (varied.low - varied.start) / varied.scale for varied in unknowns
-        ]
+        self.lowest = [-np.inf if each.positive else 1 + (each.low - each.start) / each.scale for each in unknowns]
 
-    def values(self, point: Floats) -> list[float]:
-        return [
-            varied.start * math.exp(at - 1)
-            if varied.positive
-            else max(varied.start + varied.scale * (at - 1), varied.low)
-            for varied, at in zip(self.unknowns, point.tolist(), strict=True)
-        ]
+    def values(self, point: Floats) -> Iterator[tuple[Unknown, float]]:
+        """Yield each unknown with its value at a point."""
+        for varied, at in zip(self.unknowns, point.tolist(), strict=True):
+            if varied.positive:
+                yield varied, varied.start * math.exp(at - 1)
+            else:
+                yield varied, max(varied.start + varied.scale * (at - 1), varied.low)
 
     def derivatives(self, point: Floats) -> Floats:
         """Return the derivative of each input's value by its coordinate."""
-        pairs = zip(self.unknowns, self.values(point), strict=True)
-        return np.array([value if varied.positive else varied.scale for varied, value in pairs])
-
-    def sizes(self, point: Floats) -> Floats:
-        pairs = zip(self.unknowns, self.values(point), strict=True)
-        return np.array([v if varied.positive else max(varied.size(v), varied.scale / 10) for varied, v in pairs])
+        return np.array([value if varied.positive else varied.scale for varied, value in self.values(point)])
 
     def model_at(self, point: Floats) -> Model:
-        pairs = zip(self.unknowns, self.values(point), strict=True)
-        return changed(self.model, {varied.key: as_written(value, varied.unit) for varied, value in pairs})
+        return changed(self.model, {varied.key: as_written(value, varied.unit) for varied, value in self.values(point)})
 
     def solve(self, point: Floats) -> tuple[Floats, list[str]]:
         if tuple(point) not in self.solved:
             trace = self.tracer.trace(self.model_at(point), every_output=False)
             misses = [
-                trace.at(series.probe, series.times)
-                - series.is_rise * trace.at(series.probe, np.zeros(1))
-                - series.values
-                for series in self.records
+                trace.at(data.probe, data.times) - data.is_rise * trace.at(data.probe, np.zeros(1)) - data.values
+                for data in self.records
             ]
             self.solved[tuple(point)] = np.concatenate(misses), trace.summary["warnings"]
         return self.solved[tuple(point)]
@@ -122,10 +116,8 @@ class _LeastSquares:
         return np.full(sum(len(series.times) for series in self.records), np.inf)
 
     def jacobian(self, point: Floats, central: bool = False) -> Floats:
-        columns = []
-        for varied, step in zip(
-            self.unknowns, np.diag(DIFFERENCE * self.sizes(point) / self.derivatives(point)), strict=True
-        ):
+        columns, sizes = [], np.array([_size(*pair) for pair in self.values(point)])
+        for varied, step in zip(self.unknowns, np.diag(DIFFERENCE * sizes / self.derivatives(point)), strict=True):
             differences = []
             for sign in (1, -1):
                 if np.isfinite(moved := self.residuals(point + sign * step)).all():
@@ -154,8 +146,9 @@ class _LeastSquares:
             max_nfev=MOST_STEPS,
         )
         if not found.success:
-            pairs = zip(self.unknowns, self.values(found.x), strict=True)
-            reached = ", ".join(f"{varied.key} = {spoken(value, varied.unit)}" for varied, value in pairs)
+            reached = ", ".join(
+                f"{varied.key} = {spoken(value, varied.unit)}" for varied, value in self.values(found.x)
+            )
             raise SolverError(
                 f"the fit had not settled after {MOST_STEPS} steps, at {reached}; start closer, or free fewer inputs"
             )
@@ -193,18 +186,16 @@ def fit(
     point, runs = problem.minimum(), 0
     if np.abs(point - 1).max() > math.log(2):
         # An input has doubled, halved or the like, so the mesh was chosen for values far from these.
-        pairs = zip(unknowns, problem.values(point), problem.sizes(point).tolist(), strict=True)
-        moved = [replace(varied, start=value, scale=size) for varied, value, size in pairs]
+        moved = [replace(varied, start=value, scale=_size(varied, value)) for varied, value in problem.values(point)]
         runs, problem = len(problem.solved), _LeastSquares(problem.model, moved, records, problem.tracer)
         point = problem.minimum()
     misses, remarks = problem.solve(point)
     residuals = np.split(misses, np.cumsum(counts)[:-1])
-    parameters = [
-        estimates.Parameter(
-            varied.key, value, varied.unit, size, not varied.positive and value - varied.low < AT_LIMIT * size
-        )
-        for varied, value, size in zip(unknowns, problem.values(point), problem.sizes(point), strict=True)
-    ]
+    parameters = []
+    for varied, value in problem.values(point):
+        size = _size(varied, value)
+        at_limit = not varied.positive and value - varied.low < AT_LIMIT * size
+        parameters.append(estimates.Parameter(varied.key, value, varied.unit, size, at_limit))
     jacobian = problem.jacobian(point, central=True) / problem.derivatives(point)
     answer = estimates.estimate(parameters, jacobian, residuals, PRECISION, NO_EFFECT)
     answer |= {"runs": runs + len(problem.solved), "warnings": warnings + answer["warnings"] + remarks}

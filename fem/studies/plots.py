@@ -72,9 +72,8 @@ def sweep(rows: list[Row], keys: list[str], paths: list[str], units: dict[str, s
 
 def uncertainty(rows: list[Row], results: dict[str, Any]) -> Any:
     picture = figure(9.5, 2.3 * len(results) + 0.5)
-    for (spread, ranking), (path, statistics) in zip(
-        picture.subplots(len(results), 2, squeeze=False), results.items(), strict=True
-    ):
+    panels = picture.subplots(len(results), 2, squeeze=False)
+    for (spread, ranking), (path, statistics) in zip(panels, results.items(), strict=True):
         values = np.array([row[path] for row in rows if row.get(path) is not None])
         if statistics["logarithmic"]:
             spread.set_xscale("log")

@@ -21,9 +21,7 @@ def results_in(tree: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
             label = (key == "tag" and not isinstance(item, dict)) or (place[:1] == ("isotherms",) and key in LABELS)
             if not (label or (not place and key in NOT_RESULTS)):
                 yield from results_in(item, (*place, key))
-    elif isinstance(tree, list) and (
-        place[-1] in NOT_HISTORIES or any(isinstance(entry, dict | list) for entry in tree)
-    ):
+    elif isinstance(tree, list) and (place[-1] in NOT_HISTORIES or any(isinstance(row, dict | list) for row in tree)):
         for number, item in enumerate(tree):
             yield from results_in(item, (*place, number))
     else:

@@ -117,20 +117,16 @@ class Search:
         """Return the next value beyond the last of `values`, or None if that direction is closed."""
         unknown, last = self.unknown, values[-1]
         forward, inverse = (math.log, math.exp) if unknown.positive else (float, float)
-        step = (
-            math.log(STEP_FACTOR)
-            if unknown.positive
-            else STEP_FACTOR * max(unknown.scale / 3, abs(last - unknown.start) / 2)
-        )
+        length = max(unknown.scale / 3, abs(last - unknown.start) / 2)
+        step = math.log(STEP_FACTOR) if unknown.positive else STEP_FACTOR * length
         if len(values) == 1:
             step /= 6  # a short first step, which only has to find the slope
         elif self.misses and (gain := self.misses[values[-2]] - self.misses[last]) * self.misses[last] > 0:
             secant = self.misses[last] / gain * abs(forward(last) - forward(values[-2]))
             step = min(step, secant)
         value = min(max(inverse(forward(last) + sign * step), self.limits[0]), self.limits[1])
-        if self.misses and (
-            walls := [wall for wall in self.walls if 0 < (wall - last) * sign <= (value - last) * sign]
-        ):
+        walls = [wall for wall in self.walls if 0 < (wall - last) * sign <= (value - last) * sign]
+        if self.misses and walls:
             wall = min(walls, key=lambda wall: abs(wall - last))
             return (wall + last) / 2 if abs(wall - last) > self.tolerance * unknown.size(last) else None
         return value if (value - last) * sign > 0 else None

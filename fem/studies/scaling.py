@@ -26,9 +26,7 @@ def _uniform_rest(idle: Model) -> float | None:
 def _stays_steady(idle: Model) -> bool:
     """Return whether the case starts steady, and every load that is switched later has no strength."""
     switched = [load for load in idle.loads.values() if load.scheduled]
-    exchanges = any(
-        condition.drawn_to for load in idle.spec.boundary if load.scheduled for condition in load.conditions
-    )
+    exchanges = any(term.drawn_to for load in idle.spec.boundary if load.scheduled for term in load.conditions)
     timed = any("t" in value.variables for value in idle.varying.values())
     return idle.starts_steady and not (exchanges or timed) and not any(any(load.heat_range(idle)) for load in switched)
 

@@ -48,10 +48,8 @@ def _spaced(model: Model, key: str, text: str) -> list[Any]:
             f'{MOST_RUNS}, as in "1 mm..5 mm:9", and add :log for equal ratios'
         )
     first, last, unit = ends(model, key, match[1], match[2], bool(options[2]))
-    numbers = [
-        float(f"{number:.14g}")
-        for number in (np.geomspace if options[2] else np.linspace)(first, last, int(options[1]))
-    ]
+    spaced = (np.geomspace if options[2] else np.linspace)(first, last, int(options[1]))
+    numbers = [float(f"{number:.14g}") for number in spaced]
     return [int(number) if unit == "1" and number.is_integer() else as_written(number, unit) for number in numbers]
 
 

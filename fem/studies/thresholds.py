@@ -75,10 +75,8 @@ def _still_accruing(model: Model, path: str, trace: Trace) -> list[str]:
     parts, end = path.split("."), trace.edges[-1:]
     if parts[0] != "probes" or not _is_damage(path) or not any(load.scheduled for load in model.loads.values()):
         return []
-    last, branches = (
-        trace.at(parts[1], end),
-        next(damage for damage in model.spec.damage if damage.label == parts[3]).branches,
-    )
+    last = trace.at(parts[1], end)
+    branches = next(damage for damage in model.spec.damage if damage.label == parts[3]).branches
     if (accrued(branches, last, last) * end)[0] <= UNFINISHED * (result_at(trace.summary, path) or 0.0):
         return []
     return [f"damage is still accruing when the run ends, at {last[0]:.4g} °C; lengthen time.end to count all of it"]

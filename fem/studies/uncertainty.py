@@ -77,12 +77,8 @@ def _spread(model: Model, key: str, text: str) -> Spread:
             raise ValueError(f'"{text}" is not a spread; {forms}')
         if written_unit != "%":
             deviation_unit = "K" if unit == "degC" else unit
-            return Spread(
-                mean,
-                quantity(text, kind("a standard deviation", f"0.1 {deviation_unit}", deviation_unit))[0],
-                unit,
-                True,
-            )
+            deviation = quantity(text, kind("a standard deviation", f"0.1 {deviation_unit}", deviation_unit))[0]
+            return Spread(mean, deviation, unit, True)
         if unit == "degC" or mean == 0:
             raise ValueError("a share of a temperature, or of 0, has no meaning; give the deviation with its unit")
     except ValueError as error:
@@ -138,10 +134,8 @@ def _warnings(table: Table, statistics: dict[str, Any]) -> list[str]:
     for path, result in statistics.items():
         if result["samples"] < len(table.complete):
             warnings.append(f"{path} has a value in only {result['samples']} runs, to which its percentiles apply")
-        if result["explained"] is not None and result["explained"] < EXPLAINED:
-            warnings.append(
-                f"the ranking for {path} explains only {result['explained']:.0%} of its variance, so is rough"
-            )
+        if (explained := result["explained"]) is not None and explained < EXPLAINED:
+            warnings.append(f"the ranking for {path} explains only {explained:.0%} of its variance, so is rough")
     return warnings
 
 
@@ -175,12 +169,8 @@ def uncertainty(
         raise CaseError(f"--seed: give a whole number of 0 or more, not {seed}")
     # Clipped, as the normal quantile of 0 is infinite.
     points = Sobol(len(spreads), seed=seed).random_base2(math.ceil(math.log2(samples)))[:samples].clip(1e-10)
-    z = np.column_stack(
-        [distribution.standard(column) for distribution, column in zip(spreads.values(), points.T, strict=True)]
-    )
-    runs = [
-        {key: distribution.value(at) for (key, distribution), at in zip(spreads.items(), row, strict=True)} for row in z
-    ]
+    z = np.column_stack([spreads[key].standard(column) for key, column in zip(spreads, points.T, strict=True)])
+    runs = [{key: spreads[key].value(at) for key, at in zip(spreads, row, strict=True)} for row in z]
     job = Job(model, [results] if isinstance(results, str) else list(results))
     table = Batch(job, runs, FILES, processes, comm).solve(output, overwrite, resume, progress)
     if not (paths := shown(table, results, model)):

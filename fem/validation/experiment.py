@@ -94,9 +94,6 @@ class Experiment(_Table):
     def case_file(self) -> Path:
         return FOLDER / "cases" / self.case
 
-    def run_named(self, label: str) -> Run:
-        return next(run for run in self.run if run.label == label)
-
     def changes(self, run: Run, end: End | None = None) -> Changes:
         """Return a run's changes to the case, with typical properties or with all at one end of their ranges."""
         changes = dict(run.changes)

@@ -16,7 +16,7 @@ from fem.validation.wording import size
 ROW = 3.0  # inches
 SLOT = 0.8  # of the way between two measurements, that the bar of one covers
 MISSED, MARGINS = "#b3261e", "0.85"
-COLOURS = [LINES[0], LINES[1], LINES[2]]
+COLOURS = LINES[:3]
 
 
 def _name(point: Tree, names_run: bool) -> str:

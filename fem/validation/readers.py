@@ -91,9 +91,8 @@ def ice(model: Model) -> Readings:
     points = np.column_stack([x, y, z] if len(model.body.axes) == 3 else [np.hypot(x, y), z, 0 * z])
     probes = float(result.temperature.x.array.min())
     section = _sampled(result.temperature, points, probes).reshape(SECTION_POINTS, SECTION_POINTS)
-    lethal, frozen = (
-        equivalent_diameter(across, section, isotherm["temperature"]) for isotherm in result.summary["isotherms"]
-    )
+    isovalues = [isotherm["temperature"] for isotherm in result.summary["isotherms"]]
+    lethal, frozen = (equivalent_diameter(across, section, isovalue) for isovalue in isovalues)
     return Readings({"agar": {"lethal": lethal, "frozen": frozen}}, result.summary["warnings"])
 
 

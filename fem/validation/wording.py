@@ -48,12 +48,11 @@ def rows(entry: Tree) -> list[list[str]]:
 
 def calibration(entry: Tree) -> str:
     said = [f"The constants of {model} were fitted to these data by their authors." for model in entry["fitted"]]
+    first = "Nothing was calibrated here."
     if found := entry["calibration"]:
         value = spoken(float(f"{found['value']:.3g}"), found["unit"]).replace("^2", "²")
-        return " ".join(
-            [f'Calibrated on the {found["aim"]} of "{found["run"]}" alone: {found["what"]} is {value}.', *said]
-        )
-    return " ".join(["Nothing was calibrated here.", *said])
+        first = f'Calibrated on the {found["aim"]} of "{found["run"]}" alone: {found["what"]} is {value}.'
+    return " ".join([first, *said])
 
 
 def tally(counts: dict[str, int]) -> str:

@@ -61,12 +61,9 @@ def _angle(given: str) -> float:
 
 
 def _pins(model: Model, names: Sequence[str]) -> dict[int, Floats]:
-    needles, given = Needles.of(model), list(model.spec.geometry.needles.values())
-    known("--pin", list(names), "needle", list(needles.names))
-    entries = needles.entries(model.layered)
-    return {
-        n: np.array(needle.entry or entries[n], dtype=float) for n, needle in enumerate(given) if needle.name in names
-    }
+    ends = record.ends(model)
+    known("--pin", list(names), "needle", list(ends))
+    return {number: np.array(ends[name]["entry"]) for number, name in enumerate(ends) if name in names}
 
 
 def _spread_copies(

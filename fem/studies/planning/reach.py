@@ -43,9 +43,8 @@ class Reach:
     def field(self, needles: Needles, points: Floats) -> Floats:
         """Return the logarithm of the sum: positive in the zone, and about linear in the distance to its edge."""
         count = len(needles.names)
-        sources = needles.along(needles.lengths[:, None] * np.linspace(*self.span, SOURCES)).reshape(
-            count * SOURCES, -1
-        )
+        distances = needles.lengths[:, None] * np.linspace(*self.span, SOURCES)
+        sources = needles.along(distances).reshape(count * SOURCES, -1)
         blunt = (np.maximum(needles.radii, needles.lengths / SOURCES / 2) ** 2).repeat(SOURCES)
         strengths = np.exp(self.strengths).repeat(SOURCES) * MM
         mutual = self._kernel(_squares(sources, sources) + blunt) * strengths

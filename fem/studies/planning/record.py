@@ -27,7 +27,8 @@ SCHEMA = (
 )
 
 
-def _ends(model: Model) -> dict[str, dict[str, list[float]]]:
+def ends(model: Model) -> dict[str, dict[str, list[float]]]:
+    """Return each needle's tip and entry point, by its name."""
     needles, given = Needles.of(model), model.spec.geometry.needles.values()
     return {
         needle.name: {"tip": tip.tolist(), "entry": [*map(float, needle.entry or entry)]}
@@ -48,11 +49,11 @@ def _markups(model: Model) -> dict[str, Any]:
             "coordinateSystem": model.spec.geometry.case_frame.upper(),
             "coordinateUnits": "mm",
             "controlPoints": [
-                {"label": f"{name}-{number}", "position": position(ends[end]).tolist(), "positionStatus": "defined"}
+                {"label": f"{name}-{number}", "position": position(points[end]).tolist(), "positionStatus": "defined"}
                 for number, end in enumerate(("entry", "tip"), 1)
             ],
         }
-        for name, ends in _ends(model).items()
+        for name, points in ends(model).items()
     ]
     return {"@schema": SCHEMA, "markups": lines}
 
@@ -84,11 +85,7 @@ def _warnings(search: Search, best: Trial) -> list[str]:
 
 def _trial_entry(trial: Trial) -> dict[str, Any]:
     treatment = trial.treatment
-    return {
-        "margin": treatment["margin"]["least"],
-        "coverage": treatment["coverage"],
-        "volume_outside": treatment["volume_outside"],
-    }
+    return {"margin": treatment["margin"]["least"]} | {key: treatment[key] for key in ("coverage", "volume_outside")}
 
 
 def write(folder: Path, search: Search, status: str, settings: dict[str, Any]) -> dict[str, Any]:
@@ -105,7 +102,7 @@ def write(folder: Path, search: Search, status: str, settings: dict[str, Any]) -
         "error": {run: trial.summary.get("error", {}).get("treatment", {}) for run, trial in chosen.items()},
         "wanted_margin": wanted,
         "met": best.margin >= wanted,
-        "needles": {run: _ends(model) for run, model in models.items()},
+        "needles": {run: ends(model) for run, model in models.items()},
         "settings": settings,
         "tried": [_trial_entry(trial) for trial in search.trials],
         "warnings": _warnings(search, best),

@@ -96,11 +96,7 @@ class Search:
                 f"{self.model.origin}: treatment: the zone is {size}, so there is no edge to move; check its "
                 "condition, and what drives the needles"
             )
-        others = [
-            self._edges[trial.number]
-            for trial in self.trials[::-1]
-            if trial is not best and trial.number in self._edges
-        ]
+        others = [self._edges[number] for number in sorted(self._edges, reverse=True) if number != best.number]
         edges = [self._edges[best.number], *others][:LEARNT_FROM]
         surface = self._surfaces(best.number).target
         assert surface

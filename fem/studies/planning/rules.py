@@ -49,9 +49,8 @@ class Rules:
         self._reaches = BEYOND_THE_SKIN * np.linalg.norm(start.entries(body) - start.tips, axis=1)
         for number, pin in freedom.pins.items():
             self._reaches[number] = min(self._reaches[number], np.linalg.norm(pin - start.tips[number]))
-        self._track = np.linspace(
-            0, body.size * math.sqrt(body.dim), STRETCHES * math.ceil(body.size / TRACK_SPACING / 3)
-        )
+        stations = STRETCHES * math.ceil(body.size / TRACK_SPACING / 3)
+        self._track = np.linspace(0, body.size * math.sqrt(body.dim), stations)
         self._tolerated = np.minimum(self._room(start), 0.0) * start_is_given
         self._rounding = ROUNDING * min(freedom.max_angle / NARROW or 1, 1)
 

@@ -78,13 +78,7 @@ class Forecast:
     """What the cheap model expects of any plan. It is corrected to agree with the best one so far."""
 
     def __init__(
-        self,
-        rules: Rules,
-        target: Shape,
-        aim: Aim,
-        best: Trial,
-        surface: Surface,
-        edges: Sequence[reach.Zone],
+        self, rules: Rules, target: Shape, aim: Aim, best: Trial, surface: Surface, edges: Sequence[reach.Zone]
     ) -> None:
         """Fit the cheap model to the `edges` of solved zones, of which the best plan's is the first."""
         self._rules, self._aim, self._best, self._reach = rules, aim, best, reach.fitted(edges)
