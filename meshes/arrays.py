@@ -1,4 +1,4 @@
-"""Names for the kinds of array."""
+"""Names for the kinds of array, and the one operation on them that NumPy lacks."""
 
 from typing import Any
 
@@ -8,3 +8,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def expanded_ranges(first: Ints | int, end: Ints) -> tuple[Ints, Ints]:
+    """Return every integer from each `first` up to its `end`, preceded by the number of the range that it is in."""
+    counts = (end - first).clip(0)
+    rows = np.arange(len(counts)).repeat(counts)
+    return rows, np.arange(len(rows)) - (counts.cumsum() - counts - first)[rows]

@@ -11,6 +11,7 @@ probe_representation pulse_decay run sweep thermal_stress threshold uncertainty 
 INNER = {
     "fem.case": "model_of",
     "fem.case.json_schema": "json_schema",
+    "fem.cli.catalogue": "demos",
     "fem.gallery": "demos",
     "fem.physics.forms": "Forms",
     "fem.physics.grading": "Grader",

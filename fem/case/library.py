@@ -63,8 +63,3 @@ def items(entry: Entry, prefix: str = "") -> dict[str, dict[str, Any]]:
         if isinstance(item, dict):
             found |= {prefix + key: item} if "value" in item else items(item, f"{key}.")
     return found
-
-
-def cited(entry: Entry) -> dict[str, tuple[Any, str]]:
-    """Return an entry's values and their sources, by dotted key."""
-    return {key: (item["value"], item["source"]) for key, item in items(entry).items()}

@@ -83,7 +83,7 @@ class ProbeIndicators(Measure):
 
     def __init__(self, run: RunView) -> None:
         super().__init__(run)
-        corners, (self._located, nodes) = self.domain.dim + 1, run.probes.held()
+        corners, (self._located, nodes) = self.domain.dim + 1, run.probes.local_points()
         self._patches = _around(self.domain, nodes)
         self._vertices = np.searchsorted(self._patches.vertices, nodes[:, :corners])
 

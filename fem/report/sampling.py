@@ -8,7 +8,7 @@ import scipy  # which loads its parts only once they are used
 
 from fem.output.stored import SavedMesh
 from fem.report.view import Window
-from meshes.arrays import Floats, Ints
+from meshes.arrays import Floats, Ints, expanded_ranges
 from meshes.cells.locate import shape_functions
 from meshes.cells.tagged import EDGES, outer_facets
 
@@ -87,13 +87,11 @@ def cut(corners: Floats, heights: Floats) -> tuple[Floats, Ints]:
 
 
 def _ranges(first: Floats, last: Floats, limit: int) -> tuple[Ints, Ints]:
-    """Return every integer below `limit` in each interval, and the number of its interval."""
+    """Return every integer below `limit` in each interval, preceded by the number of its interval."""
     slack = 1e-7  # so that rounding leaves no gap between neighbours
     start = np.ceil(first - slack).clip(0, limit).astype(int)
     stop = np.floor(last + slack).clip(-1, limit - 1).astype(int)
-    counts = np.maximum(stop - start + 1, 0)
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return np.arange(len(owners)) - (counts.cumsum() - counts - start)[owners], owners
+    return expanded_ranges(start, stop + 1)
 
 
 def _rasterised(triangles: Floats, columns: int, rows: int) -> tuple[Ints, Ints, Floats]:
@@ -102,7 +100,7 @@ def _rasterised(triangles: Floats, columns: int, rows: int) -> tuple[Ints, Ints,
     Each corner holds its column, its row and then its values.
     """
     triangles = np.take_along_axis(triangles, np.argsort(triangles[..., 1], axis=1)[..., None], 1)
-    row, owners = _ranges(triangles[:, 0, 1], triangles[:, 2, 1], rows)
+    owners, row = _ranges(triangles[:, 0, 1], triangles[:, 2, 1], rows)
     bottom, middle, top = triangles[owners].swapaxes(0, 1)
 
     def on_edge(start: Floats, end: Floats) -> Floats:
@@ -111,7 +109,7 @@ def _rasterised(triangles: Floats, columns: int, rows: int) -> tuple[Ints, Ints,
 
     one = on_edge(bottom, top)
     other = np.where((row < middle[:, 1])[:, None], on_edge(bottom, middle), on_edge(middle, top))
-    column, spans = _ranges(np.minimum(one[:, 0], other[:, 0]), np.maximum(one[:, 0], other[:, 0]), columns)
+    spans, column = _ranges(np.minimum(one[:, 0], other[:, 0]), np.maximum(one[:, 0], other[:, 0]), columns)
     winner = np.full(rows * columns, -1)
     winner[row[spans] * columns + column] = spans
     pixels = np.flatnonzero(winner >= 0)

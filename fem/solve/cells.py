@@ -27,7 +27,7 @@ def basis(dim: int, degree: int, points: Floats) -> Floats:
 def cell_points(domain: Domain, cells: Ints | slice = slice(None)) -> tuple[Floats, int]:
     """Return the geometry nodes of each cell, and the geometry's degree."""
     geometry = domain.mesh.geometry
-    nodes = domain.own_cells(geometry.dofmaps[0])[cells]
+    nodes = domain.owned_cells(geometry.dofmaps[0])[cells]
     return geometry.x[nodes, : domain.dim], 1 if nodes.shape[1] == domain.dim + 1 else 2
 
 

@@ -104,7 +104,7 @@ class Domain:
         if self.dim == 3 and self.space.dofmap.index_map.size_global > LARGE:
             self.space = renumbered(self.space)
             memory.release()
-        self.cell_nodes: Ints = self.own_cells(self.space.dofmap.list)
+        self.cell_nodes: Ints = self.owned_cells(self.space.dofmap.list)
         self.index_map = self.space.dofmap.index_map
         self.owned: int = self.index_map.size_local
         self.size: int = self.owned + self.index_map.num_ghosts
@@ -138,7 +138,7 @@ class Domain:
         """Say whether a DOLFINx function is on this mesh."""
         return function.function_space.mesh is self.mesh
 
-    def own_cells(self, by_cell: Any) -> Any:
+    def owned_cells(self, by_cell: Any) -> Any:
         """Return the rows of the cells that this rank owns, which come before those of any ghosts."""
         return by_cell[: len(self.original_cells)]
 
@@ -230,7 +230,7 @@ class Domain:
         return with_nodes_of(self.space.dofmap._cpp_object, self.mesh, halved_element(self.mesh.basix_cell()))
 
     def per_cell(self, compiled_form: Any) -> Floats:
-        slots = self.own_cells(self.cell_test.ufl_function_space().dofmap.list)[:, 0]
+        slots = self.owned_cells(self.cell_test.ufl_function_space().dofmap.list)[:, 0]
         return dolfinx.fem.assemble_vector(compiled_form).array[slots]
 
     @cached_property

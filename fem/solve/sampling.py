@@ -18,7 +18,7 @@ OUTSIDE = 0.1  # of a cell's size: how far a point on a curved surface may lie f
 def located(domain: Domain, points: Floats, slack: float) -> tuple[Ints, Floats]:
     """Return each point's cell on this rank, or -1, and the cell's basis functions there."""
     geometry = domain.mesh.geometry
-    cells, barycentric = locate(geometry.x[:, : domain.dim], domain.own_cells(geometry.dofmaps[0]), points, slack)
+    cells, barycentric = locate(geometry.x[:, : domain.dim], domain.owned_cells(geometry.dofmaps[0]), points, slack)
     return cells, shape_functions(barycentric, domain.cell_nodes.shape[1])
 
 
@@ -38,7 +38,7 @@ class PointSampler:
         self._points = np.flatnonzero(is_mine)
         self._nodes, self._weights = domain.cell_nodes[cells[is_mine]].astype(int), weights[is_mine]
 
-    def held(self) -> tuple[Ints, Ints]:
+    def local_points(self) -> tuple[Ints, Ints]:
         """Return the numbers of the points that lie on this rank, and the nodes of their cells."""
         return self._points, self._nodes
 

@@ -100,7 +100,7 @@ class Anatomy:
         """Return a region's thickness, which is infinite where the body does not say."""
         return min(self.lengths_of([region]) or [math.inf])
 
-    def levels_along(self, axis: int) -> tuple[float, ...]:
+    def layer_planes(self, axis: int) -> tuple[float, ...]:
         """Return where an axis crosses the faces of flat layers, if it is normal to them."""
         return ()
 

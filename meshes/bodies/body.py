@@ -102,7 +102,7 @@ class Body(Anatomy):
         thickness = min([width, *layers])
         return super().lengths_of(regions) or (thickness, thickness if self.is_round or self.axes == ("r",) else width)
 
-    def levels_along(self, axis: int) -> tuple[float, ...]:
+    def layer_planes(self, axis: int) -> tuple[float, ...]:
         return self.layer_bounds if self.layer_axes == (axis,) else ()
 
     def without_holes(self) -> "Body":

@@ -3,7 +3,7 @@
 import numpy as np
 from pykdtree.kdtree import KDTree  # SciPy's takes longer to import than a treatment to measure
 
-from meshes.arrays import Floats, Ints
+from meshes.arrays import Floats, Ints, expanded_ranges
 from meshes.cells.surface import Surface
 
 MOST_MOVES = 12  # of a walk from the nearest vertex, which as a rule ends after one or two
@@ -14,7 +14,7 @@ def _dot(first: Floats, second: Floats) -> Floats:
     return np.einsum("nx,nx->n", first, second)
 
 
-def nearest_shares(corners: Floats, points: Floats) -> Floats:
+def nearest_barycentric(corners: Floats, points: Floats) -> Floats:
     """Return the barycentric coordinates of each point's nearest point on its triangle, segment or point."""
     if corners.shape[1] == 1:
         return np.ones((len(points), 1))
@@ -65,11 +65,11 @@ class Nearest:
 
     def _best_around(self, vertices: Ints, points: Floats) -> tuple[Ints, Floats]:
         """Return the nearest cell and barycentric coordinates among the cells that touch each point's `vertices`."""
-        counts, totals = self._counts[vertices.ravel()], self._counts[vertices].sum(axis=1)
-        starts = np.repeat(self._firsts[vertices.ravel()] - (np.cumsum(counts) - counts), counts)
-        cells, asking = self._around[starts + np.arange(len(starts))], np.repeat(np.arange(len(points)), totals)
+        firsts, totals = self._firsts[vertices.ravel()], self._counts[vertices].sum(axis=1)
+        _, slots = expanded_ranges(firsts, firsts + self._counts[vertices.ravel()])
+        cells, asking = self._around[slots], np.repeat(np.arange(len(points)), totals)
         corners = self._surface.points[self._surface.cells[cells]]
-        weights = nearest_shares(corners, points[asking])
+        weights = nearest_barycentric(corners, points[asking])
         gaps = np.einsum("nc,ncx->nx", weights, corners) - points[asking]
         squares = _dot(gaps, gaps)
         least = np.flatnonzero(squares == np.minimum.reduceat(squares, np.cumsum(totals) - totals)[asking])

@@ -13,7 +13,7 @@ import numpy as np
 
 from meshes.arrays import Floats, Ints, Mask
 from meshes.cells.curved import curved_cells
-from meshes.cells.nearest import nearest_shares
+from meshes.cells.nearest import nearest_barycentric
 from meshes.cells.tagged import EDGES, row_labels
 from meshes.errors import GeometryError
 from meshes.files import boxes
@@ -176,7 +176,7 @@ class Surface:
         low, high = boxes.around(self.mesh.points, self.nodes)
         for row, face in boxes.meeting((points.T - radii, points.T + radii), (low - margins, high + margins)):
             corners = self.corners[face]
-            nearest = np.einsum("nc,ncx->nx", nearest_shares(corners, points[row]), corners)
+            nearest = np.einsum("nc,ncx->nx", nearest_barycentric(corners, points[row]), corners)
             yield row, face, np.linalg.norm(nearest - points[row], axis=1)
 
 

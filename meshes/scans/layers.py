@@ -45,7 +45,8 @@ class Layer:
             segments = [Segment(None if in_folder or not unnamed else unnamed[0], name, frozenset(unnamed))]
         else:
             segments += [Segment(value, f"{name}:{value}", frozenset([value]), named=False) for value in unnamed]
-        cut = replace(scan, values=values, clear=None, segments=tuple(replace(s, level=precedence) for s in segments))
+        stacked = tuple(replace(segment, precedence=precedence) for segment in segments)
+        cut = replace(scan, values=values, clear=None, segments=stacked)
         return cls(path, cut, scan.values.shape, np.array([side.start for side in box]))
 
 
@@ -82,7 +83,7 @@ def _labels(values: NDArray[Any]) -> set[int]:
 
 
 def joined(layers: list[Layer]) -> Scan:
-    """Make one scan of several files. Which segment wins where they overlap is left to its `level`."""
+    """Make one scan of several files. Which segment wins where they overlap is left to its `precedence`."""
     base = _base(layers)
     frames = [layer.scan.frame or _by_index(layer) for layer in layers]
     base_frame = frames[[layer is base for layer in layers].index(True)]

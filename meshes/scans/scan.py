@@ -93,7 +93,7 @@ class Segment:
     number: int | None  # as the file counts it; Slicer's layers may each use the same
     name: str
     values: frozenset[int]  # of the voxels that belong to it. Overlapping segments share some
-    level: int = 0  # the place of its file in a list, of which the later lie on top
+    precedence: int = 0  # the place of its file in a list, of which the later lie on top
     named: bool = True  # whether the name can serve for a region, and is not only the file's with a number
 
 

@@ -213,7 +213,7 @@ def test_tissues_shows_sources(capsys):
     assert main(["tissues", "dermiss"]) == 2
     assert '"dermis"' in capsys.readouterr().err
     for entry in library.entries().values():
-        assert all(source.startswith(tuple(library.references())) for _, source in library.cited(entry).values())
+        assert all(item["source"].startswith(tuple(library.references())) for item in library.items(entry).values())
 
 
 def test_region_without_a_table_takes_the_library_and_says_so(capsys):

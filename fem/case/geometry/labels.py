@@ -211,7 +211,7 @@ class Labelling:
         sizes = {segment: sum(voxels[value] for value in segment.values) for segment in regions}
         region_of = {value: OUTSIDE for segment in regions for value in segment.values}
         kept = [segment for segment in regions if sizes[segment] and regions[segment] != OUTSIDE]
-        kept.sort(key=lambda segment: (segment.level, -sizes[segment]))
+        kept.sort(key=lambda segment: (segment.precedence, -sizes[segment]))
         for segment in kept:
             region_of |= dict.fromkeys(segment.values, regions[segment])
         if self.scan.overlaid:
@@ -228,7 +228,7 @@ class Labelling:
             largest = overlaps.most_common(2 * MOST_SHOWN)
             shown = [f'"{a.name}" over "{b.name}" in {count} voxels' for (a, b), count in largest]
             more = f", and {len(overlaps) - len(shown)} lesser overlaps" * (len(overlaps) > len(shown))
-            winner = "later file, or else the smaller," if any(segment.level for segment in kept) else "smaller"
+            winner = "later file, or else the smaller," if any(segment.precedence for segment in kept) else "smaller"
             self.notes.append(f"segments of {self.file} overlap, and the {winner} wins: {', '.join(shown)}{more}")
         covered = {value for segment in kept for value in segment.values if voxels[value]}
         for segment, region in regions.items():

@@ -64,7 +64,8 @@ class PickedBoundary(Section):
         if not np.isin(met[body.surface], range(100)).all():  # a sum of comparisons is a small whole number
             raise KeyProblem(f"{key}.where", 'must be a comparison, such as "x < 0.001"; * is "and", and + is "or"')
         if not (rows := np.flatnonzero(body.surface & (met > 0))).size:
-            raise KeyProblem(f"{key}.where", f"no face's centre meets this on the body, {extent_of(body)}")
+            remedy = "if the patch is smaller than the faces, mesh it finer (Mesh.MeshSizeMax in a Gmsh script)"
+            raise KeyProblem(f"{key}.where", f"no face's centre meets this on the body, {extent_of(body)}; {remedy}")
         return rows
 
 

@@ -88,7 +88,7 @@ def _projected(domain: Domain, node: Node) -> Expression:
             nodal[cells] = _limited(fitted[..., 0], heat.sum(axis=1, keepdims=True), node.data)
     space = dolfinx.fem.functionspace(domain.mesh, ("DG", 1))
     function = dolfinx.fem.Function(space)
-    function.x.array[domain.own_cells(space.dofmap.list)] = nodal
+    function.x.array[domain.owned_cells(space.dofmap.list)] = nodal
     return function
 
 

@@ -11,7 +11,7 @@ from fem.solve.cells import basis, cell_points, lattice, pieces
 from fem.solve.domain import Domain
 from fem.values.maps.grid import Map
 from fem.values.tree import coordinates, radial_axes
-from meshes.arrays import Floats, Ints, Mask
+from meshes.arrays import Floats, Ints, Mask, expanded_ranges
 
 REACH = 2.5  # voxels from the regions' surface: those just beyond it, their neighbours, and room for curved faces
 BATCH = 500_000  # pairs of a point and a cell, tested at once
@@ -80,8 +80,8 @@ class RegionMask:
 def _runs(counts: Ints) -> Iterator[tuple[Ints, Ints]]:
     """Yield, in batches, each row's number paired with each integer below its count."""
     for rows in np.split(np.arange(len(counts)), 1 + np.flatnonzero(np.diff(np.cumsum(counts) // BATCH))):
-        batch = counts[rows]
-        yield rows.repeat(batch), np.arange(batch.sum()) - (np.cumsum(batch) - batch).repeat(batch)
+        within_batch, integers = expanded_ranges(0, counts[rows])
+        yield rows[within_batch], integers
 
 
 def _in_simplices(simplices: Floats, points: Floats, shape: Ints) -> Mask:

@@ -12,7 +12,7 @@ from meshes.arrays import Floats, Mask
 from meshes.bodies.anatomy import Anatomy
 from meshes.bodies.needle import Dome
 from meshes.bodies.solids import Rod, Solid, perpendiculars
-from meshes.cells.nearest import nearest_shares
+from meshes.cells.nearest import nearest_barycentric
 from meshes.cells.surface import Surface
 from meshes.scans import System
 
@@ -149,7 +149,7 @@ class Scene:
             return None
         at, least = np.array(self.worst["at"], dtype=float), abs(self.worst["least"])
         corners = self.zone.corners
-        ways = np.einsum("nc,ncx->nx", nearest_shares(corners, np.tile(at, (len(corners), 1))), corners) - at
+        ways = np.einsum("nc,ncx->nx", nearest_barycentric(corners, np.tile(at, (len(corners), 1))), corners) - at
         distances = np.linalg.norm(ways, axis=1)
         # The zone's surface also runs along the needles and the body's own surface, which are no edge.
         for needle in self.needles:

@@ -25,10 +25,9 @@ from fem.studies.planning.trials import Solve
 from fem.studies.workers import Crew, cores
 from fem.values.placement import known
 from fem.values.section import KeyProblem, amount
-from fem.values.units import kind
+from fem.values.units import ANGLE
 from meshes.arrays import Floats
 
-ANGLE = kind("an angle", "30 deg", "rad")
 WIDEST_ANGLE = math.radians(80)  # beyond which a needle would come from another side; draw it so, and plan from there
 MOST_NEEDLES = 30  # more than any generator drives
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
 
-from meshes.cells.nearest import Nearest, nearest_shares
+from meshes.cells.nearest import Nearest, nearest_barycentric
 from meshes.cells.surface import Surface
 
 
@@ -12,7 +12,7 @@ def test_no_point_of_a_triangle_is_nearer():
     random = np.random.default_rng(1)
     corners, points = random.normal(size=(300, 3, 3)), random.normal(size=(300, 3))
     corners[0, 1], corners[1, :] = corners[0, 0], corners[1, 0]  # a segment and a point
-    shares = nearest_shares(corners, points)
+    shares = nearest_barycentric(corners, points)
     assert shares.min() >= -1e-12
     found = np.linalg.norm(np.einsum("nc,ncx->nx", shares, corners) - points, axis=1)
     samples = random.dirichlet([0.3] * 3, 3000) @ corners
@@ -30,5 +30,5 @@ def test_the_walk_crosses_uneven_triangles_to_the_nearest():
         return np.linalg.norm(np.einsum("nc,ncx->nx", shares, surface.corners[cells]) - points, axis=1)
 
     cells, each = np.tile(np.arange(count), len(points)), points.repeat(count, axis=0)
-    least = gaps(cells, nearest_shares(surface.corners[cells], each), each).reshape(-1, count).min(axis=1)
+    least = gaps(cells, nearest_barycentric(surface.corners[cells], each), each).reshape(-1, count).min(axis=1)
     assert gaps(*Nearest(surface, np.arange(count))(points), points) == pytest.approx(least)

@@ -119,7 +119,7 @@ def test_a_face_that_crosses_the_planes_refracts_too():
     corners = np.array(list(product(*zip(*body.bounds(), strict=True))))
     cells = corners[[[0, first, first + second, 7] for first, second in permutations([1, 2, 4], 2)]]
     bowl, media = Bowl.between(focus - RADIUS * turned(20)[:, 2], focus, APERTURE, FREQUENCY), (LIVER, WATER)
-    window = window_for(SimpleNamespace(dim=3, bounds=body.bounds, labels=(), levels_along=lambda _: ()), bowl, media)
+    window = window_for(SimpleNamespace(dim=3, bounds=body.bounds, labels=(), layer_planes=lambda _: ()), bowl, media)
     field = Beam(body, bowl, media, window, Simplices(cells, np.zeros(6, int), window))
     points = about(focus, 20)
     exact = plane_waves(points, focus, 20, [0.05], [LIVER])

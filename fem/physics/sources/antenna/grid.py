@@ -91,7 +91,7 @@ def grid_for(setting: Setting, layout: Layout, frequency: float, key: str) -> Gr
     wavelength = 2 * math.pi / max(inside, *map(abs, waves))
     reach = 1 / max(min(-k.imag for k in waves) / DECAYS, 1 / (MOST_WAVELENGTHS * wavelength))
     along = [axis for axis in range(body.dim) if math.isclose(abs(track.back[axis]), 1)]
-    faces = tuple((face - track.tip[axis]) * track.back[axis] for axis in along for face in body.levels_along(axis))
+    faces = tuple((face - track.tip[axis]) * track.back[axis] for axis in along for face in body.layer_planes(axis))
     grid = around(layout, reach, wavelength, 2.0 ** -max(setting.refine, 0), faces)
     if (cells := math.prod(grid.shape)) > MOST_CELLS:
         raise KeyProblem(

@@ -9,7 +9,7 @@ import numpy as np
 from fem.solve.cells import basis, cell_points, lattice, pieces
 from fem.solve.domain import Domain
 from fem.values.tree import Value, coordinates
-from meshes.arrays import Floats, Ints
+from meshes.arrays import Floats, Ints, expanded_ranges
 from meshes.native import native
 
 NUDGE = np.array([1.0, 0.618033988749895]) * 1e-11  # of the body's size, which moves a ray off every edge
@@ -46,8 +46,8 @@ def _in_intervals(points: Floats, ends: Floats) -> tuple[Ints, Ints]:
     """Return pairs of an interval and a point that may lie in it."""
     order, rounding = np.argsort(points), 1e-9 * np.ptp(ends, axis=1)
     first, end = points[order].searchsorted([ends.min(axis=1) - rounding, ends.max(axis=1) + rounding])
-    counts = end - first
-    return np.arange(len(ends)).repeat(counts), order[np.arange(counts.sum()) + (end - counts.cumsum()).repeat(counts)]
+    intervals, ranks = expanded_ranges(first, end)
+    return intervals, order[ranks]
 
 
 def _in_triangles(points: Floats, corners: Floats) -> tuple[Ints, Ints]:

@@ -60,7 +60,7 @@ class Beam:
         window, planes = self.window, self.window.planes
         if not window.is_layered:
             return planes
-        faces = (np.array(body.levels_along(body.dim - 1)) - window.origin[2]) * window.frame[2, 2]
+        faces = (np.array(body.layer_planes(body.dim - 1)) - window.origin[2]) * window.frame[2, 2]
         return np.union1d(planes, faces[(faces > planes[0]) & (faces < planes[-1])])
 
     def _march(self, body: Anatomy, media: Media) -> None:

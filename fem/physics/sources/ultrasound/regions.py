@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.physics.sources.ultrasound.bowl import in_body
 from fem.physics.sources.ultrasound.window import Window
-from meshes.arrays import Floats, Ints, Mask
+from meshes.arrays import Floats, Ints, Mask, expanded_ranges
 from meshes.bodies.anatomy import Anatomy
 from meshes.cells.locate import locate
 from meshes.files.script_body import ScriptBody
@@ -44,13 +44,6 @@ class Shapes:
         return regions, (regions >= 0) & (clipped == points).all(axis=1).reshape(shape)
 
 
-def _runs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
-    """Return every integer in each of some ranges, preceded by the number of its range."""
-    counts = (end - first).clip(0)
-    rows = np.arange(len(counts)).repeat(counts)
-    return rows, np.arange(len(rows)) - (counts.cumsum() - counts - first)[rows]
-
-
 class Simplices:
     """The locator of a mesh, whose cells are drawn into each plane line by line."""
 
@@ -70,7 +63,8 @@ class Simplices:
         cells = np.flatnonzero((self._low[:, -1] <= w) & (w <= self._high[:, -1]))
         lines = np.zeros(len(cells), dtype=int)
         if self._dim == 3:
-            rows, lines = _runs(u.searchsorted(self._low[cells, 0]), u.searchsorted(self._high[cells, 0], "right"))
+            low, high = self._low[cells, 0], self._high[cells, 0]
+            rows, lines = expanded_ranges(u.searchsorted(low), u.searchsorted(high, "right"))
             cells = cells[rows]
         to_barycentric = self._to_barycentric[cells]
         slopes = to_barycentric[:, -3]
@@ -79,7 +73,7 @@ class Simplices:
             zeros = -offsets / slopes
         first = np.where(slopes > 0, zeros, np.where((slopes == 0) & (offsets < 0), np.inf, -np.inf)).max(axis=1)
         last = np.where(slopes < 0, zeros, np.inf).min(axis=1)
-        rows, columns = _runs(v.searchsorted(first), v.searchsorted(last, "right"))
+        rows, columns = expanded_ranges(v.searchsorted(first), v.searchsorted(last, "right"))
         regions = np.full((len(u), len(v)), -1)
         regions[lines[rows], columns] = self._tags[cells[rows]]
         return regions, regions >= 0

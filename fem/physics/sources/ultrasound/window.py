@@ -57,7 +57,7 @@ class Window:
 
 def _layers_normal(body: Anatomy, bowl: Bowl) -> Floats | None:
     """Return the normal of flat layers, if the bowl lies beyond one of their faces and all its rays cross them."""
-    if body.labels or not (faces := body.levels_along(body.dim - 1)):
+    if body.labels or not (faces := body.layer_planes(body.dim - 1)):
         return None
     heights, sign = bowl.face()[:, 2], math.copysign(1, bowl.axis[2])
     is_clear = heights.max() <= faces[0] if sign > 0 else heights.min() >= faces[-1]

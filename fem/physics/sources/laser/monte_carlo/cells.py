@@ -27,7 +27,7 @@ class Cells:
         self.owned: Ints = np.argsort(self._order)[before : before + len(domain.original_cells)]  # this rank's cells
 
         geometry, (shapes, degree) = domain.mesh.geometry, cell_points(domain)
-        local_vertices = domain.own_cells(geometry.dofmaps[0])[:, : dim + 1]
+        local_vertices = domain.owned_cells(geometry.dofmaps[0])[:, : dim + 1]
         vertices = self.whole(np.asarray(geometry.input_global_indices)[local_vertices])
         shapes, tags = self.whole(shapes), self.whole(domain.cell_tags)
         corners = shapes[:, : dim + 1]
