@@ -250,5 +250,5 @@ class Simulation:
         for part in self._parts:
             part.restore(snapshot)
         self.times, self.warnings[:] = record["times"], record["warnings"]
-        self.steps, self.solver.iterations = record["counts"]
+        (self.steps, self.solver.iterations), self._has_started = record["counts"], True
         self.seconds = {phase: seconds + record["seconds"][phase] for phase, seconds in self.seconds.items()}

@@ -19,6 +19,10 @@ class UserValues(LaggedField):
         self._seen: dict[str, Floats] = {}
         self.has_jumped()
 
+    def start(self, temperature: Floats, kept: Mapping[str, Floats]) -> None:
+        if "temperature" in kept:  # so this is a checkpoint, which does not say what the values were
+            self._seen.clear()
+
     def has_jumped(self) -> bool:
         now = {key: value.live.numbers() for key, value in self._values.items()}
         differs = [not np.array_equal(numbers, self._seen.get(key, [np.nan])) for key, numbers in now.items()]

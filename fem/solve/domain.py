@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import basix.ufl
 import dolfinx
@@ -62,6 +63,7 @@ class Domain:
         stored = comm.bcast(tagged if isinstance(tagged, StoredMesh) else None)
         whole = tagged if isinstance(tagged, TaggedMesh) else None
         self.mesh, self.original_cells = distributed or self._distributed(whole, stored)
+        self._is_users = distributed is not None
         self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
         self.mesh.topology.create_connectivity(self.dim, self.dim - 1)
         if stored:
@@ -101,7 +103,8 @@ class Domain:
     def _make_space(self, order: int) -> None:
         self.order, self.degree = order, 2 * order + self.power + (self._geometry_degree - 1)
         self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", order))
-        if self.dim == 3 and self.space.dofmap.index_map.size_global > LARGE:
+        # A user copies arrays between our functions and those of a like space, so that mesh keeps DOLFINx's numbers.
+        if self.dim == 3 and self.space.dofmap.index_map.size_global > LARGE and not self._is_users:
             self.space = renumbered(self.space)
             memory.release()
         self.cell_nodes: Ints = self.owned_cells(self.space.dofmap.list)
@@ -111,7 +114,8 @@ class Domain:
         self._exchange = dolfinx.la.vector(self.index_map)
         self.pattern: Any = None
         self.test = ufl.TestFunction(self.space)
-        self._interpolated: dict[LiveValue, tuple[Floats, Floats]] = {}  # its coefficients, and its nodal values then
+        # A function's coefficients, and its nodal values then.
+        self._interpolated: WeakKeyDictionary[LiveValue, tuple[Floats, Floats]] = WeakKeyDictionary()
 
     @cached_property
     def points(self) -> Floats:
@@ -128,10 +132,11 @@ class Domain:
     def _at_nodes(self, live: LiveValue) -> Floats:
         known = self._interpolated.get(live)
         if known is None or not np.array_equal(known[0], live.holder.x.array):
-            function = self.function()
+            # It may have changed on this rank alone, and to make a new vector is collective.
+            function = dolfinx.fem.Function(self.space, self._exchange)
             component = int(np.ravel_multi_index(live.component, live.holder.ufl_shape)) if live.component else None
             function.interpolate(live.holder if component is None else live.holder.sub(component))
-            known = self._interpolated[live] = live.holder.x.array.copy(), function.x.array
+            known = self._interpolated[live] = live.holder.x.array.copy(), function.x.array.copy()
         return known[1]
 
     def holds(self, function: Any) -> bool:

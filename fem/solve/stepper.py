@@ -141,6 +141,8 @@ class TimeStepper:
     def restore(self, snapshot: Snapshot) -> None:
         self.memory, self._initial = StepperState(**snapshot.record["pace"]), snapshot.nodal.pop("initial")
         self._origin = snapshot.nodal.pop("origin", self._initial)
+        if self._user_loads:  # whose patterns since the origin are not stored, so the modes must start from here
+            self.memory.origin_time = None
 
     def _accepted(self, state: State, stop: float) -> Step:
         """Try steps from a state towards a stop, and return the first that is accepted."""

@@ -94,6 +94,26 @@ def test_on_two_ranks():
     call_on_two_ranks(ice_with_a_probe_and_a_zone)
     call_on_two_ranks(temperature_that_is_set)
     call_on_two_ranks(run_that_is_stored_and_resumed)
+    call_on_two_ranks(held_temperature_that_changes_on_one_rank)
+
+
+def held_temperature_that_changes_on_one_rank():
+    mesh = block(1, 8)
+    surface = function(mesh, 47.0)
+    solver = bioheat.Solver(case_on(mesh, boundary=[HELD[0] | {"temperature": surface}, HELD[1]]))
+    solver.advance()
+    surface.x.array[along_x(surface) < 1e-9] = 57
+    solver.advance()
+    np.testing.assert_allclose(solver.temperature.x.array, 57 - 20 * along_x(solver.temperature) / SIDE)
+
+
+def test_a_large_mesh_keeps_the_numbers_of_dolfinx(monkeypatch):
+    monkeypatch.setattr("fem.solve.domain.LARGE", 10)
+    mesh = block(3, 2)
+    solver = bioheat.Solver(case_on(mesh, boundary=HELD))
+    solver.advance()
+    wanted = function(mesh, lambda x: 47 - 10 * x[0] / SIDE, ("Lagrange", 2))
+    np.testing.assert_allclose(solver.temperature.x.array, wanted.x.array, atol=1e-5)
 
 
 def test_a_perfusion_and_a_held_temperature_that_are_changed():
@@ -209,6 +229,36 @@ def test_a_run_on_ones_own_mesh_is_stored_resumed_and_drawn():
     assert "temperature" in bioheat.figures("out")
     with pytest.raises(bioheat.CaseError, match=r"power_density: was a Constant or a Function"):
         bioheat.run(bioheat.load("out/case.toml"))
+
+
+def resumed_after(change, case):
+    """Make a change half way through a run, interrupt it there, and resume it."""
+
+    def interrupt(share):
+        if share >= 0.5:
+            change()
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        bioheat.run(case, "out", progress=interrupt, report=False)
+    return bioheat.run(case, "out", resume=True, report=False)
+
+
+def test_a_run_that_is_resumed_with_its_source_off_cools():
+    mesh, rate = block(1, 20), K / CAPACITY * (np.pi / SIDE) ** 2
+    heat = function(mesh, lambda x: CAPACITY * np.cos(np.pi * x[0] / SIDE), ("Lagrange", 2))
+    T = resumed_after(lambda: heat.x.array.fill(0), case_on(mesh, **heated_by(heat))).temperature
+    size = -np.expm1(-5 * rate) / rate * np.exp(-5 * rate)
+    np.testing.assert_allclose(T.x.array, 37 + size * np.cos(np.pi * along_x(T) / SIDE), atol=0.01)
+
+
+def test_a_run_that_is_resumed_with_another_heat_capacity_keeps_its_temperature():
+    mesh = block(1)
+    capacity = constant(mesh, CAPACITY)
+    case = case_on(mesh, {"heat_capacity": capacity}, **heated_by(f"{CAPACITY} W/m^3"))
+    result = resumed_after(lambda: capacity.value.fill(2 * CAPACITY), case)
+    np.testing.assert_allclose(result.temperature.x.array, 37 + 5 + 2.5)
+    assert result.summary["energy"]["imbalance"] < 1e-3
 
 
 def test_a_stored_case_with_ones_own_mesh_and_array_runs_again():

@@ -150,3 +150,13 @@ def test_a_geometry_alone_is_meshed_and_serves_as_ones_own():
 def test_other_geometries_alone(table, regions):
     made = bioheat.mesh(table)
     assert regions <= made.regions.keys() and set(made.cell_tags.values) == set(made.regions.values())
+
+
+def test_an_array_counts_as_it_is_when_the_forms_are_made():
+    mesh, rates = block(1), np.full(2, 1e6)
+    grid = {"volume": rates, "unit": "W/m^3", "origin": ["2.5 mm"], "spacing": "5 mm"}
+    case = case_on(mesh, source=[{"kind": "volume", "power_density": grid}], time={"end": "1 s"})
+    rates *= 3
+    T = function(mesh, 37.0)
+    gain = bioheat.weak_forms(case, T, ufl.TestFunction(T.function_space)).gain
+    assert dolfinx.fem.assemble_vector(dolfinx.fem.form(gain)).array.sum() == pytest.approx(3e6 * SIDE)
