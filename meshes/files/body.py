@@ -13,7 +13,7 @@ from meshes.cells.refine import refined
 from meshes.cells.tagged import TaggedMesh, centres, outer_facets
 from meshes.files.cells import Cells
 from meshes.files.faces import Faces
-from meshes.files.overlaps import barycentric, components
+from meshes.files.overlaps import components
 from meshes.sizing.facets import measures
 
 REST = "outside"
@@ -107,11 +107,14 @@ class FileBody(Anatomy):
     def region_at(self, points: Floats, slack: float = 0.0) -> Ints:
         """Return each point's region, or -1. Any `slack` admits points between a curved surface and its cells."""
         nodes, cells = self.mesh.points, self.mesh.cells
-        found = locate(nodes, cells, points, BULGE if slack > 0 else ROUNDING)[0]
-        if slack > 0:  # The locator goes by a cell's size, which in a thin layer is many times its height.
-            rows = np.flatnonzero(found >= 0)
-            inside = barycentric(nodes[cells[found[rows], : self.dim + 1]], points[rows, None]).min(axis=(1, 2))
-            found[rows[inside < -(BULGE if cells.shape[1] == self.dim + 1 else 5 * BULGE)]] = -1
+        found = locate(nodes, cells, points, ROUNDING)[0]
+        if slack > 0 and (found < 0).any():
+            # The locator's slack goes by a cell's size, which in a thin layer is many times its height.
+            corners, bulge = nodes[cells[:, : self.dim + 1]], BULGE * (1 if cells.shape[1] == self.dim + 1 else 5)
+            corners += (self.dim + 1) * bulge * (corners - corners.mean(axis=1, keepdims=True))
+            numbers = np.arange(corners[..., 0].size).reshape(corners.shape[:2])
+            near = (found < 0) & (locate(corners.reshape(-1, self.dim), numbers, points, ROUNDING)[0] >= 0)
+            found[near] = locate(nodes, cells, points[near], BULGE)[0]
         return np.where(found < 0, -1, self.mesh.tags[found])
 
     def thickness_at(self, boundary: str) -> tuple[Floats, Ints]:

@@ -205,6 +205,20 @@ def test_refining_a_curved_mesh_converges():
     assert probes["middle"]["temperature"][0] == pytest.approx(37 + 10 / i0(m * 0.01), abs=2e-3)
 
 
+def test_probes_lie_anywhere_in_a_thin_layer_whose_cells_bend_far_out_of_their_corners():
+    coated = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 10}; Disk(2) = {0, 0, 0, 9.9};
+    BooleanFragments{Surface{1, 2}; Delete;}{} Mesh.MeshSizeMax = 3;"""
+    case = file_case(from_gmsh(coated, "coated.msh", 2))
+    case["boundary"] = [{"on": "outside", "temperature": {"formula": "37 + 1000 * x", "unit": "degC"}}]
+    case["tissue"] = {"body": {"conductivity": "0.5 W/m/K"}}
+    points = np.outer([9.95e-3, 10e-3], np.exp(1j * np.arange(12))).ravel()
+    case["probes"] = {f"p{n}": [f"{point.real} m", f"{point.imag} m"] for n, point in enumerate(points)}
+    found = [probe["temperature"][0] for probe in solve({}, case)["probes"].values()]
+    assert found == pytest.approx(37 + 1000 * points.real, abs=2e-3)
+    with pytest.raises(fem.CaseError, match="probes.p0"):
+        solve({"probes.p0": ["10.5 mm", "0 mm"]}, case)
+
+
 def test_refining_curved_tetrahedra_keeps_their_shape():
     ball = 'SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 10}; Mesh.MeshSizeMin = 7;\n'
     case = file_case(from_gmsh(ball, "ball.msh", 2))
