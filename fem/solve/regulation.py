@@ -6,7 +6,6 @@ method. Its Jacobian is measured by nudging each share that has to move, and is 
 """
 
 from collections.abc import Callable, Sequence
-from itertools import product
 
 import numpy as np
 
@@ -25,17 +24,14 @@ SAME_PLACE = 1e-9  # of the strength: two searches that close in on one jump end
 LEAST_SLOPE = 0.01  # of a miss over its share, so that a load is never turned up because its probe is beyond the target
 SIMILAR_STEPS = 1.1  # the ratio of lengths within which correcting a Jacobian takes fewer solves than measuring it
 SLOW = 0.5  # an iteration that leaves more of the miss than this shows that the Jacobian is poor
-AT_ZERO, FREE, AT_ONE = 0.0, 0.5, 1.0
+FREE = 0.5  # the state of a share that is held at neither 0 nor 1
+MOST_PIVOTS = 100  # for each share, along a path that usually takes a few
 
 
 def linear_answer(jacobian: Floats, shares: Floats, misses: Floats) -> Floats:
     """Return the shares that would be right if the misses were linear in them, by Murty's principal pivoting."""
     states = np.where(_at_limit(shares, misses), shares, FREE)
-    visited: set[tuple[float, ...]] = set()
-    # Pivoting can cycle if loads act more on each other's probes than on their own. It then starts from other states.
-    starts = product((AT_ZERO, AT_ONE, FREE), repeat=len(shares))
-    while True:
-        visited.add(tuple(states))
+    for _ in range(2 * len(shares) + 1):  # in which each share could cross from one limit to the other
         free = states == FREE
         answer = np.where(free, shares, states)
         left = misses + jacobian @ (answer - shares)
@@ -46,10 +42,30 @@ def linear_answer(jacobian: Floats, shares: Floats, misses: Floats) -> Floats:
             return np.clip(answer, 0, 1)
         first = wrong.argmax()
         states[first] = np.clip(answer[first], 0, 1) if free[first] else FREE
-        if tuple(states) in visited:
-            if (start := next((start for start in starts if start not in visited), None)) is None:
-                return np.clip(shares - misses / jacobian.diagonal(), 0, 1)  # the Jacobian is singular
-            states = np.array(start)
+    # That finds a nearby answer, but it can cycle if loads act more on each other's probes than on their own.
+    return _along_lemkes_path(jacobian, misses - jacobian @ shares)
+
+
+def _along_lemkes_path(jacobian: Floats, misses_when_off: Floats) -> Floats:
+    """Add a bias to the misses that switches every load off, and follow the answer while the bias is taken away."""
+    count, bias = len(jacobian), np.abs(misses_when_off).max() + 1
+    weights = np.linspace(1, 2, count)  # unequal, so that like loads do not reach their limits together
+    # Each is a share less its miss. It lies in one of three pieces, within which the problem is linear.
+    asked, pieces = -misses_when_off - bias * weights, np.zeros(count, dtype=int)
+    ends = np.array([-np.inf, 0, 1, np.inf])
+    for _ in range(MOST_PIVOTS * count):
+        matrix = np.where(pieces == 1, jacobian, np.eye(count))
+        if not (sense := np.linalg.slogdet(matrix)[0]):  # whose sign says whether the bias falls here or rises
+            break
+        way = sense * np.linalg.solve(matrix, weights)
+        room = np.divide(ends[pieces + (way > 0)] - asked, way, out=np.full(count, np.inf), where=way != 0)
+        if sense > 0 and bias <= room.min():
+            return np.clip(asked + bias * way, 0, 1)
+        if np.isinf(room[first := room.argmin()]):
+            break
+        asked, bias = asked + room[first] * way, bias - sense * room[first]
+        pieces[first] += np.sign(way[first])
+    raise NoSolution("no share of the load holds the probe at its set point")
 
 
 def _at_limit(shares: Floats, misses: Floats) -> Mask:

@@ -15,7 +15,7 @@ from fem import backend
 backend.start()
 
 from fem.solve.clock import Clock  # noqa: E402
-from fem.solve.regulation import Regulation  # noqa: E402
+from fem.solve.regulation import Regulation, linear_answer  # noqa: E402
 from fem.solve.stage import StageSolver  # noqa: E402
 
 HEATER = {"kind": "volume", "power_density": "1 MW/m^3", "hold": {"probe": "p0", "temperature": "60 degC"}}
@@ -155,6 +155,14 @@ def test_every_share_is_the_one_that_its_probe_asks_for(response, holds, dominan
         thermostats = [Thermostat(*pair) for pair in enumerate(set_points)]
         for shares, readings in regulate(thermostats, lambda s, stage, g=gains: respond(g @ s + 0.03 * stage), 3):
             assert shares == pytest.approx(np.clip(0.5 - 1e3 * (readings - set_points), 0, 1), abs=0.05)
+
+
+def test_many_crossed_holds_are_solved_without_trying_every_set_of_limits():
+    random = np.random.default_rng(0)
+    for _ in range(5):
+        jacobian, shares, misses = 1e3 * random.random((24, 24)), random.random(24), 1e3 * random.normal(size=24)
+        answer = linear_answer(jacobian, shares, misses)
+        assert answer == pytest.approx(np.clip(answer - misses - jacobian @ (answer - shares), 0, 1), abs=1e-6)
 
 
 def test_a_reading_that_jumps_over_the_set_point_is_held_at_the_jump():
