@@ -215,7 +215,7 @@ def test_probes_lie_anywhere_in_a_thin_layer_whose_cells_bend_far_out_of_their_c
     case["probes"] = {f"p{n}": [f"{point.real} m", f"{point.imag} m"] for n, point in enumerate(points)}
     found = [probe["temperature"][0] for probe in solve({}, case)["probes"].values()]
     assert found == pytest.approx(37 + 1000 * points.real, abs=2e-3)
-    with pytest.raises(fem.CaseError, match="probes.p0"):
+    with pytest.raises(fem.CaseError, match=r"probes\.p0"):
         solve({"probes.p0": ["10.5 mm", "0 mm"]}, case)
 
 
