@@ -5,7 +5,6 @@ from time import perf_counter
 from typing import Any
 
 from fem.case.stored_run import StoredRun
-from fem.measures.measure import Tree
 from fem.output import checkpoint
 from fem.output.recorder import Recorder
 from fem.parallel import greatest
@@ -46,10 +45,8 @@ class Recording(Observer):
         with self._simulation.timed("output"):
             self.files.fields(state)
 
-    def write_summary(self, status: str, **more: str) -> Tree:
-        summary = self._simulation.summary(status, **more)
-        self.files.summary(summary)
-        return summary
+    def write_summary(self, status: str, **more: str) -> None:
+        self.files.summary(self._simulation.summary(status, **more))
 
     def write_checkpoint(self, status: str) -> None:
         simulation, domain = self._simulation, self._simulation.domain
