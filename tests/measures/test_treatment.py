@@ -399,6 +399,20 @@ def test_a_label_s_margin_in_a_picture():
     assert margin["least"] == pytest.approx(10 * MM, abs=0.2 * MM)
 
 
+@pytest.mark.parametrize("column", [7, 8])
+def test_a_large_label_s_surface_has_a_spur_one_voxel_thick(column, monkeypatch):
+    changes, labels = layered_scan(), np.ones((16, 16, 20), np.uint8)
+    labels[:, :, :8], labels[column, 4:12, :17], labels[0, :, 19], labels[15, :, 19] = 2, 2, 3, 4
+    nibabel.save(nibabel.Nifti1Image(labels, np.eye(4)), "scan.nii")
+    body = model_of(make_case(changes, BALL)).body
+    backend.start()
+    from fem.measures.treatment import segmented
+
+    monkeypatch.setattr(segmented, "FEWEST", 100)
+    monkeypatch.setattr(segmented, "MOST", 100)  # so that the lattice would skip every other voxel
+    assert segmented.segmented_surface(body, "tumor", [], None).points[:, 2].max() == pytest.approx(16.5 * MM, rel=1e-3)
+
+
 def test_a_label_s_surface_has_the_wall_of_an_insert_but_not_of_a_needle():
     cyst = {"name": "cyst", "shape": "sphere", "diameter": "6 mm", "center": ["4 mm", "4 mm", "7.5 mm"]}
     needle = {"name": "a", "tip": ["11 mm", "11 mm", "3 mm"], "entry": ["11 mm", "11 mm", "30 mm"]}

@@ -44,8 +44,12 @@ def _cubes(body: ImageBody, label: int) -> tuple[Floats, Ints]:
     # Loose crumbs are no part of the body.
     voxels = (image.labels[box] == label) & np.isin(image.pieces.numbers[box], list(image.pieces.large))
     rim = REACH + strides.max()
-    around = scipy.ndimage.maximum_filter(np.pad(voxels, rim), 2 * (REACH + strides) - 1)
-    lowest = np.argwhere(around[tuple(slice(None, None, stride) for stride in strides)]) * splits
+    voxels, on_lattice = np.pad(voxels, rim), tuple(slice(None, None, stride) for stride in strides)
+    met = np.zeros_like(voxels)
+    met[on_lattice] = voxels[on_lattice]
+    if (voxels & ~scipy.ndimage.maximum_filter(met, 2 * (REACH + strides) - 1)).any():
+        strides, on_lattice = np.ones_like(strides), ()  # A thin spur runs between its points, and may hold the margin.
+    lowest = np.argwhere(scipy.ndimage.maximum_filter(voxels, 2 * (REACH + strides) - 1)[on_lattice]) * splits
     lowest = (lowest[:, None] + list(np.ndindex(*splits))).reshape(-1, dim)
     shape, offsets = lowest.max(axis=0) + 2, np.array(list(product((0, 1), repeat=dim)))
     keys = np.ravel_multi_index(lowest.T, shape)[:, None] + np.ravel_multi_index(offsets.T, shape)
