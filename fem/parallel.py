@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -96,3 +97,9 @@ def one_blas_thread() -> Iterator[None]:
     finally:
         for put, count in earlier:
             put(count)
+
+
+def warn_on_root(comm: Comm, messages: list[str]) -> None:
+    """Show a case's warnings to the script that called the toolkit, once and not on every rank."""
+    for message in messages if comm.rank == 0 else ():
+        warnings.warn(message, stacklevel=3)

@@ -28,6 +28,8 @@ def _copied(data: Any, key: str = "") -> Any:
         return {str(name): _copied(item, str(name)) for name, item in data.items() if item is not None}
     if isinstance(data, np.ndarray) and key.lower().rpartition(".")[2] == "volume":
         return data
+    if getattr(data, "_fields", None) == ("dim", "tag"):  # a physical group from DOLFINx, and no list of two tags
+        return data.tag
     if hasattr(data, "tolist"):
         return data.tolist()
     if isinstance(data, list | tuple):

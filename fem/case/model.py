@@ -68,7 +68,14 @@ class Model:
 
     @property
     def spherical(self) -> bool:
-        return self.shape == "sphere"
+        return self.spec.geometry.is_spherical
+
+    @property
+    def coordinates(self) -> str:
+        """The `geometry.coordinates` under which the body's mesh, given as a file, would be the same body."""
+        if self.body.axes == ("r",):
+            return "spherical" if self.spherical else "cylindrical"
+        return "axisymmetric" if self.body.axes[0] == "r" else ("1d", "planar", "3d")[self.body.dim - 1]
 
     @property
     def blood(self) -> Blood:

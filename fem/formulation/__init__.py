@@ -89,6 +89,7 @@ def communicator(model: Model, comm: Comm | None) -> Comm:
 
 
 def domain_of(model: Model, tagged: AnyMesh | None, comm: Comm) -> Domain:
+    model.body.refuse_if_changed()
     return Domain(comm, tagged, model.body.axes, model.spherical, model.order, model.body.distributed)
 
 
@@ -120,12 +121,17 @@ def formulate(
     return formulation
 
 
+def initial_temperature(model: Model, domain: Domain) -> Floats:
+    if model.start.is_live and model.start.live.is_function:
+        return domain.interpolated(model.start.live.holder)
+    return model.start(t=0.0, **domain.position()) + np.zeros(domain.size)
+
+
 def _begun(model: Model, forms: Forms) -> Formulation:
     domain, earlier = forms.domain, model.spec.initial.result
     needle_radius = max((track.radius for track in model.tracks.values()), default=0.0)
     kept = inherited(domain, earlier, needle_radius) if earlier else {}
-    initial = kept.pop("temperature") if kept else model.start(t=0.0, **domain.position()) + np.zeros(domain.size)
-    initial = domain.with_ghosts(initial[: domain.owned])  # a discontinuous function differs between the ranks
+    initial = kept.pop("temperature") if kept else initial_temperature(model, domain)
     forms.T.x.array[:] = initial
     forms.problem.watched = probes = PointSampler(domain, model.spec.probes)
     return Formulation(forms, probes, initial, kept)

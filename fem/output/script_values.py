@@ -25,8 +25,7 @@ def _replaced(part: Any, array: Callable[[Any], str], live: Callable[[LiveValue]
 
 
 def _with_mesh_file(model: Model, path: str) -> dict[str, Any]:
-    coordinates = {"coordinates": "axisymmetric"} if model.body.axes[0] == "r" else {}
-    geometry = {"kind": "file", "path": path, "unit": "m"} | coordinates
+    geometry = {"kind": "file", "path": path, "unit": "m", "coordinates": model.coordinates}
     return {key: geometry if key.lower() == "geometry" else item for key, item in model.tables.items()}
 
 

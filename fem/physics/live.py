@@ -11,6 +11,8 @@ from fem.values.section import KeyProblem, check_range
 from fem.values.tree import Value
 from meshes.arrays import Floats
 
+ROUNDING = 1e-9  # of a constant that each rank has worked out for itself
+
 
 class UserValues(LaggedField):
     def __init__(self, domain: Domain, values: Mapping[str, Value]) -> None:
@@ -30,6 +32,8 @@ class UserValues(LaggedField):
         for key in changed:
             if (live := self._values[key].live).is_function:
                 live.holder.x.scatter_forward()  # in case its owner has set only this rank's own part
+            elif np.ptp(on_ranks := self._domain.comm.allgather(now[key])) > ROUNDING * np.abs(on_ranks).max():
+                raise KeyProblem(key, "its Constant differs between the ranks; set it on all, as with comm.bcast")
         together(self._domain.comm, lambda: self._check_ranges(changed))
         self._seen |= {key: self._values[key].live.numbers().copy() for key in changed}
         return bool(changed)

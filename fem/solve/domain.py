@@ -139,6 +139,18 @@ class Domain:
             known = self._interpolated[live] = live.holder.x.array.copy(), function.x.array.copy()
         return known[1]
 
+    def interpolated(self, function: Any) -> Floats:
+        """Return a function at the nodes. Where it jumps, cells count by their volumes, so that it keeps its mean."""
+        function.x.scatter_forward()  # in case its owner has set only this rank's own part
+        if function.function_space.ufl_element().sobolev_space == ufl.H1:
+            return self.with_ghosts(self._at_nodes(LiveValue(function))[: self.owned].copy())
+        broken = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", self.order)))
+        broken.interpolate(function)
+        by_cell = broken.x.array[self.owned_cells(broken.function_space.dofmap.list)]
+        nodes, weights = self.cell_nodes.ravel(), np.broadcast_to(self.cell_volumes[:, None], by_cell.shape)
+        sums = [self.summed(np.bincount(nodes, part.ravel(), self.size)) for part in (weights * by_cell, weights)]
+        return self.with_ghosts(sums[0] / sums[1])
+
     def holds(self, function: Any) -> bool:
         """Say whether a DOLFINx function is on this mesh."""
         return function.function_space.mesh is self.mesh

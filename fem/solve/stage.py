@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from fem.errors import CaseError
 from fem.parallel import peak, total
 from fem.solve.clock import Clock
 from fem.solve.dirichlet import DirichletNodes
@@ -189,7 +190,8 @@ class StageSolver:
             self._stage = replace(self._stage, accuracy=max(self._stage.accuracy, 0.05 * self._stage.closure * size))
             if self._converged() or size < self._stage.stalled:
                 return
-        raise NoSolution("the equations are singular; has each part of the body a way to lose heat?")
+        cause = "petsc_options leave the solve too rough, or " if self.options.linear else ""
+        raise NoSolution(f"{cause}the equations are singular; has each part of the body a way to lose heat?")
 
     def _newton(self) -> Any:
         def residual(_: Any, x: Any, out: Any) -> None:
@@ -259,7 +261,10 @@ class StageSolver:
         # A step that needs many iterations is better shortened. A steady solve has no such way out.
         most = MOST_ITERATIONS * (1 if self._stage.shift else 5)
         snes.setTolerances(max_it=int(self.options.newton.get("snes_max_it", most)))
-        snes.solve(None, self._unknown)
+        try:
+            snes.solve(None, self._unknown)
+        except PETSc.Error as error:  # in which PETSc wraps what our callbacks raise
+            raise error.__cause__ if isinstance(error.__cause__, CaseError) else error from None
         self.iterations += snes.getIterationNumber()
         code = snes.getConvergedReason()
         if code == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE and self.linear.fall_back():

@@ -14,7 +14,7 @@ from fem.case.geometry.dolfinx_mesh import DolfinxBody, DolfinxMesh
 from fem.case.model import Model
 from fem.errors import CaseError
 from fem.formulation import domain_of, formulate
-from fem.parallel import total
+from fem.parallel import total, warn_on_root
 from fem.physics.amplitudes import Signal
 from fem.physics.forms.plain import PlainForms
 from fem.solve.clock import STEADY
@@ -47,7 +47,12 @@ def _tagged_domain(model: Model, test: Any) -> tuple[Domain, Any, Any]:
     """Return the case's regions and boundaries on the mesh of a test function, and that mesh's cell and facet tags."""
     space = test.ufl_function_space() if isinstance(test, ufl.Argument) else None
     if space is None or test.ufl_shape or not isinstance(space, dolfinx.fem.FunctionSpace):
-        raise CaseError("weak_forms: v must be the test function of a scalar DOLFINx space")
+        raise CaseError(
+            "weak_forms: v must be the test function of a scalar DOLFINx space; to join it to other unknowns, take it "
+            "from a ufl.MixedFunctionSpace and not from a mixed element"
+        )
+    if space.ufl_element().sobolev_space != ufl.H1:
+        raise CaseError("weak_forms: v must be of a continuous element, as the forms carry no heat across a jump")
     order, geometry = space.ufl_element().embedded_superdegree, model.spec.geometry
     if isinstance(geometry, DolfinxMesh):
         if space.mesh is not geometry.mesh:
@@ -205,6 +210,7 @@ def weak_forms(case: Case, T: Any, v: Any) -> WeakForms:
         enthalpy, gain = ufl.Form(stored), ufl.Form(gained)
         dirichlet = list(_dirichlet_conditions(model, domain, v.ufl_function_space()))
         _refuse_unused_values(model, enthalpy + gain, [value for value, _ in dirichlet])
+    warn_on_root(domain.comm, [*model.warnings, *forms.warnings])
     return WeakForms(gain, [condition for _, condition in dirichlet], _why_no_enthalpy(model) or enthalpy)
 
 

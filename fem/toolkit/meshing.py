@@ -26,6 +26,7 @@ class Mesh:
     facet_tags: Any
     regions: dict[str, int]
     boundaries: dict[str, int | list[int]]  # a list where boundaries of a mesh file overlap
+    coordinates: str
 
 
 def _cell_tags(domain: Domain) -> Any:
@@ -72,6 +73,6 @@ def mesh(geometry: Mapping[str, Any] | Case, size: float | str | None = None, *,
     tags = {name: [tag + 1 for tag in tags if tag + 1 in present] for name, tags in domain.boundaries.items()}
     boundaries = {name: numbers[0] if len(numbers) == 1 else numbers for name, numbers in tags.items() if numbers}
     regions = {name: number for number, name in enumerate(domain.regions, 1)}
-    made = Mesh(domain.mesh, cell_tags, facet_tags, regions, boundaries)
+    made = Mesh(domain.mesh, cell_tags, facet_tags, regions, boundaries, model.coordinates)
     setattr(domain.mesh, ORIGIN, (domain, made))
     return made

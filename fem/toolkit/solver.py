@@ -12,7 +12,7 @@ from fem.case import Case, changed, faults_of, model_of
 from fem.case.timing.timeline import SAME
 from fem.errors import CaseError
 from fem.formulation import communicator
-from fem.parallel import Comm, on_root, together, total
+from fem.parallel import Comm, on_root, together, total, warn_on_root
 from fem.passes import Meshes
 from fem.physics.custom import UserTerm, as_extensions
 from fem.simulation import Simulation
@@ -53,9 +53,11 @@ class Solver:
             )
             self._petsc_options, self._arrays = petsc_options, [array.copy() for array in model.arrays]
             self._temperature = self._simulation.domain.function("temperature")
+            self._initial, self._warned = self._initial_numbers(), set[str]()
             if model.spec.time:
                 self._simulation.start()
         self._show()
+        self._warn(self._simulation.warnings)
 
     @property
     def temperature(self) -> Any:
@@ -79,6 +81,7 @@ class Solver:
                     self._simulation.start()
             finally:
                 self._show()
+        self._warn(self._simulation.warnings)
 
     def set_temperature(self, value: float | str | Callable[[Floats], Floats] | Any) -> None:
         """Replace the temperature by a number in °C, a DOLFINx function, or a callable of x as `interpolate` takes.
@@ -142,7 +145,7 @@ class Solver:
                     raise ValueError(f"give a scalar, not one of shape {value.ufl_shape}")
                 if live.is_function and not domain.holds(value):
                     raise ValueError("the function is on another mesh; make it on solver.temperature.function_space")
-                values = live(domain.position())
+                values = domain.interpolated(value) if live.is_function else live({})
             elif isinstance(value, ufl.core.expr.Expr):  # which is callable, but not of x
                 raise ValueError("a UFL expression cannot serve here; interpolate it into solver.temperature")
             elif isinstance(value, np.ndarray) and value.ndim:
@@ -161,9 +164,23 @@ class Solver:
     def _show(self) -> None:
         self._temperature.x.array[:] = self._shown = self._simulation.temperature
 
+    def _warn(self, warnings: list[str]) -> None:
+        """Show each warning once, as a loop may never ask for the summary."""
+        warn_on_root(self._simulation.comm, [text for text in warnings if text not in self._warned])
+        self._warned.update(warnings)
+
+    def _initial_numbers(self) -> Floats:
+        """Return the numbers of the constant or function that gives the initial temperature, if one does."""
+        start = self._simulation.model.start
+        return start.live.numbers().copy() if start.is_live else np.zeros(0)
+
     def _follow_edits(self) -> None:
-        """Take in what the user has written into `temperature`, or into the array of a map."""
+        """Take in what the user has written into `temperature`, the initial value or the array of a map."""
         simulation = self._simulation
+        simulation.model.body.refuse_if_changed()
+        if not simulation.steps and total(simulation.comm, [(self._initial_numbers() != self._initial).any()])[0]:
+            self.set_temperature(simulation.model.start.live.holder)
+            self._initial = self._initial_numbers()
         arrays = zip(simulation.model.arrays, self._arrays, strict=True)
         has_new_map = not all(np.array_equal(now, seen, equal_nan=True) for now, seen in arrays)
         has_new_temperature = not np.array_equal(self._temperature.x.array, self._shown)

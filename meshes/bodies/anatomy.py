@@ -151,6 +151,9 @@ class Anatomy:
         """The solver's mesh, if the user has made that already, and the numbers of this rank's cells."""
         return None
 
+    def refuse_if_changed(self) -> None:
+        """Raise an error if the user has changed the mesh that is `distributed`. It is collective."""
+
     def cell_centres(self) -> tuple[Floats, Ints]:
         """Return the centres and the regions of the cells that it holds in memory."""
         return np.zeros((0, self.dim)), np.zeros(0, dtype=np.int64)

@@ -11,7 +11,7 @@ from fem.case.geometry.mesh_file import GivenMesh
 from fem.case.geometry.section import BodyRequest, Built
 from fem.values.fields import Name, parsed
 from fem.values.section import KeyProblem, blamed_on
-from meshes.arrays import Ints
+from meshes.arrays import Floats, Ints
 from meshes.errors import GeometryError
 from meshes.files.arrays import body_of
 from meshes.files.body import FileBody
@@ -48,10 +48,15 @@ class DolfinxBody(FileBody):
 
     dolfinx_mesh: Any = field(kw_only=True)
     cell_numbers: Ints = field(kw_only=True)  # of this rank's own cells, in the copy
+    local_points: Floats = field(kw_only=True)  # as they were when the copy was made
 
     @property
     def distributed(self) -> tuple[Any, Ints]:
         return self.dolfinx_mesh, self.cell_numbers
+
+    def refuse_if_changed(self) -> None:
+        if self.dolfinx_mesh.comm.allreduce(not np.array_equal(self.dolfinx_mesh.geometry.x, self.local_points)):
+            raise KeyProblem("geometry.mesh", "its points have moved since the case was made; make the case again")
 
 
 def _numbering(comm: Any, original: Ints, owned: int) -> Ints:
@@ -107,7 +112,8 @@ class DolfinxMesh(GivenMesh):
             )
         copy = self.completed(copy, "the mesh")
         owned = cell_numbers[slice(*cells.local_range)]
-        return DolfinxBody(copy.axes, copy.mesh, copy.faces, 0, copy.picked, dolfinx_mesh=self.mesh, cell_numbers=owned)
+        link = {"dolfinx_mesh": self.mesh, "cell_numbers": owned, "local_points": geometry.x.copy()}
+        return DolfinxBody(copy.axes, copy.mesh, copy.faces, 0, copy.picked, **link)
 
     def _refuse_unsuitable_mesh(self) -> None:
         topology, geometry = self.mesh.topology, self.mesh.geometry

@@ -32,6 +32,7 @@ from meshes.sizing.zones import Sizing
 
 MISSED_VOLUME = 0.005  # the share of a region that fixed cells may miss without a warning
 AXES = {"1d": ("x",), "planar": ("x", "y"), "axisymmetric": ("r", "z"), "3d": ("x", "y", "z")}
+AXES |= {"cylindrical": ("r",), "spherical": ("r",)}
 
 
 def _unit(text: object, _: object) -> Amount:
@@ -79,10 +80,14 @@ class Organ(Section):
 class GivenMesh(GeometrySection):
     """What a mesh from a file and one from Python have in common."""
 
-    coordinates: Coordinates | None = Field(
-        None, description="By default from the mesh's dimension; never `axisymmetric` unless given"
+    coordinates: Literal[Coordinates, "cylindrical", "spherical"] | None = Field(
+        None, description="By default Cartesian, in the mesh's dimension. The last two take a 1D mesh as a radius"
     )
     boundary: list[PickedBoundary] = []
+
+    @property
+    def is_spherical(self) -> bool:
+        return self.coordinates == "spherical"
 
     @property
     def picked(self) -> dict[str, Value]:

@@ -47,6 +47,11 @@ class GeometrySection(Section):
         return None, ()
 
     @property
+    def is_spherical(self) -> bool:
+        """Whether `r` is measured from a point, and not from an axis."""
+        return getattr(self, "kind", None) == "sphere"
+
+    @property
     def case_frame(self) -> System:
         """The frame of the case's points, into which maps and markups are turned."""
         return "ras"

@@ -15,6 +15,7 @@ from meshes.arrays import Floats
 OVER_TEMPERATURE = {"T": TEMPERATURE}
 LatentHeat = Annotated[Value, varying(kind("a latent heat", "250 MJ/m^3", "J/m^3", "J/kg"), NOT_NEGATIVE)]
 FROZEN_CAPACITY = kind("a heat capacity", "1.8 MJ/m^3/K", "J/m^3/K", "J/kg/K")
+FIXED = "cannot vary; give a number with its unit"
 EUTECTIC_RANGE = 1.0  # K, over which what the lever rule leaves freezes
 NARROWEST = 1e-5  # K; a narrower range would lose its latent heat to rounding
 
@@ -41,7 +42,7 @@ class Freezing(Section):
     def _consistent(self) -> Self:
         for key, allowed in (("conductivity", {"T"}), ("heat_capacity", {"T"}), ("latent_heat", set())):
             if (value := getattr(self, key)) and value.variables - allowed:
-                raise KeyProblem(key, "may follow temperature alone" if allowed else "must be a constant")
+                raise KeyProblem(key, "may follow temperature alone" if allowed else FIXED)
         for key in ("liquidus", "solidus", "release"):
             self.one_of(key, "frozen_fraction", required=key != "release")
         if self.frozen_fraction:
@@ -104,7 +105,7 @@ class Evaporation(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.latent_heat.variables:
-            raise KeyProblem("latent_heat", "must be a constant")
+            raise KeyProblem("latent_heat", FIXED)
         if self.end < self.start + NARROWEST:
             raise KeyProblem("end", f"{self.end:g} °C must lie above the start, {self.start:g} °C")
         return self

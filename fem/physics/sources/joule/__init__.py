@@ -40,7 +40,7 @@ class Pause(Section):
     def _one_limit(self) -> Self:
         self.one_of("resistance", "rise")
         if self.limit.variables:
-            raise KeyProblem("rise" if self.rise else "resistance", "must be a constant")
+            raise KeyProblem("rise" if self.rise else "resistance", "cannot vary; give a number with its unit")
         return self
 
     @property
