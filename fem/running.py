@@ -12,7 +12,7 @@ from typing import Any
 
 from fem import adapt
 from fem.adapt.tolerance import first_refinement
-from fem.case import Case, changed, faults_of, model_of
+from fem.case import Case, faults_of, model_of
 from fem.case.model import Model
 from fem.case.stored_run import MESH, STATE, StoredRun
 from fem.errors import CaseError, SolverError
@@ -200,8 +200,6 @@ def run(
     """
     model, folder = model_of(case, "run", takes_live=True), None if output is None else Path(output)
     with faults_of(model.origin):
-        # The case's maps were read when it was made, and its arrays may have changed since.
-        model = changed(model, {}) if model.arrays else model
         order = Order(model, folder, communicator(model, comm), terms, report, progress, petsc_options=petsc_options)
         return carry_out(order, overwrite, resume)
 

@@ -97,7 +97,8 @@ def model_of(case: Case, caller: str = "this", takes_live: bool = False) -> Mode
             f"{model.origin}: {key}: {caller} takes no DOLFINx objects; give a file or a value with its unit, or loop "
             "over run yourself"
         )
-    return model
+    # The case's maps were read when it was made, and their arrays may have changed since.
+    return changed(model, {}) if model.arrays else model
 
 
 def case_of(model: Model) -> Case:

@@ -9,7 +9,7 @@ from meshes.arrays import Floats, Ints
 
 class DirichletNodes:
     def __init__(self, problem: Problem, active: tuple[bool, ...]) -> None:
-        domain = problem.domain
+        self._domain = domain = problem.domain
         self._conditions = [condition for condition, on in zip(problem.dirichlet, active, strict=True) if on]
         self._nodes = [np.flatnonzero(condition.nodes) for condition in self._conditions]
         self._counts = sum((condition.nodes for condition in self._conditions), np.zeros(domain.size))
@@ -28,7 +28,8 @@ class DirichletNodes:
         result = np.where(self.mask, 0.0, temperature)
         for condition, nodes in zip(self._conditions, self._nodes, strict=True):
             result[nodes] += condition.values(clock.time) / self._counts[nodes]
-        return result
+        # Where a user's function jumps, each rank finds another value, and that of the node's owner must hold.
+        return self._domain.with_ghosts(result[: self._domain.owned])
 
     def powers(self, reactions: Floats) -> Floats:
         """Return this rank's share of the power that enters through each of `accounts`."""

@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from fem.case import Case, changed, faults_of, model_of
+from fem.case import Case, faults_of, model_of
 from fem.case.geometry.dolfinx_mesh import DolfinxBody, DolfinxMesh
 from fem.case.model import Model
 from fem.errors import CaseError
@@ -185,7 +185,6 @@ def weak_forms(case: Case, T: Any, v: Any) -> WeakForms:
     themselves, so they can be changed and differentiated by. What needs a time or a history is refused.
     """
     model = model_of(case, "weak_forms", takes_live=True)
-    model = changed(model, {}) if model.arrays else model  # which may have changed since the case read them
     domain, cell_tags, facet_tags = _tagged_domain(model, v)
     if (
         not isinstance(T, ufl.core.expr.Expr)

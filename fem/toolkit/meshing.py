@@ -62,8 +62,7 @@ def mesh(geometry: Mapping[str, Any] | Case, size: float | str | None = None, *,
         model = model_for_meshing({"geometry": geometry, "mesh": sizes})
     else:
         model = model_of(geometry, "mesh", takes_live=True)
-        if sizes or model.arrays:  # the arrays may have changed since the case read them
-            model = changed(model, {f"mesh.{key}": value for key, value in sizes.items()})
+        model = changed(model, {"mesh.size": sizes["size"]}) if sizes else model
     with faults_of(model.origin):
         comm = communicator(model, comm)
         domain = domain_of(model, on_root(comm, Meshes(model).at), comm)

@@ -45,8 +45,7 @@ class Solver:
         with faults_of(model.origin):
             if model.spec.mesh.tolerance:
                 raise KeyProblem("mesh.tolerance", "needs whole runs on several meshes; use run, or set mesh.refine")
-            # The case's maps were read when it was made, and its arrays may have changed since.
-            model, comm = changed(model, {}) if model.arrays else model, communicator(model, comm)
+            comm = communicator(model, comm)
             mesh = on_root(comm, Meshes(model, is_single=bool(terms)).at)
             self._simulation = Simulation(
                 model, mesh, comm, extensions=as_extensions(terms), petsc_options=petsc_options

@@ -82,7 +82,17 @@ def constant_that_one_rank_sets():
     np.testing.assert_allclose(solver.temperature.x.array, 38, atol=1e-3)
 
 
-@pytest.mark.parametrize("check", [first_state_with_a_jump, constant_that_one_rank_sets])
+def fixed_temperature_with_jumps():
+    mesh = block()
+    steps = function(mesh, lambda x: 37 + 1e3 * (x[0] + 2 * x[1]), ("DG", 0))
+    walls = [{"on": ["left", "right", "outside"], "temperature": steps}]
+    (solver := bioheat.Solver(case_on(mesh, boundary=walls))).advance()
+    with_ghosts = solver.temperature.x.array.copy()
+    solver.temperature.x.scatter_forward()
+    np.testing.assert_array_equal(with_ghosts, solver.temperature.x.array)
+
+
+@pytest.mark.parametrize("check", [first_state_with_a_jump, constant_that_one_rank_sets, fixed_temperature_with_jumps])
 def test_on_two_ranks(check):
     call_on_two_ranks(check)
 
