@@ -52,6 +52,7 @@ def test_a_needles_ice_is_right_at_every_node_with_no_probe():
     assert np.nanquantile(errors, 0.999) <= 0.02 * 177
 
 
+@pytest.mark.long
 def test_thin_ice_with_a_sharp_front():
     thin = {"probes": None, "boundary.0.temperature": "-20 degC", "tissue.liver.freezing.solidus": "-1.1 degC"}
     fine, summary = (fem.run(fem.load(NEEDLE, thin | read_at(60) | more)).summary for more in (ON_ITS_AXIS, {}))

@@ -108,6 +108,7 @@ def test_retinal_threshold():
 
 
 @pytest.mark.demo("thermistor-bead", "pulse-decay-errors")
+@pytest.mark.long
 def test_bead_repeats_its_record(capsys):
     """The record, and the perfusions of 9.01, 9.19 and 9.72 kg/m³/s fitted to it, were computed by another program."""
     times, rises = np.loadtxt(ROOT / "demos/thermistor-record.csv", delimiter=",", skiprows=1).T
@@ -127,6 +128,7 @@ def test_tumor_takes_its_power_and_the_far_skin_rests():
 
 
 @pytest.mark.demo("skin-vein", "thermogram")
+@pytest.mark.long
 def test_vein_shows_on_the_skin():
     assert main(["new", "thermogram"]) == 0
     # Widened, so that a corner lies beyond the veins' reach.
@@ -150,6 +152,7 @@ def test_vein_spares_the_tumor_beside_it():
 
 
 @pytest.mark.demo("kidney-plan")
+@pytest.mark.long
 def test_kidney_plan_treats_what_a_voxel_program_does():
     """Explicit finite volumes gave a zone of 17.51 ml at 1 mm and 17.73 ml at 0.7 mm, of which 10.46 and 10.68 ml lay
     outside the tumor. The numbers here extrapolate these with the square of the spacing."""

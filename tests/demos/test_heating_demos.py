@@ -45,6 +45,7 @@ def test_the_layers_of_the_arm_conduct_in_parallel():
 
 
 @pytest.mark.demo("cooled-electrode")
+@pytest.mark.long
 def test_a_cooled_electrode_pauses_and_covers_its_tumor():
     result = fem.run(fem.load(ROOT / "demos/cooled-electrode.toml", {"mesh.refine": -1}), "out")
     summary, generator = result.summary, result.summary["sources"]["generator"]
@@ -57,6 +58,7 @@ def test_a_cooled_electrode_pauses_and_covers_its_tumor():
 
 
 @pytest.mark.demo("microwave-ablation")
+@pytest.mark.long
 def test_an_antenna_accounts_for_its_power_as_the_tumor_dries():
     case = fem.load(ROOT / "demos/microwave-ablation.toml").replace({"mesh.refine": -1, "time.end": "2 min"})
     summary = fem.run(case).summary

@@ -68,6 +68,7 @@ def test_representation_weighs_by_volume():
 
 
 @pytest.mark.demo("hartmann-bag", "hartmann-probe")
+@pytest.mark.long
 def test_probe_demo():
     names = runpy.run_path(str(ROOT / "demos/hartmann-probe.py"))
     assert names["best"] == pytest.approx(2 / 3, abs=0.05)

@@ -77,6 +77,7 @@ def test_bad_input():
 
 
 @pytest.mark.demo("vitrification")
+@pytest.mark.long
 def test_vitrification_demo():
     """In a glassy bar's corner only the axial stress is left: E β times how much colder it is than the mean."""
     plunged, annealed, _ = runpy.run_path(str(ROOT / "demos/vitrification.py"))["stresses"].values()

@@ -320,6 +320,7 @@ def test_the_stored_case_runs_again_on_two_ranks():
 
 
 @pytest.mark.demo("hot-wire")
+@pytest.mark.long
 def test_hot_wire_demo(monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     summary = runpy.run_path(str(ROOT / "demos/hot-wire.py"))["summary"]
@@ -329,6 +330,7 @@ def test_hot_wire_demo(monkeypatch):
 
 
 @pytest.mark.demo("phantom-ablation")
+@pytest.mark.long
 def test_phantom_demo_in_one_coarse_step(monkeypatch):
     run, brief = fem.run, {"mesh.refine": -1.7, "time.end": "2 min", "time.step": "2 min"}
     monkeypatch.setattr(fem, "run", lambda case, *more, **options: run(case.replace(brief), *more, **options))

@@ -174,6 +174,7 @@ def test_a_beam_that_would_pass_through_the_iris_is_warned_of():
 
 
 @pytest.mark.demo("eye-laser")
+@pytest.mark.long
 def test_the_demo_heats_front_and_back_with_what_water_leaves():
     summary = fem.run(fem.load(ROOT / "demos/eye-laser.toml", {"mesh.refine": -1, "output.every": "2 s"})).summary
     depth = 0.15 * (24.6 - 3.63) + 0.12 * 3.63 + 3 * 0.01 + 1.5 * 0.49 + 0.15
