@@ -160,7 +160,7 @@ def test_the_ice_around_a_long_probe_is_that_of_a_line_sink(coordinates):
         "initial.temperature": "10 degC",
         "time.end": f"{time} s",
         "output": {"times": [f"{time} s"], "isotherms": ["-10 degC", "-0.2 degC"]},
-        "mesh.refine": -1,
+        "mesh.refine": 0 if coordinates == "3d" else -1,  # 3D's default cells are the larger to begin with
     }
 
     def stefan(root):
