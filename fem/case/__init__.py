@@ -91,11 +91,12 @@ def model_of(case: Case, caller: str = "this", takes_live: bool = False) -> Mode
     if not isinstance(case, Case):
         raise CaseError(f"{caller} takes a Case, not a {type(case).__name__}; get one from fem.load or Case.from_dict")
     model = case._model
-    keys = [key for key, value in model.live.items() if value.live.holder is not None]
-    for key in () if takes_live else ["geometry.mesh"] * bool(model.body.distributed) + keys:
+    keys = ["geometry.mesh"] if model.body.distributed else []
+    keys += [key for key, value in model.live.items() if value.live.holder is not None]
+    if keys and not takes_live:
         raise CaseError(
-            f"{model.origin}: {key}: {caller} takes no DOLFINx objects; give a file or a value with its unit, or loop "
-            "over run yourself"
+            f"{model.origin}: {keys[0]}: {caller} takes no DOLFINx objects; give a file or a value with its unit, or "
+            "loop over run yourself"
         )
     # The case's maps were read when it was made, and their arrays may have changed since.
     return changed(model, {}) if model.arrays else model
